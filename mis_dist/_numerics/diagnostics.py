@@ -1,0 +1,49 @@
+"""The one place that calls arviz, whose versions 0.23 and 1.x differ."""
+
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .types import Array
+
+
+@cache
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # 0.23 announces its successor on import
+        import arviz
+    return arviz
+
+
+def pareto_k(log_weights: Array) -> float:
+    """The shape of the weights' upper tail. Above 0.7, an average of them cannot be trusted."""
+    arviz = _arviz()
+    with np.errstate(all="ignore"):
+        if arviz.__version__.startswith("0."):
+            return float(arviz.psislw(log_weights.copy())[1])
+        from arviz_stats.base import array_stats
+
+        return float(array_stats.psislw(-log_weights)[1])  # it takes log likelihoods
+
+
+def effective_size(chains: Array) -> float:
+    """Of a real (chain, draw) array, as are the next two."""
+    return float(np.asarray(_arviz().ess(chains)).item())
+
+
+def r_hat(chains: Array) -> float:
+    return float(np.asarray(_arviz().rhat(chains)).item())
+
+
+def quantile_error(chains: Array, probability: float) -> float:
+    return float(np.asarray(_arviz().mcse(chains, method="quantile", prob=probability)).item())
+
+
+def dataset(variables: dict[str, Array]) -> Any:
+    """An xarray Dataset of complex (chain, draw, row, column) arrays, split into real and imaginary parts."""
+    parts = {f"{name}_{part}": getattr(x, part) for name, x in variables.items() for part in ("real", "imag")}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "More chains|Found chain dimension")
+        return _arviz().dict_to_dataset(parts, dims={name: ["row", "column"] for name in parts})

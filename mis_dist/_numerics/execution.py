@@ -1,0 +1,133 @@
+"""Runs chunks of work in order, on threads, an executor or a dask cluster."""
+
+import os
+import pickle
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from . import checks
+from .streams import Streams
+from .types import Array, Workers
+
+Result = TypeVar("Result")
+# Fills equally long arrays from a generator.
+Draw = Callable[..., None]
+MAX_THREADS = 1024
+
+
+def checked(workers: Workers) -> Any:
+    """A thread count, an executor or a client; None and -1 mean one thread a core."""
+    if isinstance(workers, Executor) or hasattr(workers, "get_executor"):
+        return workers
+    if workers is None or (isinstance(workers, int) and workers == -1):
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        return checks.integer("workers", workers, 1, MAX_THREADS)
+    except TypeError:
+        raise TypeError(
+            f"workers must be a thread count, a concurrent.futures executor or a dask Client, got {workers!r}"
+        ) from None
+
+
+def _shares_memory(workers: Workers) -> bool:
+    return isinstance(checked(workers), int | ThreadPoolExecutor)
+
+
+@contextmanager
+def _progress(label: str, total: int) -> Iterator[Callable[[], Any]]:
+    if total < 2 or sys.stderr is None or not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, desc=label, unit="chunk", delay=1, leave=False) as bar:
+        yield bar.update
+
+
+def _run_pickled(payload: bytes, item: Any) -> Any:
+    return pickle.loads(payload)(item)
+
+
+def ordered_map(task: Callable[[Any], Result], items: Sequence[Any], workers: Workers, label: str) -> Iterator[Result]:
+    """Yields ``task(item)`` in order. Few chunks are in flight, which bounds memory and lets Ctrl-C in."""
+    pool = checked(workers)
+    with ExitStack() as stack:
+        advance = stack.enter_context(_progress(label, len(items)))
+        if isinstance(pool, int) and min(pool, len(items)) <= 1:
+            for item in items:
+                yield task(item)
+                advance()
+            return
+        if not _shares_memory(pool):
+            import cloudpickle  # plain pickle cannot send a lambda
+
+            task = partial(_run_pickled, cloudpickle.dumps(task))
+        if isinstance(pool, int):
+            width, pool = pool, stack.enter_context(ThreadPoolExecutor(pool))
+        elif isinstance(pool, Executor):
+            width = getattr(pool, "_max_workers", 16)
+        else:
+            width, pool = max(sum(pool.nthreads().values()), 2), pool.get_executor(pure=False)
+        pending: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(task, item))
+                if len(pending) >= 3 * width:
+                    yield pending.popleft().result()
+                    advance()
+            while pending:
+                yield pending.popleft().result()
+                advance()
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def chunk_length(entries: int) -> int:
+    """Draws a chunk, for matrices of so many entries. Changing this changes every seeded result."""
+    return max(8, min(2**16, 2**17 // entries) // 8 * 8)
+
+
+def _draw_chunk(
+    draw: Draw, shapes: Sequence[tuple[int, ...]], count: int, chunk: int, streams: Streams, start: int
+) -> list[Array]:
+    arrays = [np.empty((min(chunk, count - start), *shape), complex) for shape in shapes]
+    draw(streams.child(start // chunk).generator(), *arrays)
+    return arrays
+
+
+def draw_chunks(
+    draw: Draw, shapes: Sequence[tuple[int, int]], count: int, streams: Streams, workers: Workers
+) -> Iterator[list[Array]]:
+    """Yields ``count`` draws a chunk at a time: one array for each of ``shapes``."""
+    chunk = chunk_length(shapes[0][0] * shapes[0][1])
+    task = partial(_draw_chunk, draw, shapes, count, chunk, streams)
+    return ordered_map(task, range(0, count, chunk), workers, "drawing")
+
+
+def draw_all(
+    draw: Draw, shapes: Sequence[tuple[int, int]], size: Any, streams: Streams, workers: Workers
+) -> list[Array]:
+    """The draws of ``draw_chunks`` in whole arrays, with the batch axes that ``size`` asks for."""
+    batch = checks.batch_shape(size, sum(16 * rows * columns for rows, columns in shapes))
+    count, chunk = int(np.prod(batch)), chunk_length(shapes[0][0] * shapes[0][1])
+    arrays = [np.empty((count, *shape), complex) for shape in shapes]
+    starts = range(0, count, chunk)
+
+    def in_place(start: int) -> None:
+        draw(streams.child(start // chunk).generator(), *(a[start : start + chunk] for a in arrays))
+
+    if _shares_memory(workers):
+        deque(ordered_map(in_place, starts, workers, "drawing"), maxlen=0)
+    else:
+        for start, parts in zip(starts, draw_chunks(draw, shapes, count, streams, workers), strict=True):
+            for array, part in zip(arrays, parts, strict=True):
+                array[start : start + chunk] = part
+    return [array.reshape(batch + array.shape[1:]) for array in arrays]

@@ -1,0 +1,145 @@
+"""A numba type for eight complex numbers held in SIMD registers, one from each of eight draws.
+
+A matrix of them is a float array (rows, columns, 16): the real parts, then the imaginary parts.
+Explicit vectors keep sums in registers and the working set in the first cache, which loops over a lane
+axis do not. LLVM splits them to fit whatever registers the machine has.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
+_FUSE = ("contract",)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="mis_dist.Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _PAIR)
+
+
+def _pack(builder: Any, parts: Any) -> Any:
+    return cgutils.make_anonymous_struct(builder, parts, _PAIR)
+
+
+def _addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    i, j = (context.cast(builder, args[k], signature.args[k], types.intp) for k in (1, 2))
+    entry = builder.add(builder.mul(i, builder.extract_value(array.shape, 1)), j)
+    pairs = builder.bitcast(array.data, _PAIR.as_pointer())
+    return [builder.gep(pairs, [entry, ir.IntType(32)(part)]) for part in (0, 1)]
+
+
+@intrinsic
+def load(typing: Any, A: Any, i: Any, j: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _pack(builder, [builder.load(p, align=8) for p in _addresses(context, builder, signature, args)])
+
+    return _lanes(A, i, j), emit
+
+
+@intrinsic
+def store(typing: Any, A: Any, i: Any, j: Any, z: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        for part, address in enumerate(_addresses(context, builder, signature, args)):
+            builder.store(builder.extract_value(args[3], part), address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(A, i, j, z), emit
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    """One number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        number = context.cast(builder, args[0], signature.args[0], types.complex128)
+        empty, first = _VECTOR(ir.Undefined), ir.VectorType(ir.IntType(32), LANES)(None)
+        parts = [
+            builder.insert_element(empty, builder.extract_value(number, part), ir.IntType(32)(0)) for part in (0, 1)
+        ]
+        return _pack(builder, [builder.shuffle_vector(part, empty, first) for part in parts])
+
+    return _lanes(value), emit
+
+
+def _operation(count: int, parts: Callable[..., Any]) -> Any:
+    """The signature and code of an operation on ``count`` values, given on their (real, imaginary) parts."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _pack(builder, parts(builder, *(builder.extract_value(z, k) for z in args for k in (0, 1))))
+
+    return _lanes(*[_lanes] * count), emit
+
+
+def _accumulate(*signs: int) -> Any:
+    def parts(builder: Any, re: Any, im: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+        def step(total: Any, sign: int, x: Any, y: Any) -> Any:
+            combine = builder.fadd if sign > 0 else builder.fsub
+            return combine(total, builder.fmul(x, y, flags=_FUSE), flags=_FUSE)
+
+        return step(step(re, signs[0], a, c), signs[1], b, d), step(step(im, signs[2], a, d), signs[3], b, c)
+
+    return _operation(3, parts)
+
+
+@intrinsic
+def add_product(typing: Any, total: Any, x: Any, y: Any) -> Any:
+    """total + x y"""
+    return _accumulate(1, -1, 1, 1)
+
+
+@intrinsic
+def add_inner(typing: Any, total: Any, x: Any, y: Any) -> Any:
+    """total + conj(x) y"""
+    return _accumulate(1, 1, 1, -1)
+
+
+@intrinsic
+def subtract_inner(typing: Any, total: Any, x: Any, y: Any) -> Any:
+    """total - conj(x) y"""
+    return _accumulate(-1, -1, -1, 1)
+
+
+@intrinsic
+def add(typing: Any, x: Any, y: Any) -> Any:
+    return _operation(2, lambda builder, a, b, c, d: (builder.fadd(a, c), builder.fadd(b, d)))
+
+
+@intrinsic
+def scale(typing: Any, x: Any, y: Any) -> Any:
+    """x Re(y)"""
+    return _operation(2, lambda builder, a, b, c, d: (builder.fmul(a, c), builder.fmul(b, c)))
+
+
+@intrinsic
+def reciprocal(typing: Any, x: Any) -> Any:
+    """1 / Re(x)"""
+    return _operation(1, lambda builder, a, b: (builder.fdiv(_VECTOR([1.0] * LANES), a), _VECTOR(None)))
+
+
+@intrinsic
+def root(typing: Any, x: Any) -> Any:
+    """sqrt(Re(x))"""
+
+    def parts(builder: Any, a: Any, b: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        sqrt = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64")
+        return builder.call(sqrt, [a]), _VECTOR(None)
+
+    return _operation(1, parts)

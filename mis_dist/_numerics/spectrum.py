@@ -1,0 +1,36 @@
+"""The eigenvalues and traces of an MIS that detectors and densities are made of."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .linalg import for_kernel
+from .types import Array
+
+
+class Spectrum(NamedTuple):
+    """With Q = (I + T_b)^-1 - (I + T_a + T_b)^-1 and T_p = D'D."""
+
+    roots: Array  # the eigenvalues of T_1a, in no order
+    rao: Array  # tr Q
+    matched: Array  # the eigenvalues of D Q D'
+    power: Array  # tr D (I + T_b)^-1 D'
+
+
+def spectrum(T_a: Array, T_b: Array, D: Array | None = None) -> Spectrum:
+    from . import factor_kernels
+
+    batch, dim = T_a.shape[:-2], T_a.shape[-1]
+    signal = for_kernel(np.zeros((0, dim)) if D is None else D)[0]
+    *parts, invalid = factor_kernels.spectrum(for_kernel(T_a), for_kernel(T_b), signal)
+    if invalid >= 0:
+        index = [int(i) for i in np.unravel_index(invalid, batch)]
+        raise ValueError(f"sample{index or ''} is no MIS: T_a and T_b must be positive semidefinite")
+    return Spectrum(*(part.reshape(batch + part.shape[1:]) for part in parts))
+
+
+def log_determinant(X: Array, shift: float = 0, sign: float = 1) -> Array:
+    """log det(shift I + sign X) with shift 0 or 1; -inf unless that is Hermitian and positive definite."""
+    from .factor_kernels import log_determinants
+
+    return log_determinants(for_kernel(X), float(shift), float(sign)).reshape(X.shape[:-2])

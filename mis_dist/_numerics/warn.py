@@ -1,0 +1,20 @@
+"""Warnings that point at the user's line."""
+
+import inspect
+import os
+import warnings
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than was asked for, or its error bar cannot be trusted."""
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    frame, depth, level = inspect.currentframe(), 1, 1
+    while frame is not None:
+        if frame.f_code.co_filename.startswith(_PACKAGE):
+            level = depth + 1
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, category, stacklevel=level)
