@@ -1,0 +1,1 @@
+"""The detection problem: dimensions, model, statistic and invariance group."""

@@ -1,0 +1,70 @@
+"""The rotations that bring a problem to the paper's canonical form."""
+
+from typing import Any
+
+import numpy as np
+
+from .._numerics import checks
+from .._numerics.immutable import Immutable
+from .._numerics.linalg import adjoint
+from .._numerics.types import Array
+
+# Below this ratio of singular values, rounding decides what a subspace is.
+_DEPENDENT = 1e-10
+
+
+def subspace(name: str, value: Any) -> Array:
+    """A basis as columns; a vector is one column."""
+    basis = checks.finite(name, value).astype(complex)
+    if basis.ndim == 1:
+        basis = basis[:, None]
+    if basis.ndim != 2:
+        raise ValueError(f"{name} must be a vector or a matrix with N rows, got shape {basis.shape}")
+    if basis.shape[1] > basis.shape[0]:
+        raise ValueError(f"{name} has shape {basis.shape}, more columns than channels; transpose it")
+    return basis
+
+
+def require_independent(name: str, columns: Array, single: bool) -> None:
+    lengths = np.abs(columns).max(axis=0)
+    values = np.linalg.svd(columns / np.where(lengths > 0, lengths, 1), compute_uv=False)
+    rank = int((values > (1e-6 if single else _DEPENDENT) * values[0]).sum())
+    if rank < columns.shape[1]:
+        raise ValueError(
+            f"{name} are linearly dependent: rank {rank} of {columns.shape[1]}; "
+            "remove those that are zero or that the others span"
+        )
+
+
+class SnapshotRotation(Immutable):
+    """The unitary V = [C'(CC')^-1/2, V_2], applied as a block reflector so that no K x K matrix is built."""
+
+    basis: Array  # C'(CC')^-1/2
+    root: Array  # (CC')^1/2
+    _reflector: Array
+    _coupling: Array
+
+    def __init__(self, C: Array) -> None:
+        M = len(C)
+        left, values, right = np.linalg.svd(C, full_matrices=False)
+        basis = adjoint(left @ right)
+        # Turned so that its top block is positive semidefinite, which keeps I + top well conditioned.
+        left_top, _, right_top = np.linalg.svd(basis[:M])
+        reflector = basis @ adjoint(left_top @ right_top)
+        reflector[:M] += np.eye(M)
+        self._set(
+            basis=basis,
+            root=(left * values) @ adjoint(left),
+            _reflector=reflector,
+            _coupling=np.linalg.solve(reflector[:M], adjoint(reflector[M:])),
+        )
+
+    def forward(self, X: Array) -> Array:
+        training = X[..., len(self.root) :] - (X @ self._reflector) @ self._coupling
+        return np.concatenate([X @ self.basis, training], axis=-1)
+
+    def backward(self, Z: Array) -> Array:
+        M = len(self.root)
+        X = Z[..., :M] @ adjoint(self.basis) - (Z[..., M:] @ adjoint(self._coupling)) @ adjoint(self._reflector)
+        X[..., M:] += Z[..., M:]
+        return X

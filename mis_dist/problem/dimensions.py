@@ -1,0 +1,98 @@
+"""The five numbers that fix the law of the MIS under H0."""
+
+from typing import Any
+
+from .._numerics import checks
+from .._numerics.immutable import Immutable
+
+
+class Dimensions(Immutable):
+    """The size of a detection problem.
+
+    Parameters
+    ----------
+    N : int
+        Channels.
+    K : int, optional
+        All snapshots, primary and training. Give this or `training`.
+    M : int
+        Primary (signal-bearing) snapshots.
+    r, t : int
+        Dimensions of the signal and interference subspaces.
+    training : int, optional
+        Training snapshots, K - M. Most radar papers call this number K.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> md.Dimensions(N=16, training=32, M=4)
+    Dimensions(N=16, K=36, M=4, r=1, t=0)
+    """
+
+    N: int
+    K: int
+    M: int
+    r: int
+    t: int
+
+    def __init__(
+        self, *, N: int, K: int | None = None, M: int = 1, r: int = 1, t: int = 0, training: int | None = None
+    ) -> None:
+        N = checks.integer("N", N, 1, checks.MAX_DIMENSION)
+        M = checks.integer("M", M, 1, checks.MAX_DIMENSION)
+        r, t = checks.integer("r", r, 1), checks.integer("t", t)
+        if training is not None:
+            total = checks.integer("training", training) + M
+            if K is not None and total != K:
+                raise ValueError(f"K={K} and training={training} disagree, as K = training + M; give only one")
+            K = total
+        if K is None:
+            raise TypeError("give K (all snapshots) or training (K - M)")
+        K = checks.integer("K", K, 1, checks.MAX_SNAPSHOTS)
+        if r + t > N:
+            raise ValueError(f"r + t = {r + t} exceeds N={N}: independent subspaces need r + t <= N")
+        if K - M < N:
+            raise ValueError(
+                f"too few training snapshots: K - M = {K - M}, but N={N} channels need at least {N} "
+                f"(K >= {N + M}, as K counts the primary snapshots too)"
+            )
+        self._set(N=N, K=K, M=M, r=r, t=t)
+
+    @property
+    def training(self) -> int:
+        """Training snapshots, K - M."""
+        return self.K - self.M
+
+    @property
+    def J(self) -> int:
+        """r + t."""
+        return self.r + self.t
+
+    @property
+    def q(self) -> int:
+        """N - J: the dimensions that hold noise alone."""
+        return self.N - self.J
+
+    @property
+    def nu(self) -> int:
+        """K - M - q: the degrees of freedom of S_2.3."""
+        return self.training - self.q
+
+    def to_dict(self) -> dict[str, int]:
+        """N, K, M, r and t by name."""
+        return {name: getattr(self, name) for name in "NKMrt"}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Dimensions) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.to_dict().values()))
+
+    def __repr__(self) -> str:
+        return f"Dimensions({', '.join(f'{name}={value}' for name, value in self.to_dict().items())})"
+
+
+def as_dimensions(dims: Any) -> Dimensions:
+    if not isinstance(dims, Dimensions):
+        raise TypeError(f"dims must be a Dimensions, got {dims!r}; use Dimensions(N=..., K=...) or model.dims")
+    return dims

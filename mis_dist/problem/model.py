@@ -1,0 +1,236 @@
+"""The signal model: from raw data to the MIS, and direct simulation."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._numerics import checks
+from .._numerics.immutable import Immutable
+from .._numerics.linalg import adjoint, gram
+from .._numerics.streams import Streams, complex_normal
+from .._numerics.types import Array, Seed, Size
+from .._numerics.warn import warn
+from .canonical import SnapshotRotation, require_independent, subspace
+from .dimensions import Dimensions
+from .group import GroupElement, SufficientStatistic, require_element
+from .sample import MIS, unchecked_mis
+from .special_cases import SpecialCases
+from .statistic import SINGULAR, SIX_DIGITS, singular_cause, whitened_statistic
+
+_BLOCK_ENTRIES = 2**17  # temporaries of this size stay in cache
+
+
+def _is_single(*values: Any) -> bool:
+    return any(getattr(value, "dtype", None) in (np.float32, np.complex64) for value in values)
+
+
+class Model(SpecialCases, Immutable):
+    """X = (A_t B_t + A_r B_r) C + noise, whose columns are CN(0, R). H0 is B_r = 0.
+
+    Parameters
+    ----------
+    A_r : array_like, shape (N, r) or (N,)
+        The signal subspace, or a steering vector.
+    A_t : array_like, shape (N, t) or (N,), optional
+        The interference subspace.
+    C : array_like, shape (M, K) or (K,), optional
+        The right subspace, of full row rank. By default the first M snapshots are the primary ones.
+    K, M, training : int, optional
+        In place of `C`, as in `Dimensions`.
+
+    Examples
+    --------
+    >>> import numpy as np, mis_dist as md
+    >>> model = md.Model(np.exp(0.4j * np.arange(8)), K=17)
+    >>> X = model.simulate(100, B_r=2, random_state=0)
+    >>> model.statistic(X).T_a.shape
+    (100, 1, 1)
+    """
+
+    dims: Dimensions
+    A_r: Array
+    A_t: Array
+    _C: Array | None
+    _U: Array  # unitary; its columns span the interference, then the signal, then the rest
+    _rotation: SnapshotRotation | None
+
+    def __init__(
+        self,
+        A_r: ArrayLike,
+        A_t: ArrayLike | None = None,
+        C: ArrayLike | None = None,
+        *,
+        K: int | None = None,
+        M: int | None = None,
+        training: int | None = None,
+    ) -> None:
+        signal = subspace("A_r", A_r)
+        N, r = signal.shape
+        interference = np.zeros((N, 0), complex) if A_t is None else subspace("A_t", A_t)
+        if len(interference) != N:
+            raise ValueError(f"A_t has {len(interference)} rows and A_r has {N}; both need one row a channel")
+        right = None
+        if C is not None:
+            right = np.atleast_2d(checks.finite("C", C)).astype(complex)
+            if right.ndim != 2 or right.shape[0] > right.shape[1]:
+                raise ValueError(f"C must have shape (M, K) with M < K, got {right.shape}; is it transposed?")
+            if M not in (None, right.shape[0]) or K not in (None, right.shape[1]):
+                raise ValueError(f"C has shape {right.shape}, which contradicts M={M}, K={K}; give C alone")
+            M, K = right.shape
+        dims = Dimensions(N=N, K=K, M=1 if M is None else M, r=r, t=interference.shape[1], training=training)
+        A = np.hstack([interference, signal])
+        require_independent("the columns of A_r" + " and A_t" * (dims.t > 0), A, _is_single(A_r, A_t))
+        if right is not None:
+            require_independent("the rows of C", right.T, _is_single(C))
+        self._set(
+            dims=dims,
+            A_r=signal,
+            A_t=interference,
+            _C=right,
+            _U=np.linalg.qr(A, mode="complete")[0],
+            _rotation=None if right is None else SnapshotRotation(right),
+        )
+
+    @property
+    def C(self) -> Array:
+        """The right subspace, M x K."""
+        return np.eye(self.dims.M, self.dims.K, dtype=complex) if self._C is None else self._C
+
+    def canonical(self, X: ArrayLike) -> Array:
+        """The data in canonical form, (..., N, K).
+
+        Its rows are interference (t), signal (r) and the rest. Its first M columns are the primary data,
+        X C'(CC')^-1/2.
+        """
+        return self._canonical(self._data(X))
+
+    def sufficient_statistic(self, X: ArrayLike) -> SufficientStatistic:
+        """The primary data Z_c and the scatter matrix S_c of the training data, in canonical form."""
+        Z, M = self.canonical(X), self.dims.M
+        return SufficientStatistic(Z[..., :M], gram(adjoint(Z[..., M:])))
+
+    def statistic(self, X: ArrayLike) -> MIS:
+        """The MIS of data X, shape (..., N, K). It is computed in double precision."""
+        data = self._data(X)
+        batch, (N, K), M = data.shape[:-2], data.shape[-2:], self.dims.M
+        data = data.reshape(-1, N, K)
+        T_a, T_b = np.empty((len(data), M, M), complex), np.empty((len(data), M, M), complex)
+        condition, has_imaginary = np.empty(len(data)), False
+        step = max(1, _BLOCK_ENTRIES // (N * K))
+        for start in range(0, len(data), step):
+            part = slice(start, start + step)
+            has_imaginary = has_imaginary or bool(data[part].imag.any())
+            T_a[part], T_b[part], condition[part] = whitened_statistic(self._canonical(data[part]), self.dims)
+        if len(data):
+            self._require_regular(data, condition, batch)
+            if not has_imaginary:
+                warn(
+                    "X is real-valued, but the laws, thresholds and p-values hold for circular complex data; "
+                    "give the complex (I/Q) samples",
+                    UserWarning,
+                )
+        if not (np.isfinite(T_a).all() and np.isfinite(T_b).all()):
+            raise ValueError("the MIS of X overflows; give the primary and training data in the same units")
+        return unchecked_mis(T_a.reshape(*batch, M, M), T_b.reshape(*batch, M, M))
+
+    def induced_invariant(self, B_r: ArrayLike, R: ArrayLike | None = None) -> Array:
+        """T_p, the only parameter of the law of the MIS, for the signal B_r (r x M). Its trace is the SINR."""
+        dims = self.dims
+        signal = self.A_r @ self._coordinates("B_r", B_r, dims.r)
+        if self._rotation is not None:
+            signal = signal @ self._rotation.root
+        # T_p is the T_a of noise-free primary data, with R as the scatter matrix.
+        Z = adjoint(self._U) @ np.concatenate(
+            [signal, np.broadcast_to(self._colouring(R), (*signal.shape[:-2], dims.N, dims.N))], axis=-1
+        )
+        Z[..., dims.J :, : dims.M] = 0
+        T_p = whitened_statistic(Z.reshape(-1, *Z.shape[-2:]), dims)[0]
+        return T_p.reshape(*signal.shape[:-2], dims.M, dims.M)
+
+    def simulate(
+        self,
+        size: Size = None,
+        R: ArrayLike | None = None,
+        B_r: ArrayLike | None = None,
+        B_t: ArrayLike | None = None,
+        random_state: Seed = None,
+        *,
+        rng: Seed = None,
+    ) -> Array:
+        """Raw data X, shape (*size, N, K).
+
+        R is the noise covariance (the identity by default). B_r (r x M) and B_t (t x M) are the signal and
+        the interference (zero by default); with batch axes they change from trial to trial.
+        """
+        dims = self.dims
+        batch = checks.batch_shape(size, 16 * dims.N * dims.K)
+        colouring = None if R is None else self._colouring(R)
+        mean = np.zeros((dims.N, dims.M), complex)
+        for name, A, B in (("B_r", self.A_r, B_r), ("B_t", self.A_t, B_t)):
+            if B is not None:
+                term = A @ self._coordinates(name, B, A.shape[1])
+                axes = term.shape[:-2]
+                if len(axes) > len(batch) or any(
+                    a not in (1, b) for a, b in zip(axes[::-1], batch[::-1], strict=False)
+                ):
+                    raise ValueError(f"{name} has the batch axes {axes}, which do not fit size={size}")
+                mean = mean + term
+        generator = Streams.of(random_state, rng).child("noise").generator()
+        X = complex_normal(generator, *batch, dims.N, dims.K)
+        if colouring is not None:
+            X = colouring @ X
+        if self._C is None:
+            X[..., : dims.M] += mean
+        else:
+            X += mean @ self._C
+        return X
+
+    def transform(self, X: ArrayLike, element: GroupElement) -> Array:
+        """The action of a group element on raw data. It leaves the MIS unchanged."""
+        require_element(element, self.dims)
+        Z = element.G @ self.canonical(X)
+        Z[..., : self.dims.M] += element.F
+        return self._U @ (Z if self._rotation is None else self._rotation.backward(Z))
+
+    def __repr__(self) -> str:
+        return f"<Model with {self.dims}>"
+
+    def _data(self, X: ArrayLike) -> Array:
+        data, (N, K) = checks.finite("X", X), (self.dims.N, self.dims.K)
+        if data.shape[-2:] == (N, K):
+            return data
+        hint = "channels down the rows, all snapshots along the columns"
+        if data.shape[-2:] == (K, N):
+            hint = "it looks transposed: use X.swapaxes(-1, -2), which does not conjugate"
+        elif data.shape[:2] == (N, K):
+            hint = "the batch axes come first: use np.moveaxis(X, -1, 0)"
+        raise ValueError(f"X must have shape (..., N, K) = (..., {N}, {K}), got {data.shape}; {hint}")
+
+    def _canonical(self, X: Array) -> Array:
+        X = X.astype(complex, copy=False)
+        return adjoint(self._U) @ (X if self._rotation is None else self._rotation.forward(X))
+
+    def _colouring(self, R: ArrayLike | None) -> Array:
+        return adjoint(checks.positive_definite("R", 1 if R is None else R, self.dims.N)[1])
+
+    def _coordinates(self, name: str, value: ArrayLike, rows: int) -> Array:
+        B, M = checks.finite(name, value), self.dims.M
+        if B.ndim < 2 and B.size == rows * M and min(rows, M) <= 1:
+            return B.reshape(rows, M)
+        if rows == 0 and B.size:
+            raise ValueError(f"{name} is given, but the model has no interference subspace; give it A_t")
+        return checks.matrices(name, B, (rows, M))
+
+    def _require_regular(self, data: Array, condition: Array, batch: tuple[int, ...]) -> None:
+        worst = int(condition.argmax())
+        name = f"X{[int(i) for i in np.unravel_index(worst, batch)] or ''}"
+        if condition[worst] > SINGULAR:
+            X = data[worst].astype(complex)
+            training = (X if self._rotation is None else self._rotation.forward(X))[:, self.dims.M :]
+            raise ValueError(f"the training data of {name} is singular: {singular_cause(training)}")
+        if condition[worst] > SIX_DIGITS:
+            warn(
+                f"the training data of {name} is nearly singular (condition number about "
+                f"{condition[worst]:.0e}), so the MIS has fewer than 6 digits; balance the channels' gains"
+            )

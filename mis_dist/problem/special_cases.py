@@ -1,0 +1,55 @@
+"""Named constructors for the special cases in section V of the paper."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._numerics import checks
+from .._numerics.types import Array
+
+
+def _steering(value: ArrayLike) -> Array:
+    vector = checks.finite("steering", value)
+    if vector.ndim > 2 or vector.size != max(vector.shape, default=1):
+        raise ValueError(f"steering must be one vector, got shape {vector.shape}; for a subspace use Model")
+    return vector.ravel()
+
+
+class SpecialCases:
+    """Each takes K (all snapshots) or training (K - M)."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        raise TypeError("use Model")
+
+    @classmethod
+    def point_target(cls, steering: ArrayLike, K: int | None = None, *, training: int | None = None) -> Self:
+        """A known steering vector in one snapshot: r = 1, t = 0, M = 1."""
+        return cls(_steering(steering), K=K, training=training)
+
+    @classmethod
+    def vector_subspace(cls, A_r: ArrayLike, K: int | None = None, *, training: int | None = None) -> Self:
+        """A subspace signal in one snapshot: t = 0, M = 1."""
+        return cls(A_r, K=K, training=training)
+
+    @classmethod
+    def vector_subspace_with_interference(
+        cls, A_r: ArrayLike, A_t: ArrayLike, K: int | None = None, *, training: int | None = None
+    ) -> Self:
+        """A subspace signal and subspace interference in one snapshot: M = 1."""
+        return cls(A_r, A_t, K=K, training=training)
+
+    @classmethod
+    def multidimensional(cls, N: int, K: int | None = None, *, M: int, training: int | None = None) -> Self:
+        """Signals of any direction in M snapshots: A_r = I, so J = N and T_b = 0."""
+        return cls(np.eye(checks.integer("N", N, 1, checks.MAX_DIMENSION)), K=K, M=M, training=training)
+
+    @classmethod
+    def range_spread(cls, steering: ArrayLike, K: int | None = None, *, M: int, training: int | None = None) -> Self:
+        """A known steering vector in M range cells: r = 1, t = 0."""
+        return cls(_steering(steering), K=K, M=M, training=training)
+
+    @classmethod
+    def gmanova(cls, A_r: ArrayLike, C: ArrayLike) -> Self:
+        """Standard GMANOVA: any A_r and C, and t = 0."""
+        return cls(A_r, C=C)
