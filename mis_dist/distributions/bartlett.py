@@ -1,0 +1,38 @@
+"""Factors of Wishart matrices in numpy, for the laws that the compiled kernel does not cover."""
+
+import math
+
+import numpy as np
+
+from .._numerics.linalg import triangular_factor
+from .._numerics.streams import complex_normal
+from .._numerics.types import Array
+
+
+def bartlett(rng: np.random.Generator, count: int, df: float, dim: int) -> Array:
+    """Upper trapezoidal A, (count, rows, dim), with A'A central Wishart."""
+    rows = np.arange(min(math.ceil(df), dim))
+    A = np.triu(complex_normal(rng, count, len(rows), dim), 1)
+    A[:, rows, rows] = np.sqrt(rng.standard_gamma(df - rows, (count, len(rows))).clip(1e-200))
+    return A
+
+
+def splits(df: float, dim: int, rank: int) -> bool:
+    """Whether a noncentral Wishart is ``rank`` shifted normal rows plus a central Wishart."""
+    return df - rank > dim - 1 or (df.is_integer() and df >= rank)
+
+
+def noncentral_factor(rng: np.random.Generator, count: int, df: float, D: Array) -> Array:
+    """A, (count, dim, dim), with A'A Wishart(df, I, nc = D'D), for any real df > dim - 1.
+
+    Noise is added to one column at a time. With the other columns made triangular, it is normal along
+    them and a noncentral gamma across them, and a gamma takes any real shape (Ahdida and Alfonsi's splitting).
+    """
+    dim = D.shape[1]
+    A = np.zeros((count, dim, dim), complex)
+    A[:, : len(D)] = D
+    for _ in range(dim):
+        A = triangular_factor(np.roll(A, -1, axis=2))
+        A[:, :-1, -1] += complex_normal(rng, count, dim - 1)
+        A[:, -1, -1] = np.sqrt(rng.noncentral_chisquare(2 * (df - dim + 1), 2 * np.abs(A[:, -1, -1]) ** 2) / 2)
+    return A
