@@ -1,0 +1,1 @@
+"""Detectors, their exact laws, rare events, thresholds and the probability of detection."""

@@ -1,0 +1,112 @@
+"""A computed number with its error."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from .._numerics import checks
+from .._numerics.immutable import Immutable
+from .._numerics.types import Array
+
+_NUMBERS = ("value", "stderr", "draws", "ess", "pareto_k")
+
+
+class Estimate(NDArrayOperatorsMixin, Immutable):
+    """A number or an array, with its standard error. It acts as its value in arithmetic and comparisons.
+
+    Attributes
+    ----------
+    value, stderr : float or ndarray
+        `stderr` is 0 where the value is exact.
+    method : str
+        "exact", "monte_carlo" or "importance_sampling". An array that mixes the last two has the last.
+    draws : int or ndarray
+        The draws behind each value, without those that tuned the proposal.
+    ess : float, ndarray or None
+        The effective number of draws above the threshold. None where exact.
+    pareto_k : float, ndarray or None
+        The tail shape of the importance weights, from arviz; above 0.7 they cannot be trusted. None where
+        there are no weights, and -inf for the unweighted values of a mixed array.
+    """
+
+    value: Any
+    stderr: Any
+    method: str
+    draws: Any
+    ess: Any
+    pareto_k: Any
+
+    def __init__(
+        self,
+        value: Any,
+        stderr: Any = 0.0,
+        method: str = "exact",
+        draws: Any = 0,
+        ess: Any = None,
+        pareto_k: Any = None,
+    ) -> None:
+        self._set(method=method)
+        for name, field in zip(_NUMBERS, (value, stderr, draws, ess, pareto_k), strict=True):
+            array = np.array(np.broadcast_to(field, np.shape(value)))
+            self._set(**{name: None if field is None else array if array.ndim else array.item()})
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of `value`."""
+        return np.shape(self.value)
+
+    def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
+        """The normal confidence interval around the value."""
+        half = scipy.special.ndtri((1 + checks.fraction("confidence", confidence)) / 2) * self.stderr
+        return self.value - half, self.value + half
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, as plain numbers and lists."""
+        return {name: np.asarray(getattr(self, name)).tolist() for name in (*_NUMBERS, "method")}
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.value, dtype=dtype)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        if any(isinstance(out, Estimate) for out in kwargs.get("out", ())):
+            del kwargs["out"]  # "x *= 2" rebinds x, as it does for a float
+        return getattr(ufunc, method)(*(x.value if isinstance(x, Estimate) else x for x in inputs), **kwargs)
+
+    def __float__(self) -> float:
+        if np.size(self.value) != 1:
+            raise TypeError(f"this Estimate has shape {self.shape}; index it, or use .value")
+        return float(np.ravel(self.value)[0])
+
+    def __bool__(self) -> bool:
+        return bool(self.value)
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        fields = {name: getattr(self, name) for name in _NUMBERS}
+        return Estimate(method=self.method, **{name: x[index] for name, x in fields.items() if x is not None})
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else repr(self)
+
+    def __repr__(self) -> str:
+        def text(x: Any, digits: int) -> str:
+            return np.array2string(np.asarray(x, float), formatter={"float": f"{{:.{digits}g}}".format})
+
+        if self.method == "exact":
+            return f"Estimate({text(self.value, 10)}, exact)"
+        return f"Estimate({text(self.value, 6)} +/- {text(self.stderr, 2)}, {self.method})"
+
+
+def stacked(parts: list[Estimate]) -> Estimate:
+    """One Estimate from several of one number each."""
+    methods = {part.method for part in parts}
+    method = next((name for name in ("importance_sampling", "monte_carlo") if name in methods), "exact")
+    fields: dict[str, Any] = {name: [getattr(part, name) for part in parts] for name in _NUMBERS}
+    for name, absent in (("ess", np.inf), ("pareto_k", -np.inf)):
+        given = any(x is not None for x in fields[name])
+        fields[name] = [absent if x is None else x for x in fields[name]] if given else None
+    return Estimate(method=method, **fields)

@@ -1,0 +1,96 @@
+"""Laws that are one integral over the loss factor b, given which log(1 + t_1a) has a closed-form law."""
+
+import math
+
+import numpy as np
+
+from ..._numerics.quadrature import log_unit_integral
+from ..._numerics.types import Array
+from ...problem.dimensions import Dimensions
+from .tails import KINDS, Kind, Tails
+
+
+def log_beta_prime(kind: Kind, a: int, d: int, s: Array, nc: Array) -> Array:
+    """The law of log(1 + t), for t noncentral beta prime (a, d, nc)."""
+    from ..._numerics import tail_kernels
+
+    s, nc = np.broadcast_arrays(s, nc)
+    flat = (np.array(x, float).ravel() for x in (s, nc))
+    return tail_kernels.log_beta_prime(KINDS.index(kind), float(a), float(d), *flat).reshape(s.shape)
+
+
+class LossFactorLaw(Tails):
+    """A test log(1 + t_1a) > level(x, b), with b ~ Beta(nu + M, q) and t_1a beta prime (a, d, nc = SINR b).
+
+    A subclass supplies ``_level``, and ``_floor`` if the outcome is certain for small b.
+    """
+
+    def __init__(self, dims: Dimensions) -> None:
+        self.alpha, self.q = dims.nu + dims.M, dims.q
+        self.a, self.d = dims.r, dims.nu + dims.M - dims.r
+        self.typical = min(self.a / self.d, 0.5)
+        # 1 / B(alpha, q) as a product, since lgamma loses digits at large alpha
+        self._log_constant = math.fsum(np.log(self.alpha + np.arange(self.q))) - math.lgamma(max(self.q, 1))
+
+    def _floor(self, x: Array) -> tuple[Array, Array, Array]:
+        """The b under which the outcome is certain, 1 minus it, and whether that outcome is a detection."""
+        return np.zeros(len(x)), np.ones(len(x)), np.zeros(len(x), bool)
+
+    def _level(self, x: Array, b: Array, rest: Array, excess: Array) -> tuple[Array, Array]:
+        """The level and its derivative in x. ``rest`` is 1 - b and ``excess`` is b minus the floor."""
+        raise NotImplementedError
+
+    def _given(self, kind: Kind, s: Array, nc: Array) -> Array:
+        return log_beta_prime(kind, self.a, self.d, s, nc)
+
+    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+        def conditional(x: Array, sinr: Array, b: Array, rest: Array, excess: Array) -> Array:
+            with np.errstate(divide="ignore", over="ignore"):
+                s, slope = self._level(x, b, rest, excess)
+                return self._given(kind, s, sinr * b) + (np.log(slope.clip(max=1e300)) if kind == "pdf" else 0)
+
+        floor, span, detects = self._floor(x)
+        if self.q == 0:
+            return conditional(x, sinr, np.ones(len(x)), np.zeros(len(x)), span)
+
+        def integrand(rows: Array, v: Array, w: Array) -> Array:
+            excess, rest = span[rows] * v, span[rows] * w
+            b = floor[rows] + excess
+            log_b = np.where(b < 0.5, np.log(b), np.log1p(-rest))
+            density = self._log_constant + (self.alpha - 1) * log_b + (self.q - 1) * np.log(rest.clip(1e-300))
+            return density + np.log(span[rows]) + conditional(x[rows], sinr[rows], b, rest, excess)
+
+        out = log_unit_integral(integrand, len(x))
+        if kind != "pdf" and (certain := (floor > 0) & (detects == (kind == "sf"))).any():
+            s = np.log1p(span[certain] / floor[certain])  # b < floor where -log b > s
+            out[certain] = np.logaddexp(out[certain], log_beta_prime("sf", self.q, self.alpha, s, np.zeros(1)))
+        return out
+
+
+class WaldLaw(LossFactorLaw):
+    """t_a = t_1a / b"""
+
+    def _level(self, x: Array, b: Array, rest: Array, excess: Array) -> tuple[Array, Array]:
+        return np.log1p(x * b), b / (1 + x * b)
+
+
+class AceLaw(LossFactorLaw):
+    """t_1a / (t_1a + 1 - b)"""
+
+    upper, limits = 1.0, (-690.0, 37.0)
+
+    def _level(self, x: Array, b: Array, rest: Array, excess: Array) -> tuple[Array, Array]:
+        odds = x * rest / (1 - x)
+        return np.log1p(odds), rest / ((1 - x) ** 2 * (1 + odds))
+
+
+class RaoLaw(LossFactorLaw):
+    """b t_1a / (1 + t_1a), which cannot exceed b."""
+
+    upper, limits = 1.0, (-690.0, 37.0)
+
+    def _floor(self, x: Array) -> tuple[Array, Array, Array]:
+        return x, 1 - x, np.zeros(len(x), bool)
+
+    def _level(self, x: Array, b: Array, rest: Array, excess: Array) -> tuple[Array, Array]:
+        return np.log1p(x / excess), 1 / excess

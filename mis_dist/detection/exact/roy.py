@@ -1,0 +1,80 @@
+"""The law under H0 of log(1 + l), for the largest root l of T_1a.
+
+The roots u = l / (1 + l) are a Jacobi ensemble with the weight u^a (1 - u)^b. With G the Gram matrix over
+(x, 1) of its first m orthonormal polynomials, P(no root above x) = det(I - G).
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from ..._numerics.special import log_complement
+from ..._numerics.types import Array
+from ...problem.dimensions import Dimensions
+from .tails import Kind, Tails
+
+
+def _recurrence(a: int, b: int, count: int) -> tuple[Array, Array]:
+    """The Jacobi matrix of u^a (1 - u)^b on (0, 1), from a chain sequence that does not cancel at large b."""
+    k = np.arange(float(count))
+    odd = (k + a + 1) * (k + a + b + 1) / ((2 * k + a + b + 1) * (2 * k + a + b + 2))
+    even = k * (k + b) / ((2 * k + a + b).clip(1) * (2 * k + a + b + 1))
+    return even + odd, np.sqrt(odd[:-1] * even[1:])
+
+
+def _polynomials(a: int, b: int, count: int, u: Array) -> tuple[Array, Array]:
+    """The orthonormal polynomials of that weight as a probability: unit vectors, and the logs of their lengths."""
+    centre, coupling = _recurrence(a, b, count)
+    values, log_length = np.zeros((count, *u.shape)), np.zeros(u.shape)
+    values[0] = 1
+    for k in range(1, count):
+        values[k] = (u - centre[k - 1]) * values[k - 1] - (coupling[k - 2] * values[k - 2] if k > 1 else 0)
+        values[k] /= coupling[k - 1]
+        if (large := np.abs(values[k]) > 1e100).any():
+            values[: k + 1, large] *= 1e-100
+            log_length[large] += 100 * np.log(10)
+    length = np.linalg.norm(values, axis=0)
+    return np.moveaxis(values / length, 0, -1), log_length + np.log(length)
+
+
+class RoyLaw(Tails):
+    limits = -690.0, float(np.log(710))
+
+    def __init__(self, dims: Dimensions) -> None:
+        self.m, self.a, self.b = min(dims.r, dims.M), abs(dims.r - dims.M), dims.nu - dims.r
+        self.typical = math.log1p((math.sqrt(dims.r) + math.sqrt(dims.M)) ** 2 / (self.b + 1))
+        self._log_constant = math.fsum(np.log(self.b + 1 + np.arange(self.a + 1))) - math.lgamma(self.a + 1)
+        # With u = x + (1 - x) v, G is a polynomial in v against (1 - v)^b, so Gauss' rule is exact.
+        count = self.a // 2 + self.m
+        self._nodes = scipy.linalg.eigvalsh_tridiagonal(*_recurrence(0, self.b, count))
+        self._log_weights = -2 * _polynomials(0, self.b, count, self._nodes)[1] - math.log(self.b + 1)
+
+    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+        step = max(1, 2**20 // (len(self._nodes) * self.m))
+        with np.errstate(divide="ignore"):
+            return np.concatenate([self._block(kind, x[i : i + step]) for i in range(0, len(x), step)])
+
+    def _weighted(self, u: Array, s: Array) -> tuple[Array, Array]:
+        """The polynomials' directions at u, and the log of their squared length times u^a exp(-(b + 1) s)."""
+        directions, log_length = _polynomials(self.a, self.b, self.m, u)
+        return directions, 2 * log_length + self._log_constant + self.a * np.log(u) - (self.b + 1) * s
+
+    def _block(self, kind: Kind, s: Array) -> Array:
+        x = -np.expm1(-s)
+        directions, log_sizes = self._weighted(x[:, None] + np.exp(-s)[:, None] * self._nodes, s[:, None])
+        log_sizes += self._log_weights
+        peak = log_sizes.max(axis=1, keepdims=True)
+        A = directions * np.exp((log_sizes - peak) / 2)[..., None]
+        scaled, vectors = np.linalg.eigh(A.swapaxes(1, 2) @ A)
+        misses = np.log1p(-(scaled * np.exp(peak)).clip(0, 1))
+        if kind == "cdf":
+            return misses.sum(axis=1)
+        if kind == "sf":  # a tiny G has the tail tr G
+            return np.where(
+                peak[:, 0] < -100, peak[:, 0] + np.log(scaled.sum(axis=1)), log_complement(misses.sum(axis=1))
+            )
+        direction, log_size = self._weighted(x, s)
+        misses = misses.clip(-50)
+        overlaps = np.einsum("ni,nij->nj", direction, vectors) ** 2
+        return log_size + np.log((overlaps * np.exp(misses.sum(axis=1, keepdims=True) - misses)).sum(axis=1))

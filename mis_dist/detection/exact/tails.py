@@ -1,0 +1,120 @@
+"""What the exact scalar laws share: the ends of the support, large batches and quantiles."""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import scipy
+
+from ..._numerics.interpolation import Interpolant
+from ..._numerics.quadrature import log_unit_integral
+from ..._numerics.roots import invert_increasing
+from ..._numerics.types import Array
+
+Kind = Literal["sf", "cdf", "pdf"]
+KINDS: tuple[Kind, ...] = ("sf", "cdf", "pdf")  # in the kernels' order
+_MANY = 400
+
+
+class Tails:
+    """The law of a statistic as a function of the SINR. A subclass supplies ``_inside`` and ``typical``."""
+
+    lower, upper = 0.0, np.inf
+    limits = -690.0, 690.0  # for quantiles, on the line that _to_line maps the support onto
+    typical: float
+
+    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+        """The log of ``kind`` at points inside the support. Both arrays have one axis."""
+        raise NotImplementedError
+
+    def _to_line(self, x: Any) -> Array:
+        return np.log(x - self.lower) - (np.log(self.upper - x) if self.upper < np.inf else 0)
+
+    def _from_line(self, z: Array) -> Array:
+        if self.upper == np.inf:
+            return self.lower + np.exp(z)
+        share = (self.upper - self.lower) * scipy.special.expit(-np.abs(z))
+        return np.where(z < 0, self.lower + share, self.upper - share)
+
+    def log(self, kind: Kind, x: Any, sinr: Any = 0.0) -> Array:
+        """The log sf, cdf or pdf. ``x`` and ``sinr`` broadcast."""
+        if np.size(x) <= _MANY or np.ndim(sinr):
+            return self._direct(kind, x, sinr)
+        inside = (x > self.lower) & (x < self.upper)
+        out = self._direct(kind, np.where(inside, self.lower, x), sinr)
+        out[inside] = Interpolant(lambda z: self._direct(kind, self._from_line(z), sinr), 50)(self._to_line(x[inside]))
+        return out if kind == "pdf" else np.minimum(out, 0)
+
+    def _direct(self, kind: Kind, x: Any, sinr: Any) -> Array:
+        x, sinr = np.broadcast_arrays(np.asarray(x, float), np.asarray(sinr, float))
+        certain = {"sf": x <= self.lower, "cdf": x >= self.upper, "pdf": np.zeros(x.shape, bool)}[kind]
+        out, inside = np.where(certain, 0, -np.inf), (x > self.lower) & (x < self.upper)
+        if inside.any():
+            values = self._inside(kind, x[inside], sinr[inside])
+            out[inside] = values if kind == "pdf" else np.minimum(values, 0)
+        return out
+
+    def quantile(self, kind: Kind, probability: Array, sinr: float = 0.0) -> Array:
+        """The inverse of the sf or the cdf, at probabilities in (0, 1)."""
+        wanted, position = np.unique(probability, return_inverse=True)
+        z = np.empty(len(wanted))
+        for tail, sign in (KINDS[0], 1), (KINDS[1], -1):  # each from its smaller tail
+            chosen = wanted <= 0.5 if tail == kind else wanted > 0.5
+            log_p = np.log(wanted[chosen]) if tail == kind else np.log1p(-wanted[chosen])
+
+            def straightened(z: Array, _: Array, tail: Kind = tail, sign: int = sign) -> Array:
+                return sign * np.log(1e-3 - self.log(tail, self._from_line(z), sinr))
+
+            start = float(self._to_line(self.typical))
+            z[chosen] = invert_increasing(straightened, sign * np.log(1e-3 - log_p), start, self.limits)
+        return self._from_line(z)[position].reshape(probability.shape)
+
+    def log_fluctuating(self, kind: Kind, x: Array, sinr: Array) -> Array:
+        """``log`` for a Swerling I target: averaged over an exponential SINR of that mean."""
+        out = np.empty(len(x))
+        for value in np.unique(x):
+            out[x == value] = self._fluctuating(kind, value, sinr[x == value])
+        return np.minimum(out, 0)
+
+    def _fluctuating(self, kind: Kind, x: float, means: Array) -> Array:
+        steady = Interpolant(lambda log1p_sinr: self.log(kind, x, np.expm1(log1p_sinr)))
+        # For a uniform v, -log(1 - v) is exponential.
+        return log_unit_integral(lambda rows, v, rest: steady(np.log1p(means[rows] * np.log1p(v / rest))), len(means))
+
+
+class Change(NamedTuple):
+    """An increasing function of s >= 0: its range, itself, its inverse and its slope."""
+
+    lower: float
+    upper: float
+    forward: Callable[[Array], Array]
+    backward: Callable[[Array], Array]
+    growth: int  # the slope is exp(growth s)
+
+
+def _fraction(s: Array) -> Array:
+    return -np.expm1(-s)
+
+
+def _unfraction(x: Array) -> Array:
+    return -np.log1p(-x)
+
+
+GLR = Change(1.0, np.inf, np.exp, np.log, 1)
+ROOT = Change(0.0, np.inf, np.expm1, np.log1p, 1)
+FRACTION = Change(0.0, 1.0, _fraction, _unfraction, -1)
+
+
+class Monotone(Tails):
+    """The law of an increasing function of a statistic whose law is ``base``."""
+
+    def __init__(self, base: Tails, change: Change) -> None:
+        self.base, self.change, self.lower, self.upper = base, change, change.lower, change.upper
+
+    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+        s = self.change.backward(x)
+        return self.base._inside(kind, s, sinr) - (self.change.growth * s if kind == "pdf" else 0)
+
+    def quantile(self, kind: Kind, probability: Array, sinr: float = 0.0) -> Array:
+        with np.errstate(over="ignore"):
+            return self.change.forward(self.base.quantile(kind, probability, sinr))

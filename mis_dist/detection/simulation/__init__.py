@@ -1,0 +1,1 @@
+"""Tail probabilities by plain Monte Carlo and by importance sampling."""

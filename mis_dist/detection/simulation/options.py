@@ -1,0 +1,94 @@
+"""The settings of a simulation, and its rounds of chunks."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._numerics import checks, execution
+from ..._numerics.streams import Streams
+from ..._numerics.types import Seed, Workers
+from ..._numerics.warn import warn
+from ...problem.dimensions import Dimensions
+
+EXACT, PLAIN, WEIGHTED = METHODS = "exact", "monte_carlo", "importance_sampling"
+UNTRUSTED_K = 0.7
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str | None
+    rtol: float
+    max_draws: int
+    chunk: int
+    streams: Streams
+    workers: Workers
+
+    @classmethod
+    def of(
+        cls,
+        dims: Dimensions,
+        method: str | None,
+        rtol: float,
+        max_draws: int | None,
+        random_state: Seed,
+        rng: Seed,
+        workers: Workers,
+    ) -> "Options":
+        if method not in (None, "auto", *METHODS):
+            raise ValueError(f"method must be None or one of {', '.join(METHODS)}; got {method!r}")
+        if max_draws is None:  # about a minute
+            max_draws = min(max(13 * 10**8 // dims.M**3, 10**5), 2 * 10**7)
+        return cls(
+            None if method == "auto" else method,
+            checks.fraction("rtol", rtol),
+            checks.integer("max_draws", max_draws, 100, 10**13),
+            min(execution.chunk_length(dims.M**2), 8192),
+            Streams.of(random_state, rng).child("detection"),
+            execution.checked(workers),
+        )
+
+    def child(self, key: int | str) -> "Options":
+        return replace(self, streams=self.streams.child(key))
+
+    def wanted(self, drawn: int, error: float) -> int:
+        """How many more draws should bring a relative error to rtol; 0 where it is met or the budget is spent."""
+        if drawn == 0:
+            return min(16384, self.max_draws)
+        if error <= self.rtol:
+            return 0
+        growth = min(1.1 * (error / self.rtol) ** 2 - 1, 7)
+        return min(max(math.ceil(drawn * growth / self.chunk), 2) * self.chunk, self.max_draws - drawn)
+
+    def run(self, reduce: Callable[[np.random.Generator, int], Any], start: int, count: int) -> Iterator[Any]:
+        """Yields sums of ``reduce(rng, n)`` over draws start to start + count. Only these leave a worker."""
+        span = self.chunk * min(max(count // (16 * self.chunk), 1), 64)
+        task = partial(_run_span, reduce, self.streams, self.chunk, span, start + count)
+        return execution.ordered_map(task, range(start, start + count, span), self.workers, "simulating")
+
+
+def _run_span(reduce: Callable[..., Any], streams: Streams, chunk: int, span: int, end: int, start: int) -> Any:
+    total = None
+    for first in range(start, min(start + span, end), chunk):
+        part = reduce(streams.child(first // chunk).generator(), min(chunk, end - first))
+        total = part if total is None else total + part
+    return total
+
+
+def warn_of_budget(error: float, rtol: float, draws: int) -> None:
+    if error > rtol:
+        warn(
+            f"the budget ended after {draws:,} draws, at a relative error of {error:.2%} where rtol is "
+            f"{rtol:.2%}; raise max_draws"
+        )
+
+
+def warn_of_weights(k: float) -> None:
+    if k > UNTRUSTED_K:
+        warn(
+            f"the importance weights cannot be trusted (Pareto k = {k:.2f}, above {UNTRUSTED_K}), so the error "
+            f"may be larger than stderr; check with method={PLAIN!r} at a higher probability"
+        )
