@@ -1,0 +1,143 @@
+"""Whether a detector of raw data is invariant, and holds its false-alarm rate."""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._numerics import checks
+from .._numerics.linalg import adjoint, gram
+from .._numerics.streams import Streams, complex_normal
+from .._numerics.types import Array, Seed, Workers
+from ..detection.registry import checked_output, label
+from ..problem.group import GroupElement
+from ..problem.model import Model
+from . import scalar_tests
+from .report import Findings, Report
+from .scenario import Scenario, random_covariance
+
+RawDetector = Callable[[Array], Any]
+_UNCHANGED = 1e-4
+
+
+def _whole(detector: RawDetector, X: Array) -> Array:
+    return checked_output(detector(X.copy()), X.shape[:1], label(detector))
+
+
+def _one_by_one(detector: RawDetector, X: Array) -> Array:
+    return checked_output([np.squeeze(detector(x.copy())) for x in X], X.shape[:1], label(detector))
+
+
+def _batched(detector: RawDetector, X: Array) -> Callable[[Array], Array]:
+    """The detector on a batch: whole, where that gives what one matrix at a time gives."""
+    whole = None
+    with contextlib.suppress(Exception):  # a function written for one matrix may fail in any way on a batch
+        whole = _whole(detector, X)
+    try:
+        single = _one_by_one(detector, X)
+    except Exception:
+        if whole is None:
+            raise
+        single = whole
+    return partial(_whole if whole is not None and np.allclose(whole, single, atol=0) else _one_by_one, detector)
+
+
+def _check_invariance(findings: Findings, detector: RawDetector, model: Model, streams: Streams) -> None:
+    dims = model.dims
+    X = model.simulate(min(max(2**22 // (dims.N * dims.K), 5), 200), random_state=streams.root)
+    before, identity = detector(X), np.eye(dims.N)
+    elements = [GroupElement.random(dims, streams.child(i).root) for i in range(4)]
+    families = {
+        "scale": [GroupElement(dims, gain * identity) for gain in (1e-3, 1e3j)],
+        "mixing of channels (G)": [GroupElement(dims, element.G) for element in elements],
+    }
+    if dims.t:
+        families["added interference (F)"] = [GroupElement(dims, identity, 30 * element.F) for element in elements]
+    typical = np.median(np.abs(before[np.isfinite(before)])) if np.isfinite(before).any() else 1
+    for name, family in families.items():
+        after = np.array([detector(model.transform(X, element)) for element in family])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            change = np.where(after == before, 0, np.abs(after - before) / np.maximum(np.abs(before), typical))
+        worst = np.quantile(np.nan_to_num(change, nan=np.inf, posinf=np.inf), 0.99, method="lower")
+        findings.rule(f"invariance to {name}", f"relative change; at most {_UNCHANGED:g}", worst, worst <= _UNCHANGED)
+
+
+def _scenarios(model: Model, rng: np.random.Generator) -> dict[str, Scenario]:
+    N, t, M = model.dims.N, model.dims.t, model.dims.M
+    lags = np.subtract.outer(np.arange(N), np.arange(N))
+    jammers = np.eye(N) + 1e4 * gram(adjoint(complex_normal(rng, N, min(3, N))))
+    scenarios = {
+        "weak white noise": Scenario(model, 1e-4 * np.eye(N)),
+        "strong white noise": Scenario(model, 1e4 * np.eye(N)),
+        "correlated clutter": Scenario(model, 0.99 ** np.abs(lags) * np.exp(0.6j * lags)),
+        "a random covariance": Scenario(model, random_covariance(rng, N, 1e4)),
+        "noise jammers": Scenario(model, jammers),
+    }
+    if t:
+        gain = 100 / (np.abs(model.A_t).max() * np.abs(model.C).max())
+        scenarios["structured interference"] = Scenario(model, B_t=gain * complex_normal(rng, t, M))
+    return scenarios
+
+
+def check_cfar(
+    detector: RawDetector,
+    model: Model,
+    pfa: float = 0.01,
+    size: int = 10_000,
+    *,
+    alpha: float = 0.01,
+    random_state: Seed = None,
+    rng: Seed = None,
+    workers: Workers = None,
+) -> Report:
+    """Tests whether a function of raw data has a constant false-alarm rate.
+
+    It must be unchanged by the group, and its rate and its whole law in white noise must hold under other
+    covariances, jammers and interference.
+
+    Parameters
+    ----------
+    detector : callable
+        Maps X, one N x K matrix or a batch of them, to one real number a matrix.
+    model : Model
+    pfa : float
+        The rate that is compared.
+    size : int
+        Trials in each scenario; at least 20 / pfa.
+
+    Examples
+    --------
+    >>> import numpy as np, mis_dist as md
+    >>> model = md.Model(np.ones(4), training=12)
+    >>> energy = lambda X: np.sum(np.abs(X[..., 0]) ** 2, axis=-1)
+    >>> md.check_cfar(energy, model, size=2000, random_state=0).passed
+    False
+    """
+    if not callable(detector) or not isinstance(model, Model):
+        raise TypeError(f"give a function of X and then a Model, got {detector!r} and {model!r}")
+    pfa, alpha = checks.fraction("pfa", pfa), checks.fraction("alpha", alpha)
+    size, streams = checks.integer("size", size, 100, 10**8), Streams.of(random_state, rng).child("cfar")
+    if size * pfa < 20:
+        raise ValueError(f"size={size} is too small to measure pfa={pfa:g}; use at least {np.ceil(20 / pfa):.0f}")
+    findings = Findings()
+    # A batch length that no axis of X shares, so that a wrong reduction cannot look right
+    probe = next(n for n in (3, 5, 7) if n not in (model.dims.N, model.dims.K))
+    batched = _batched(detector, model.simulate(probe, random_state=streams.child("probe").root))
+    white = np.concatenate(Scenario(model).apply(batched, size, streams.child("white"), workers))
+    if white.min() == white.max():
+        raise ValueError(f"the detector {label(detector)} is constant in white noise: it returned {white[0]:g}")
+    _check_invariance(findings, batched, model, streams.child("group"))
+    for name, scenario in _scenarios(model, streams.child("scenarios").generator()).items():
+        values = np.concatenate(scenario.apply(batched, size, streams.child(name), workers))
+        both = np.concatenate([values, white])
+        # The test takes its level from both samples, which makes it exact; the rate shown is at white noise's.
+        level, white_level = (scalar_tests.empirical_quantile(x, np.array(1 - pfa)) for x in (both, white))
+        pvalue = scalar_tests.equal_rates((values > level).sum(), size, (white > level).sum(), size)
+        findings.test(
+            f"false alarms in {name}", f"Fisher, against {pfa:g} in white noise", (values > white_level).mean(), pvalue
+        )
+        scalar_tests.Pooled(both, size).two_sample(findings, f"law in {name}", False)
+        findings.quantiles.append(scalar_tests.quantiles(name, values, white))
+    return findings.report(f"CFAR check of {label(detector)} with {model.dims}", alpha, size, size)

@@ -1,0 +1,179 @@
+"""The outcome of a validation."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, replace
+from html import escape
+from typing import Any, NamedTuple
+
+from .._numerics.types import Array
+
+FORMAT_VERSION = 1
+_HEADINGS = "check", "test", "statistic", "p-value", "adjusted", "verdict"
+
+
+@dataclass(frozen=True)
+class Check:
+    """One row of a `Report`.
+
+    Attributes
+    ----------
+    name, test : str
+        What was looked at, and how.
+    statistic : float
+    pvalue, adjusted_pvalue : float or None
+        Before and after Holm's correction. None for a check that is a fixed rule.
+    passed : bool
+    """
+
+    name: str
+    test: str
+    statistic: float
+    pvalue: float | None = None
+    adjusted_pvalue: float | None = None
+    passed: bool = True
+
+
+class Quantiles(NamedTuple):
+    """One quantity's quantiles in the sample and in the reference, for plots."""
+
+    name: str
+    probability: Array
+    sample: Array
+    reference: Array
+    reference_size: float  # infinite for an exact law
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """The checks of a validation. It prints as a table, and shows as one in a notebook.
+
+    Attributes
+    ----------
+    title : str
+    checks : tuple of Check
+    alpha : float
+        A true law is rejected with at most this probability.
+    size : int
+        The number of draws tested.
+    detectable : float
+        A gap this large between the true and the claimed distribution function of any quantity checked would
+        have been found at least 95% of the time.
+    quantiles : tuple
+        What `mis_dist.plot.qq`, `ecdf` and `tails` draw.
+    """
+
+    title: str
+    checks: tuple[Check, ...]
+    alpha: float
+    size: int
+    detectable: float
+    quantiles: tuple[Quantiles, ...] = ()
+
+    @property
+    def failed(self) -> list[str]:
+        """The names of the checks that failed."""
+        return [check.name for check in self.checks if not check.passed]
+
+    @property
+    def passed(self) -> bool:
+        """Whether no check failed. That bounds the error by `detectable`, and proves no more."""
+        return not self.failed
+
+    @property
+    def pvalue(self) -> float:
+        """The smallest adjusted p-value; 0 where a fixed rule failed."""
+        return min(float(c.passed) if c.adjusted_pvalue is None else c.adjusted_pvalue for c in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes and checks, as plain Python values."""
+        names = "title", "passed", "pvalue", "alpha", "size", "detectable", "failed"
+        checks = [asdict(c) | {"statistic": c.statistic if math.isfinite(c.statistic) else None} for c in self.checks]
+        return {"format_version": FORMAT_VERSION, **{name: getattr(self, name) for name in names}, "checks": checks}
+
+    def to_json(self) -> str:
+        """`to_dict` as JSON text."""
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def _summary(self) -> list[str]:
+        verdict = f"PASSED: all {len(self.checks)} checks"
+        if failed := self.failed:
+            names = "; ".join(failed[:5]) + "; ..." * (len(failed) > 5)
+            verdict = f"FAILED: {len(failed)} of {len(self.checks)} checks ({names})"
+        return [
+            verdict,
+            f"p = {self.pvalue:.3g} after Holm's correction, at alpha = {self.alpha:g}.",
+            f"With {self.size:,} draws, a gap of {self.detectable:.2g} in a probability is found 95% of the time.",
+        ]
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        def number(x: float | None) -> str:
+            return "" if x is None else f"{x:.3g}"
+
+        return [
+            (
+                c.name,
+                c.test,
+                f"{c.statistic:.5g}",
+                number(c.pvalue),
+                number(c.adjusted_pvalue),
+                "ok" if c.passed else "FAILED",
+            )
+            for c in sorted(self.checks, key=lambda c: c.passed)
+        ]
+
+    def __repr__(self) -> str:
+        rows = [_HEADINGS, *self._rows()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([self.title, "", *table, "", *self._summary()])
+
+    def _html_summary(self) -> str:
+        verdict, *rest = map(escape, self._summary())
+        colour = "#1a7f37" if self.passed else "#cf222e"
+        return f'<p><strong style="color:{colour}">{verdict}</strong><br>{"<br>".join(rest)}</p>'
+
+    def _html_table(self) -> str:
+        def line(cells: tuple[str, ...], tag: str) -> str:
+            style = ' style="color:#cf222e"' * (cells[-1] == "FAILED")
+            return (
+                f"<tr{style}>" + "".join(f'<{tag} style="text-align:left">{escape(c)}</{tag}>' for c in cells) + "</tr>"
+            )
+
+        return "\n".join(["<table>", line(_HEADINGS, "th"), *(line(row, "td") for row in self._rows()), "</table>"])
+
+    def _repr_html_(self) -> str:
+        return f"<h4>{escape(self.title)}</h4>{self._html_summary()}{self._html_table()}"
+
+
+class Findings:
+    """Checks as they are collected, before the correction for their number."""
+
+    def __init__(self) -> None:
+        self.checks: list[Check] = []
+        self.quantiles: list[Quantiles] = []
+
+    def test(self, name: str, test: str, statistic: Any, pvalue: Any) -> None:
+        if math.isnan(pvalue):
+            raise ValueError(f"the check {name!r} has no p-value; do the draws or the law overflow?")
+        self.checks.append(Check(name, test, float(statistic), min(float(pvalue), 1.0)))
+
+    def rule(self, name: str, test: str, statistic: Any, passed: Any) -> None:
+        self.checks.append(Check(name, test, float(statistic), passed=bool(passed)))
+
+    def report(self, title: str, alpha: float, size: int, other: float = math.inf) -> Report:
+        """``other`` is the size of the reference sample, if there is one."""
+        from statsmodels.stats.multitest import multipletests
+
+        pvalues = [check.pvalue for check in self.checks if check.pvalue is not None]
+        adjusted = iter(multipletests(pvalues, alpha, method="holm")[1].tolist() if pvalues else [])
+        checks = []
+        for check in self.checks:
+            p = None if check.pvalue is None else next(adjusted)
+            checks.append(check if p is None else replace(check, adjusted_pvalue=p, passed=p > alpha))
+        # Kolmogorov's critical gap at the smallest of Holm's levels, plus 1.645 errors of an ECDF at its median
+        gap = (math.sqrt(math.log(2 * max(len(pvalues), 1) / alpha) / 2) + 1.645 / 2) * math.sqrt(1 / size + 1 / other)
+        return Report(title, tuple(checks), alpha, size, min(gap, 1.0), tuple(self.quantiles))
