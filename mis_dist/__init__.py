@@ -1,0 +1,71 @@
+"""Distributions, thresholds and validation for the maximal invariant statistic of adaptive radar detection."""
+
+from . import plot
+from ._numerics.warn import AccuracyWarning
+from ._version import __version__
+from .detection import detectors
+from .detection.detect import Detection, detect
+from .detection.estimate import Estimate
+from .detection.laws import StatisticLaw, statistic_law
+from .detection.performance import detection_probability
+from .detection.required_sinr import required_sinr_db
+from .detection.thresholds import false_alarm_probability, threshold
+from .distributions.invwishart import complex_invwishart
+from .distributions.matrix_beta import complex_matrix_beta
+from .distributions.matrix_f import complex_matrix_f
+from .distributions.matrix_normal import complex_matrix_normal
+from .distributions.mis import mis
+from .distributions.wishart import complex_wishart
+from .gof.cfar import check_cfar
+from .gof.chains import to_arviz
+from .gof.fit import compare_samples, goodness_of_fit
+from .gof.report import Check, Report
+from .gof.validate import validate
+from .io.draws import StoredDraws, load, save
+from .io.reader import read_array
+from .io.report_page import save_report
+from .problem.dimensions import Dimensions
+from .problem.group import GroupElement, SufficientStatistic
+from .problem.model import Model
+from .problem.sample import MIS, conte_invariant, raghavan_invariant
+
+__all__ = [
+    "MIS",
+    "AccuracyWarning",
+    "Check",
+    "Detection",
+    "Dimensions",
+    "Estimate",
+    "GroupElement",
+    "Model",
+    "Report",
+    "StatisticLaw",
+    "StoredDraws",
+    "SufficientStatistic",
+    "__version__",
+    "check_cfar",
+    "compare_samples",
+    "complex_invwishart",
+    "complex_matrix_beta",
+    "complex_matrix_f",
+    "complex_matrix_normal",
+    "complex_wishart",
+    "conte_invariant",
+    "detect",
+    "detection_probability",
+    "detectors",
+    "false_alarm_probability",
+    "goodness_of_fit",
+    "load",
+    "mis",
+    "plot",
+    "raghavan_invariant",
+    "read_array",
+    "required_sinr_db",
+    "save",
+    "save_report",
+    "statistic_law",
+    "threshold",
+    "to_arviz",
+    "validate",
+]

@@ -1,0 +1,52 @@
+"""Results as a table, CSV or JSON."""
+
+import csv
+import json
+import math
+import sys
+from argparse import Namespace
+from typing import Any
+
+Row = dict[str, Any]
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(result: Row) -> None:
+    print(json.dumps(_strict(result), allow_nan=False))
+
+
+def _cell(row: Row, key: str) -> str:
+    value = row[key]
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    # One more digit than the error leaves standing; an exact threshold keeps enough to fix its Pfa.
+    error = row.get("stderr" if key == "value" else f"{key}_stderr")
+    digits = 2 if key.endswith("stderr") else 13 if key in ("value", "threshold") else 6
+    if error and 0 < abs(value / error) < math.inf:
+        digits = max(2, math.ceil(math.log10(abs(value / error))) + 2)
+    return f"{value:.{digits}g}"
+
+
+def print_rows(args: Namespace, rows: list[Row], shown: dict[str, str], context: Row) -> None:
+    """``shown`` maps the table's keys to its headings. In JSON, several rows become one list a key."""
+    keys = list(rows[0] if rows else shown)
+    if args.json:
+        print_json(context | {key: rows[0][key] if len(rows) == 1 else [row[key] for row in rows] for key in keys})
+    elif args.csv:
+        writer = csv.DictWriter(sys.stdout, keys, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(_strict(rows))
+    else:
+        table = [list(shown.values()), *([_cell(row, key) for key in shown] for row in rows)]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        print("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in table))

@@ -1,0 +1,1 @@
+"""Users' files: one reader for their arrays, stored draws, and report pages."""

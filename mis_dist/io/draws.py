@@ -1,0 +1,149 @@
+"""Stored draws of the MIS. docs/your-data.md describes the format."""
+
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .._numerics import checks
+from .._numerics.types import Array, Workers
+from ..distributions.mis import MAX_STREAMED, mis
+from ..problem.dimensions import Dimensions
+from ..problem.sample import MIS, matrix_pair
+from .atomic import PathLike, replacing, writable
+from .reader import load_variable, variables_of
+
+FORMAT_VERSION = 1
+_MAT_BYTES = 2**31 - 2**10  # MATLAB's limit on one variable
+
+
+class StoredDraws(MIS):
+    """An `MIS` that was read by `load`, with what it was drawn from.
+
+    Attributes
+    ----------
+    dims : Dimensions
+    T_p : ndarray
+    seed : int
+    format_version : int
+    """
+
+    dims: Dimensions
+    T_p: Array
+    seed: int
+    format_version: int
+
+    @property
+    def law(self) -> mis:
+        """The law that the draws came from."""
+        return mis(self.dims, self.T_p)
+
+
+def _write_hdf5(path: Path, fields: dict[str, Any], shape: tuple[int, ...], batches: Iterator[MIS]) -> None:
+    import h5py
+
+    # HDF5 lays the file out and plain writes fill it, since the library does not recover from a failed write.
+    layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    with path.open("xb+") as file:
+        file.truncate(32 * int(np.prod(shape)) + fields["T_p"].nbytes + 2**14)
+        with h5py.File(file, "w") as root:
+            root.update(fields)
+            offsets = [root.create_dataset(name, shape, "<c16", dcpl=layout).id.get_offset() for name in ("T_a", "T_b")]
+        written = 0
+        for batch in batches:
+            for offset, T in zip(offsets, batch, strict=True):
+                file.seek(offset + written)
+                file.write(T.astype("<c16", copy=False).data)
+            written += batch.T_a.nbytes
+
+
+def save(path: PathLike, law: mis, size: int, seed: int | None = None, *, workers: Workers = None) -> int:
+    """Writes the draws of ``law.rvs(size, seed)`` with their dimensions, T_p and seed, and returns the seed.
+
+    The suffix chooses the format: .npz, .mat, or .h5 or .hdf5, which stream in bounded memory. An interrupt or
+    a full disk leaves any earlier file whole.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> md.save("draws.h5", md.mis(md.Dimensions(N=8, K=20, M=2), sinr_db=10), 1000, seed=7)
+    7
+    >>> md.load("draws.h5").dims
+    Dimensions(N=8, K=20, M=2, r=1, t=0)
+    """
+    if not isinstance(law, mis):
+        raise TypeError(f"law must be a frozen mis law, got {law!r}")
+    suffix, size = Path(path).suffix.lower(), checks.integer("size", size, 0, MAX_STREAMED)
+    if suffix not in (".npz", ".mat", ".h5", ".hdf5"):
+        raise ValueError(f"cannot tell the format of {path}; end it in .npz, .mat, .h5 or .hdf5")
+    seed = secrets.randbits(53) if seed is None else checks.integer("seed", seed, 0, 2**64 - 1)
+    each, limit = (size * law.T_p.nbytes, {".npz": checks.MAX_BYTES // 2, ".mat": _MAT_BYTES}.get(suffix, np.inf))
+    if each > limit:
+        raise ValueError(
+            f"size={size} needs {each / 2**30:,.1f} GiB an array, past the limit of {limit / 2**30:.0f} GiB "
+            f"for {suffix}; use .h5"
+        )
+    if 2 * each > (free := shutil.disk_usage(writable(path).parent).free):
+        raise ValueError(f"size={size} needs {each / 2**29:,.1f} GiB, and the disk has {free / 2**30:,.1f} GiB free")
+    fields: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        **law.dims.to_dict(),
+        "T_p": law.T_p,
+        "seed": np.uint64(seed),
+    }
+    with replacing(path) as temporary:
+        if suffix in (".h5", ".hdf5"):
+            _write_hdf5(temporary, fields, (size, *law.T_p.shape), law.batches(size, seed, workers))
+        else:
+            fields["T_a"], fields["T_b"] = law.rvs(size, seed, workers)
+            with temporary.open("xb") as file:
+                if suffix == ".npz":
+                    np.savez(file, **fields)
+                else:  # MATLAB's integer types would round the user's arithmetic
+                    scipy.io.savemat(file, {name: float(x) if isinstance(x, int) else x for name, x in fields.items()})
+    return seed
+
+
+def load(path: PathLike, draws: slice | None = None) -> StoredDraws:
+    """Reads a file that `save` or ``mis-dist sample`` wrote. The result is an `MIS`.
+
+    `draws` selects a range, so that an HDF5 file larger than memory can be read in parts.
+    """
+    if draws is not None and not isinstance(draws, slice):
+        raise TypeError(f"draws must be a slice, such as slice(0, 1000), got {draws!r}")
+    file = Path(path).expanduser()
+    with variables_of(file) as variables:
+        if "format_version" not in variables:
+            raise ValueError(f"{file} has no format_version, so mis_dist did not write it; use read_array")
+
+        def number(name: str) -> int:
+            return checks.integer(f"{file}:{name}", load_variable(file, variables, name, 1).reshape(()))
+
+        if (version := number("format_version")) != FORMAT_VERSION:
+            raise ValueError(
+                f"{file} has the format version {version}, and this release reads {FORMAT_VERSION}; upgrade mis-dist"
+            )
+        dims, seed = Dimensions(**{name: number(name) for name in "NKMrt"}), number("seed")
+        T_p = checks.matrices(f"{file}:T_p", load_variable(file, variables, "T_p"), (dims.M, dims.M))
+        if (
+            draws is None
+            and "T_a" in variables
+            and 32 * np.prod(variables["T_a"].shape, dtype=float) > checks.MAX_BYTES
+        ):
+            raise ValueError(
+                f"{file} is past the limit of {checks.MAX_BYTES >> 30} GiB; read it in parts, with draws=slice(...)"
+            )
+        arrays = [load_variable(file, variables, name, checks.MAX_BYTES // 32, draws) for name in ("T_a", "T_b")]
+    # MATLAB drops trailing axes of length 1 when it saves a file again.
+    T_a, T_b = (T.reshape(-1, 1, 1) if dims.M == 1 else T for T in arrays)
+    T_a, T_b = matrix_pair(checks.matrices(f"{file}:T_a", T_a, T_p.shape), T_b)
+    stored = object.__new__(StoredDraws)
+    stored._set(T_a=T_a.astype(complex, copy=False), T_b=T_b.astype(complex, copy=False))
+    stored._set(dims=dims, T_p=T_p.astype(complex), seed=seed, format_version=version)
+    return stored
