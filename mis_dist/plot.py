@@ -1,7 +1,8 @@
 """Figures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them.
 
 `detectors` is one detector, a list of them, or a dict from labels to detectors. Further keywords, such as
-`rtol` and `random_state`, go to the functions that compute.
+`random_state`, go to the functions that compute. For Pd curves `rtol` is 0.03 by default, which the eye cannot
+tell from less.
 
 Examples
 --------
@@ -78,6 +79,14 @@ def _signal(dims: Dimensions, T_p: ArrayLike | None, sinr_db: float | None) -> m
     return mis(dims, T_p, sinr_db=sinr_db)
 
 
+def _powers(detectors: _Detectors, bound: bool, rtol: float = 0.03, **arguments: Any) -> dict[str, Estimate]:
+    curves = {name: detection_probability(d, rtol=rtol, **arguments) for name, d in _labelled(detectors).items()}
+    if bound and not arguments.get("swerling"):
+        arguments.pop("method", None)
+        curves[_BOUND] = detection_probability("mpi", rtol=rtol, **arguments)
+    return curves
+
+
 def _curves(ax: "Axes", x: Array, curves: Mapping[str, Estimate]) -> None:
     for name, estimate in curves.items():
         style: dict[str, Any] = {"color": "black", "linestyle": "--"} if name == _BOUND else {}
@@ -108,8 +117,7 @@ def pd_vs_sinr(
     """
     pfa = checks.fraction("pfa", pfa)
     grid = np.arange(0, 30.5, 0.5) if sinr_db is None else checks.real_array("sinr_db", sinr_db).ravel()
-    named = _labelled(detectors) | ({_BOUND: "mpi"} if bound and not options.get("swerling") else {})
-    curves = {name: detection_probability(d, pfa, dims, sinr_db=grid, **options) for name, d in named.items()}
+    curves = _powers(detectors, bound, pfa=pfa, dims=dims, sinr_db=grid, **options)
     return _draw_pd(_axes(ax), grid, curves, dims, pfa)
 
 
@@ -127,8 +135,7 @@ def roc(
     """Pd against Pfa (1e-8 to 0.5 by default), for one signal."""
     law = _signal(dims, T_p, sinr_db)
     grid = np.geomspace(1e-8, 0.5, 25) if pfa is None else checks.probability("pfa", pfa).ravel()
-    named = _labelled(detectors) | ({_BOUND: "mpi"} if bound and not options.get("swerling") else {})
-    curves = {name: detection_probability(d, grid, dims, law.T_p, **options) for name, d in named.items()}
+    curves = _powers(detectors, bound, pfa=grid, dims=dims, T_p=law.T_p, **options)
     ax = _axes(ax)
     _curves(ax, grid, curves)
     ax.set_xscale("log")

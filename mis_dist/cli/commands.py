@@ -62,11 +62,8 @@ def pd(args: Namespace) -> int:
     dims, sinr_db = inputs.dimensions(args), np.concatenate(args.sinr_db)
     named = {name: name if means_mpi(name) else resolve(name, dims).function for name in args.detector}
     figure = _figure_for(args.plot) if args.plot else None
-    options: dict[str, Any] = _simulation(args) | {
-        "sinr_db": sinr_db,
-        "signal": inputs.signal_matrix(args, args.signal),
-        "swerling": args.swerling,
-    }
+    options = _simulation(args)
+    options.update(sinr_db=sinr_db, signal=inputs.signal_matrix(args, args.signal), swerling=args.swerling)
     curves = {name: performance.detection_probability(d, args.pfa, dims, **options) for name, d in named.items()}
     rows = [
         {"detector": name, "sinr_db": float(db), **curve[i].to_dict()}
@@ -75,8 +72,7 @@ def pd(args: Namespace) -> int:
     ]
     if figure is not None:
         lines = {plot._BOUND if means_mpi(name) else name: curve for name, curve in curves.items()}
-        if plot._BOUND not in lines and not args.swerling:
-            lines[plot._BOUND] = performance.detection_probability("mpi", args.pfa, dims, **options | {"method": None})
+        lines |= plot._powers([], plot._BOUND not in lines, pfa=args.pfa, dims=dims, **options)
         plot._draw_pd(figure.subplots(), sinr_db, lines, dims, args.pfa)
         with replacing(args.plot) as temporary:
             figure.savefig(temporary, format=Path(args.plot).suffix[1:].lower(), dpi=150)

@@ -9,7 +9,7 @@ from .._numerics import checks
 from .._numerics.hypergeometric import log_hyp1f1
 from .._numerics.linalg import adjoint, for_kernel, gram
 from .._numerics.special import log_eigenvalue_volume, log_multibeta, log_vandermonde, multidigamma
-from .._numerics.spectrum import log_determinant, spectrum
+from .._numerics.spectrum import Spectrum, log_determinant, spectrum
 from .._numerics.types import Array
 from . import base
 from .bartlett import bartlett, noncentral_factor, splits
@@ -78,7 +78,7 @@ class complex_matrix_f(MatrixLaw):
         def formula(i: Array) -> Array:
             value = (dfn - dim) * log_det[i] - (dfn + dfd) * log_shifted[i] - log_multibeta(dfn, dfd, dim)
             if len(self._D):
-                value += log_noncentral_ratio(dfn, dfd, X[i], np.zeros_like(X[i]), self._D)
+                value += log_noncentral_ratio(dfn, dfd, spectrum(X[i], np.zeros_like(X[i]), self._D))
             return value
 
         return base.on_support(np.isfinite(log_det + log_shifted), formula)
@@ -136,10 +136,9 @@ def log_root_density(roots: Array, low: float, high: float) -> Array:
     return constant + powers.sum(axis=-1) + 2 * log_vandermonde(roots)
 
 
-def log_noncentral_ratio(dfn: float, dfd: float, T_a: Array, T_b: Array, D: Array) -> Array:
-    """log(noncentral density / central density), at every rank, for F = K T_a K and nc = K D'D K.
+def log_noncentral_ratio(dfn: float, dfd: float, parts: Spectrum, gain: float = 1.0) -> Array:
+    """log(noncentral density / central density), at every rank, for F = K T_a K and nc = gain K D'D K.
 
-    Here K = (I + T_b)^-1/2.
+    Here K = (I + T_b)^-1/2, and ``parts`` is ``spectrum(T_a, T_b, D)``.
     """
-    parts = spectrum(T_a, T_b, D)
-    return log_hyp1f1(dfn + dfd, dfn, parts.matched) - parts.power
+    return log_hyp1f1(dfn + dfd, dfn, gain * parts.matched) - gain * parts.power

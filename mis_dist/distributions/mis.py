@@ -168,7 +168,7 @@ class mis(Immutable):
     def log_likelihood_ratio(self, sample: MIS) -> Array:
         """The log of this law's density over that of H0. It exists at every rank."""
         T_a, T_b = as_mis(sample, self.dims.M)
-        return log_noncentral_ratio(self.dims.r, self._dfd, T_a, T_b, self._D)[()]
+        return log_noncentral_ratio(self.dims.r, self._dfd, spectrum(T_a, T_b, self._D))[()]
 
     def __repr__(self) -> str:
         signal = f"SINR {10 * np.log10(self.sinr):.4g} dB of rank {len(self._D)}" if len(self._D) else "H0"

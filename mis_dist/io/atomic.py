@@ -37,6 +37,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
         os.replace(temporary, target)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else error
-        raise OSError(error.errno, f"cannot write {path}: {reason}; any earlier file is unchanged") from error
+        failure = type(error)(f"cannot write {path}: {reason}; any earlier file is unchanged")
+        failure.errno = error.errno
+        raise failure from error
     finally:
         temporary.unlink(missing_ok=True)

@@ -51,7 +51,8 @@ def _write_hdf5(path: Path, fields: dict[str, Any], shape: tuple[int, ...], batc
     layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     with path.open("xb+") as file:
-        file.truncate(32 * int(np.prod(shape)) + fields["T_p"].nbytes + 2**14)
+        file.truncate(32 * int(np.prod(shape)) + fields["T_p"].nbytes + 2**14)  # so that a refusal comes from here
+        file.truncate(0)
         with h5py.File(file, "w") as root:
             root.update(fields)
             offsets = [root.create_dataset(name, shape, "<c16", dcpl=layout).id.get_offset() for name in ("T_a", "T_b")]
@@ -90,7 +91,7 @@ def save(path: PathLike, law: mis, size: int, seed: int | None = None, *, worker
             f"for {suffix}; use .h5"
         )
     if 2 * each > (free := shutil.disk_usage(writable(path).parent).free):
-        raise ValueError(f"size={size} needs {each / 2**29:,.1f} GiB, and the disk has {free / 2**30:,.1f} GiB free")
+        raise ValueError(f"size={size} needs {2 * each:,} bytes, and the disk has {free:,} free; make room, or draw fewer")
     fields: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         **law.dims.to_dict(),

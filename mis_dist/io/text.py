@@ -15,7 +15,7 @@ from .._numerics.types import Array
 _SIZE = r"(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)"
 _NUMBER = re.compile(rf"([+-]?{_SIZE})|(?:([+-]?{_SIZE}) *(?=[+-]))?(\+ *-|[+-]?) *({_SIZE})?\*?[ij]", re.ASCII)
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.,]*(?:[ed][+-]?\d+)?\*?[ij])")
-_MISSING = {"na", "n/a", "#n/a", "null", "none"}
+_NO_WORDS = {"i", "j", "na", "n/a", "#n/a", "null", "none"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -65,13 +65,13 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _number(cell: str, decimal: str) -> float | complex | None:
-    if cell.startswith("(") and cell.endswith(")"):
+    if cell.startswith("(") and cell.endswith(")") and cell[:-1].rstrip()[-1] in "ij":  # (1.5) can mean -1.5
         cell = cell[1:-1].strip()
     if decimal == ",":
         if "." in cell or re.search(r",(?!\d)", cell):
             return None
         cell = cell.replace(",", ".")
-    if not (match := _NUMBER.fullmatch(cell)):
+    if cell in ("i", "j") or not (match := _NUMBER.fullmatch(cell)):  # a bare i can be a heading
         return None
     alone, real, sign, imaginary = (part and part.replace("d", "e") for part in match.groups())
     if alone:
@@ -82,8 +82,8 @@ def _number(cell: str, decimal: str) -> float | complex | None:
 def _is_heading(cells: list[str], decimal: str, width: int) -> bool:
     """A rule, or words with too few numbers to be a row of data that has a slip in it."""
     values = {cell: _number(cell, decimal) for cell in cells}
-    words = [c for c in cells if values[c] is None and c not in _MISSING and re.match(r"[\W_]*[^\W\d_]", c)]
-    numbers = [values[c] for c in cells if values[c] is not None and c not in ("i", "j")]
+    words = [c for c in cells if values[c] is None and c not in _NO_WORDS and re.match(r"[\W_]*[^\W\d_]", c)]
+    numbers = [values[c] for c in cells if values[c] is not None]
     if not words:
         return not re.search(r"[^\W_]", "".join(cells))
     few = len(cells) != width or 3 * len(numbers) <= len(cells)
@@ -96,7 +96,9 @@ def _row(cells: list[str], dialect: _Dialect, line: int, read: int) -> list[floa
         column = row.index(None)
         what = f"{cells[column][:40]!r} is not a number such as 1.5 or 1+2i" if cells[column] else "the cell is empty"
         progress = read + len(row) - row.count(None)
-        raise _Misfit(progress, f"line {line}, column {column + 1}: {what}; a line of text must start with #")
+        raise _Misfit(
+            progress, f"line {line}, column {column + 1}: {what}; correct it, or start the line with # to skip it"
+        )
     for k in range(1, len(row)) if dialect.separator == " " else ():
         if isinstance(row[k - 1], float) and re.fullmatch(rf"[+-]{_SIZE}?[ij]", cells[k].replace(",", ".")):
             left, right = cells[k - 1 : k + 1]

@@ -1,10 +1,12 @@
 """The probability of detection by simulation, along the multiples of one T_p."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from ..._numerics.spectrum import spectrum
 from ..._numerics.types import Array
 from ...distributions.matrix_f import log_noncentral_ratio
 from ...distributions.mis import draw_mis, mis
@@ -53,8 +55,10 @@ def _plain_sums(detector: Detector, direction: mis, points: Points, rng: np.rand
     return Sums(sums, [])
 
 
-def _log_ratio(direction: mis, sinr: float, sample: MIS) -> Array:
-    return log_noncentral_ratio(direction.dims.r, direction._dfd, sample.T_a, sample.T_b, np.sqrt(sinr) * direction._D)
+def _log_ratios(direction: mis, sample: MIS) -> Callable[[float], Array]:
+    """The log likelihood ratios of the draws, as a function of the SINR."""
+    parts = spectrum(sample.T_a, sample.T_b, direction._D)
+    return partial(log_noncentral_ratio, direction.dims.r, direction._dfd, parts)
 
 
 def _weighted_sums(
@@ -63,10 +67,10 @@ def _weighted_sums(
     sample, null_weights = source.sample(rng, count)
     values = detector(sample)
     near = values > points.levels.min()
-    sample, values, null_weights = sample.select(near), values[near], null_weights[near]
+    log_ratio, values, null_weights = _log_ratios(direction, sample.select(near)), values[near], null_weights[near]
     sums, top = np.empty((len(points.sinr), 4)), []
     for i, (sinr, levels) in enumerate(zip(points.sinr, points.levels, strict=True)):
-        log_weights, hits = null_weights + _log_ratio(direction, sinr, sample), values > levels[:, None]
+        log_weights, hits = null_weights + log_ratio(sinr), values > levels[:, None]
         weights = np.exp(log_weights) * hits
         sums[i] = *weights.sum(axis=1), (weights[1] ** 2).sum()
         top.append(TopWeights.of(log_weights[hits[1]]))
@@ -84,9 +88,9 @@ def _proposal_for(detector: Detector, direction: mis, points: Points, options: O
         hits = detector(sample) > level
         if not hits.any():
             break
-        weights = np.zeros(hits.sum())
+        weights, log_ratio = np.zeros(hits.sum()), _log_ratios(direction, sample.select(hits))
         for sinr in np.unique(np.quantile(points.sinr, [0, 0.5, 0.8, 1])):
-            log_weights = null_weights[hits] + _log_ratio(direction, share * sinr, sample.select(hits))
+            log_weights = null_weights[hits] + log_ratio(share * sinr)
             weights += np.exp(log_weights - np.logaddexp.reduce(log_weights))
         source = fitted(detector.dims, coordinates.select(hits), weights, log_pfa)
         # The likelihood ratio can make a draw matter whose weight under H0 is negligible.
@@ -105,17 +109,17 @@ class Curve:
 
     @property
     def value(self) -> Array:
-        return np.minimum(self.sums[:, 1] / self.draws, 1)
+        return np.minimum(self.sums[:, 1] / self.draws.clip(1), 1)
 
     @property
     def own_error(self) -> Array:
         """The standard error for a known threshold. No hit, or no miss, leaves three draws' worth."""
-        error = np.sqrt((self.sums[:, 3] / self.draws - self.value**2).clip(0) / self.draws)
-        return np.where(error > 0, error, 3 / self.draws)
+        error = np.sqrt((self.sums[:, 3] / self.draws.clip(1) - self.value**2).clip(0) / self.draws.clip(1))
+        return np.where(error > 0, error, 3 / self.draws.clip(1))
 
     @property
     def stderr(self) -> Array:
-        return np.hypot(self.own_error, (self.sums[:, 0] - self.sums[:, 2]) / (4 * self.draws))
+        return np.hypot(self.own_error, (self.sums[:, 0] - self.sums[:, 2]) / (4 * self.draws.clip(1)))
 
     @property
     def relative_error(self) -> Array:
