@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import mis_dist
+
+os.environ["MPLBACKEND"] = "Agg"
+# Child processes must import the package under test.
+os.environ["PYTHONPATH"] = str(Path(mis_dist.__file__).parents[1])
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

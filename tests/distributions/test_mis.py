@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import mis_dist as md
+from tests.support import STANDARD, H, covariance, dims_of, normal, power, random_model, tr, z_scores
+
+REGIMES = {
+    "scalar": (6, 12, 1, 2, 1),
+    "full rank": (8, 16, 2, 3, 1),
+    "M > r": (8, 17, 3, 1, 1),
+    "M > N - J": (6, 14, 3, 3, 2),
+    "J = N": (4, 11, 3, 2, 2),
+    "K - M = N": (5, 8, 3, 2, 0),
+}
+
+
+def smallest_pvalue(first, second):
+    """Bonferroni's bound over the entries and two measures of dependence, with scipy alone."""
+
+    def features(s):
+        upper = np.triu_indices(s.M)
+        entries = [part(T[:, *upper]).T for T in (*s, s.T_1a) for part in (np.real, np.imag)]
+        return np.vstack([*entries, tr(s.T_a @ s.T_b), tr(s.T_a) / (1 + tr(s.T_b))])
+
+    pvalues = [
+        stats.ks_2samp(x, y, method="asymp").pvalue for x, y in zip(features(first), features(second), strict=True)
+    ]
+    return min(pvalues) * len(pvalues)
+
+
+@pytest.mark.parametrize("rank", [0, 1, 3])
+@pytest.mark.parametrize("regime", REGIMES)
+def test_draws_against_direct_simulation(regime, rank):
+    dims, rng = dims_of(*REGIMES[regime]), np.random.default_rng(rank)
+    model, R = random_model(rng, dims), covariance(rng, dims.N, 1e4)
+    B_r = normal(rng, dims.r, rank) @ normal(rng, rank, dims.M)
+    B_r *= np.sqrt(15 / tr(model.induced_invariant(B_r, R))) if rank else 0
+    X = model.simulate(20_000, R=R, B_r=B_r, B_t=1e5 * normal(rng, dims.t, dims.M), random_state=0)
+    direct, T_p = model.statistic(X), model.induced_invariant(B_r, R)
+    assert smallest_pvalue(direct, md.mis(dims, T_p).rvs(20_000, 0)) > 1e-3
+    one_more = dims_of(dims.N, dims.K + 1, dims.M, dims.r, dims.t)
+    assert smallest_pvalue(direct, md.mis(one_more, T_p).rvs(20_000, 0)) < 1e-3
+    if rank and dims.M > 1:
+        assert smallest_pvalue(direct, md.mis(dims, T_p.conj()).rvs(20_000, 0)) < 1e-3
+
+
+DENSE, T_P = dims_of(8, 20, 2, 3, 1), np.array([[2, 1 + 1j], [1 - 1j, 1.5]])
+
+
+@pytest.mark.parametrize("dims", [DENSE, dims_of(4, 16, 2, 2, 2), dims_of(20, 60, 2, 5, 3)])
+def test_mean(dims):
+    law = md.mis(dims, T_P)
+    for T, mean in zip(law.rvs(400_000, 0), law.mean(), strict=True):
+        assert z_scores(T, mean).max() < 4.5
+
+
+def test_T_1a_uses_the_hermitian_root():
+    sample = md.mis(STANDARD).rvs((2, 3), 0)
+    K_s = power(np.eye(4) + sample.T_b, -0.5)
+    assert_allclose(sample.T_1a, K_s @ sample.T_a @ K_s, atol=1e-14)
+
+
+@pytest.mark.parametrize("dims", [DENSE, dims_of(3, 12, 2, 2, 1)])
+def test_joint_density_reweights_draws_with_less_training(dims):
+    law, wider = md.mis(dims, T_P), md.mis(dims_of(dims.N, dims.K - 2, dims.M, dims.r, dims.t))
+    sample = wider.rvs(100_000, 0)
+    weights = np.exp(law.logpdf(sample) - wider.logpdf(sample))
+    assert z_scores(weights, 1).max() < 4.5
+    assert z_scores(weights[:, None, None] * sample.T_a, law.mean().T_a).max() < 4.5
+    assert z_scores(weights[:, None, None] * sample.T_a, law.mean().T_a.T).max() > 10
+
+
+def test_the_law_is_composed_of_its_parts():
+    law = md.mis(DENSE, T_P)
+    T_a, T_b = sample = law.rvs(3, 0)
+    parts = [law.given(b).logpdf(a) + law.ancillary.logpdf(b) for a, b in zip(T_a, T_b, strict=True)]
+    assert_allclose(law.logpdf(sample), parts)
+    assert_allclose(law.logpdf((T_a * [[[1]], [[-1]], [[1]]], T_b)), [parts[0], -np.inf, parts[2]])
+    assert_allclose(law.given(T_b[0]).mean(), (T_P + 3 * (np.eye(2) + T_b[0])) / (DENSE.nu - 3))
+    assert not md.mis(dims_of(3, 12, 2, 2, 1)).ancillary.rvs(2).any()
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+@pytest.mark.parametrize("rank", [1, 2])
+def test_likelihood_ratio_turns_h0_into_h1(regime, rank):
+    dims = dims_of(*REGIMES[regime])
+    D = normal(np.random.default_rng(0), min(rank, dims.r, dims.M), dims.M)
+    law = md.mis(dims, 2.5 * H(D) @ D / tr(H(D) @ D))
+    null, signal = md.mis(dims).rvs(100_000, 0), law.rvs(100_000, 1)
+    ratio = np.exp(law.log_likelihood_ratio(null))
+
+    def bounded(s):
+        return s.T_a / (1 + tr(s.T_a))[:, None, None]
+
+    assert z_scores(ratio, 1).max() < 4.5
+    assert z_scores(ratio[:, None, None] * bounded(null) - bounded(signal), 0).max() < 4.5
+    assert z_scores(bounded(null) - bounded(signal), 0).max() > 10
+    assert not md.mis(dims).log_likelihood_ratio(null.select(slice(5))).any()
+
+
+def test_forms_of_T_p():
+    forms = [{"T_p": 100}, {"T_p": [100]}, {"T_p": np.diag([100, 0, 0, 0])}, {"sinr_db": 20}]
+    for form in forms:
+        assert_allclose(md.mis(STANDARD, **form).T_p, np.diag([100, 0, 0, 0]))
+    v = normal(np.random.default_rng(0), 1, 4).astype(np.complex64)
+    assert (
+        len(md.mis(STANDARD, H(v) @ v)._D) == len(md.mis(dims_of(8, 20, 4, 1, 0), (H(v) @ v).astype(complex))._D) == 1
+    )
+    assert len(md.mis(STANDARD, [1e6, 1e-6])._D) == 2
+
+
+def test_shapes_and_streams():
+    law = md.mis(STANDARD, sinr_db=10)
+    assert [law.rvs(size).T_b.shape for size in (None, 1, 0, (1, 4))] == [(4, 4), (1, 4, 4), (0, 4, 4), (1, 4, 4, 4)]
+    whole = md.mis.rvs(STANDARD, sinr_db=10, size=20_003, random_state=5)
+    assert_array_equal(np.concatenate([batch.T_a for batch in law.batches(20_003, 5)]), whole.T_a)
+    assert len(np.unique(whole.T_a[:, 0, 0])) == 20_003
+    assert md.mis(dims_of(4096, 10**7, 1, 5, 5)).rvs(1000, 0).T_b.mean() == pytest.approx(4086e-7, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: md.mis(DENSE, [[1, 1j], [1j, 1]]), "T_p is not Hermitian"),
+        (lambda: md.mis(DENSE, [[1, 2], [2, 1]]), "positive semidefinite"),
+        (lambda: md.mis(DENSE, -3), "not dB"),
+        (lambda: md.mis(STANDARD, [1e6, 1, 0.01]), r"rank 3, above min\(r, M\) = 2"),
+        (lambda: md.mis(DENSE, np.nan), "NaN"),
+        (lambda: md.mis(DENSE, np.eye(3)), "2 x 2"),
+        (lambda: md.mis(DENSE, 1, sinr_db=3), "not both"),
+        (lambda: md.mis((8, 20)), "Dimensions"),
+        (lambda: md.mis(DENSE).rvs(10**11), "limit"),
+        (lambda: md.mis(dims_of(4, 5, 1, 1, 0)).mean(), "one more training snapshot"),
+        (lambda: md.mis(STANDARD).logpdf(md.mis(STANDARD).rvs()), "T_a is singular"),
+        (lambda: md.mis(DENSE).log_likelihood_ratio(md.mis(STANDARD).rvs()), "M=2"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()

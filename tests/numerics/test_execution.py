@@ -1,0 +1,135 @@
+import io
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mis_dist as md
+from mis_dist._numerics.execution import ordered_map
+from mis_dist.cli import main
+from tests.support import STANDARD, dims_of
+
+
+def results(workers):
+    entry = lambda s: s.T_a[..., 0, 0].real  # noqa: E731
+    common = {"random_state": 1, "workers": workers}
+    return [
+        md.mis(STANDARD, [4, 1]).rvs(20_000, **common).T_a,
+        md.complex_wishart(4.5, [[2, 1j], [-1j, 2]]).rvs(70_000, **common),
+        md.threshold(entry, 1e-6, STANDARD, rtol=0.03, **common).value,
+        md.detection_probability(entry, 1e-2, STANDARD, sinr_db=10, rtol=0.05, **common).value,
+        [check.statistic for check in md.validate(dims_of(16, 36, 2, 2, 1), size=2000, **common).checks],
+    ]
+
+
+def assert_as_on_one_thread(workers):
+    for got, expected in zip(results(workers), results(1), strict=True):
+        np.testing.assert_array_equal(got, expected)
+
+
+def test_threads():
+    assert_as_on_one_thread(3)
+
+
+def test_executors():
+    with ThreadPoolExecutor(2) as pool:
+        assert_as_on_one_thread(pool)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert_as_on_one_thread(pool)
+
+
+def test_dask_cluster_with_a_worker_killed(tmp_path, capsys):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        silence_logs=50,
+    )
+    with cluster, distributed.Client(cluster) as client:
+        assert_as_on_one_thread(client)
+        arguments = ["threshold", "-N", "8", "-K", "20", "-M", "2", "--detector", "amf", "--seed", "1", "--json"]
+        assert main([*arguments, "--scheduler", cluster.scheduler_address]) == main(arguments) == 0
+        remote, local = capsys.readouterr().out.splitlines()
+        assert remote == local
+
+        marker, home, pids = tmp_path / "victim", os.getpid(), set(client.run(os.getpid).values())
+
+        def fatal_once(sample):
+            if os.getpid() != home:
+                try:
+                    with open(marker, "x") as file:
+                        file.write(str(os.getpid()))
+                except FileExistsError:
+                    pass
+                else:
+                    os.kill(os.getpid(), signal.SIGKILL)
+            return md.detectors.wald(sample)
+
+        survived = md.threshold(fatal_once, 1e-8, STANDARD, random_state=2, workers=client)
+        assert int(marker.read_text()) in pids
+        assert survived.to_dict() == md.threshold("wald", 1e-8, STANDARD, random_state=2, workers=1).to_dict()
+
+
+def test_ctrl_c_stops_a_run_of_hours():
+    code = """if True:
+        import os, signal, mis_dist as md
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        calls = []
+        def detector(sample):
+            calls.append(1)
+            if len(calls) == 20:
+                os.kill(os.getpid(), signal.SIGINT)
+            return md.detectors.wald(sample)
+        try:
+            md.threshold(detector, 1e-9, md.Dimensions(N=4, K=9), method="monte_carlo", max_draws=10**12, workers=2)
+        except KeyboardInterrupt:
+            print(len(calls))
+    """
+    assert int(subprocess.check_output([sys.executable, "-c", code], timeout=200)) < 60
+
+
+def test_progress_shows_on_a_terminal_only(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    for stream, shown in ((Terminal(), True), (io.StringIO(), False)):
+        monkeypatch.setattr(sys, "stderr", stream)
+        list(ordered_map(time.sleep, [0.3] * 5, 1, "working"))
+        assert ("working" in stream.getvalue()) == shown
+
+
+def test_import_is_light():
+    heavy = {"numba", "scipy.stats", "scipy.special", "arviz", "statsmodels", "matplotlib", "h5py", "mpmath", "dask"}
+    code = f"import sys, mis_dist; print(sorted({heavy} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    # A file in place of each folder blocks root too.
+    package = Path(md.__file__).parent
+    shutil.copytree(package, tmp_path / "mis_dist", ignore=shutil.ignore_patterns("__pycache__"))
+    for blocked in (tmp_path / "mis_dist/_numerics/__pycache__", tmp_path / "home"):
+        blocked.touch()
+    env = {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home"), "PYTHONPATH": str(tmp_path)}
+    code = "import mis_dist as md; print(md.threshold('amf', 1e-3, md.Dimensions(N=4, K=9), method='exact'))"
+    code += "; from mis_dist._numerics.diagnostics import *; print(r_hat(np.eye(9)) > 0, md.__file__)"
+    output = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
+    assert "exact" in output and f"True {tmp_path}" in output
+
+
+@pytest.mark.parametrize(("workers", "error"), [(0, ValueError), ("many", TypeError), (1.5, ValueError)])
+def test_bad_workers(workers, error):
+    with pytest.raises(error, match="workers"):
+        md.mis(STANDARD).rvs(1, workers=workers)

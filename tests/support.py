@@ -1,0 +1,71 @@
+"""Problems and textbook formulas that share no code with the package."""
+
+from pathlib import Path
+
+import numpy as np
+
+import mis_dist as md
+
+ROOT = Path(__file__).parents[1]
+
+
+def dims_of(N, K, M, r, t):
+    return md.Dimensions(N=N, K=K, M=M, r=r, t=t)
+
+
+STANDARD, POINT = dims_of(16, 36, 4, 2, 2), dims_of(12, 25, 1, 1, 0)
+
+
+def H(A):
+    return np.conj(A).swapaxes(-1, -2)
+
+
+def tr(A):
+    return np.einsum("...ii->...", A).real
+
+
+def normal(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2**0.5
+
+
+def covariance(rng, N, condition=100):
+    U = np.linalg.qr(normal(rng, N, N))[0]
+    R = U * np.geomspace(1, condition, N) @ H(U)
+    return (R + H(R)) / 2
+
+
+def random_model(rng, dims, general=True):
+    A_r, A_t = normal(rng, dims.N, dims.r), normal(rng, dims.N, dims.t)
+    return md.Model(A_r, A_t, normal(rng, dims.M, dims.K)) if general else md.Model(A_r, A_t, K=dims.K, M=dims.M)
+
+
+def power(A, exponent):
+    values, vectors = np.linalg.eigh(A)
+    return vectors * values[..., None, :] ** exponent @ H(vectors)
+
+
+def projector(A, S):
+    W = np.linalg.inv(S)
+    return W @ A @ np.linalg.inv(H(A) @ W @ A) @ H(A) @ W
+
+
+def primary_and_scatter(model, X):
+    X_c = X @ H(model.C) @ power(model.C @ H(model.C), -0.5)
+    return X_c, X @ H(X) - X_c @ H(X_c)
+
+
+def textbook_mis(model, X):
+    X_c, S = primary_and_scatter(model, X)
+    both = projector(np.hstack([model.A_t, model.A_r]), S)
+    return H(X_c) @ (both - projector(model.A_t, S)) @ X_c, H(X_c) @ (np.linalg.inv(S) - both) @ X_c
+
+
+def z_scores(values, expected):
+    """Of the mean of each real component against its expectation."""
+    values, expected = np.asarray(values, complex), np.asarray(expected, complex)
+    gap, scale = values.mean(axis=0) - expected, len(values) ** 0.5
+    return np.abs([gap.real / (values.real.std(axis=0) + 1e-9), gap.imag / (values.imag.std(axis=0) + 1e-9)]) * scale
+
+
+def within(estimate, truth, errors=4):
+    return np.all(np.abs(estimate.value - np.asarray(truth)) <= errors * estimate.stderr)
