@@ -1,5 +1,8 @@
 """The one place that calls arviz, whose versions 0.23 and 1.x differ."""
 
+import importlib
+import os
+import tempfile
 import warnings
 from functools import cache
 from typing import Any
@@ -13,8 +16,13 @@ from .types import Array
 def _arviz() -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # 0.23 announces its successor on import
-        import arviz
-    return arviz
+        try:
+            return importlib.import_module("arviz")
+        except OSError:  # and notes that in the user's cache, which may be read-only
+            from unittest.mock import patch
+
+            with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, XDG_CACHE_HOME=folder):
+                return importlib.import_module("arviz")
 
 
 def pareto_k(log_weights: Array) -> float:

@@ -92,7 +92,8 @@ def ordered_map(task: Callable[[Any], Result], items: Sequence[Any], workers: Wo
 
 def chunk_length(entries: int) -> int:
     """Draws a chunk, for matrices of so many entries. Changing this changes every seeded result."""
-    return max(8, min(2**16, 2**17 // entries) // 8 * 8)
+    least = min(128, 2**19 // entries)  # enough to pay for a kernel's workspace
+    return max(8, min(2**16, max(2**17 // entries, least)) // 8 * 8)
 
 
 def _draw_chunk(

@@ -89,11 +89,13 @@ def _operation(count: int, parts: Callable[..., Any]) -> Any:
 
 def _accumulate(*signs: int) -> Any:
     def parts(builder: Any, re: Any, im: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-        def step(total: Any, sign: int, x: Any, y: Any) -> Any:
-            combine = builder.fadd if sign > 0 else builder.fsub
-            return combine(total, builder.fmul(x, y, flags=_FUSE), flags=_FUSE)
+        def term(total: Any, outer: int, inner: int, x: Any, y: Any, u: Any, v: Any) -> Any:
+            # The product is finished first, so that a running sum waits for one addition only.
+            first, second = builder.fmul(x, y, flags=_FUSE), builder.fmul(u, v, flags=_FUSE)
+            product = (builder.fadd if outer == inner else builder.fsub)(first, second, flags=_FUSE)
+            return (builder.fadd if outer > 0 else builder.fsub)(total, product)
 
-        return step(step(re, signs[0], a, c), signs[1], b, d), step(step(im, signs[2], a, d), signs[3], b, c)
+        return term(re, signs[0], signs[1], a, c, b, d), term(im, signs[2], signs[3], a, d, b, c)
 
     return _operation(3, parts)
 

@@ -72,7 +72,8 @@ class _Comparison:
 
     def finish(self) -> None:
         if len(self.scores) > 1:
-            scalar_tests.omnibus(self.findings, list(self.scores.values()), self.size, self.rng)
+            scalar_tests.omnibus(self.findings, self.scores, self.size, self.rng)
+            scalar_tests.pairwise(self.findings, self.scores, self.size)
         if not self.findings.checks:
             self.findings.rule("all values", "one constant in both", 0, True)
 

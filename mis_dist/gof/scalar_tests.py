@@ -1,6 +1,6 @@
 """Tests on one real quantity, and the omnibus test on many."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy
@@ -32,13 +32,13 @@ def equal_rates(first: int, first_size: int, second: int, second_size: int) -> f
 
 
 def uniforms(cdf: Callable[[Array], Array], values: Array, rng: np.random.Generator) -> Array:
-    """cdf(values), spread over each jump where values repeat, so that it is uniform for any law."""
-    distinct, position, counts = np.unique(values, return_inverse=True, return_counts=True)
+    """cdf(values) in order, spread over each jump where values repeat, so that it is uniform for any law."""
+    distinct, counts = np.unique(values, return_counts=True)
     upper = np.asarray(cdf(distinct), float)
     lower = upper.copy()
     if (jumps := (counts > 1) | (distinct == np.round(distinct))).any():
         lower[jumps] = cdf(np.nextafter(distinct[jumps], -np.inf))
-    return upper[position] - (upper - lower)[position] * rng.random(len(values))
+    return np.repeat(upper, counts) - np.repeat(upper - lower, counts) * rng.random(len(values))
 
 
 def one_sample(findings: Findings, name: str, u: Array, tails: bool) -> None:
@@ -60,16 +60,21 @@ class Pooled:
 
     def __init__(self, values: Array, size: int) -> None:
         order = np.argsort(values)
-        ordered, self.size, self.total = values[order], size, len(values)
-        self._ends = np.flatnonzero(np.append(ordered[1:] != ordered[:-1], True)) + 1  # of the runs of ties
-        self._counts = np.cumsum(order < size)[self._ends - 1]
-        lengths = np.diff(self._ends, prepend=0)
+        ordered, self.size, self.total = np.sort(values), size, len(values)
+        ranks = np.arange(0.5, self.total)
+        self._ends, self._counts = np.arange(1, self.total + 1), np.cumsum(order < size)
+        if (tied := ordered[1:] == ordered[:-1]).any():
+            last = np.append(~tied, True)
+            self._ends, self._counts = self._ends[last], self._counts[last]  # at the ends of the runs of ties
+            lengths = np.diff(self._ends, prepend=0)
+            ranks = np.repeat(self._ends - lengths / 2, lengths)
         self.scores = np.empty(self.total, np.float32)  # mid-ranks, with mean 0 and variance 1
-        self.scores[order] = np.repeat(((self._ends - lengths / 2) / self.total - 0.5) * 12**0.5, lengths)
+        self.scores[order] = (ranks.astype(np.float32) / self.total - 0.5) * 12**0.5
 
     def two_sample(self, findings: Findings, name: str, tails: bool) -> None:
         size, other = self.size, self.total - self.size
-        gap = np.abs(self._counts / size - (self._ends - self._counts) / other).max()
+        gaps = self._counts * self.total - self._ends * size
+        gap = max(gaps.max(), -gaps.min()) / (size * other)
         findings.test(name, "KS, two samples", gap, scipy.special.kolmogorov(gap * (size * other / self.total) ** 0.5))
         share = _tail_share(min(size, other))
         for side, cut in (("lower", share), ("upper", 1 - share)) if tails else ():
@@ -91,29 +96,49 @@ def equal_means(values: Array, size: int) -> tuple[float, float]:
     return difference, 2 * scipy.special.ndtr(-abs(difference) / error) if error else 1.0
 
 
-def omnibus(findings: Findings, scores: list[Array], size: int, rng: np.random.Generator) -> None:
+def _blocks(scores: dict[str, Array], size: int) -> Iterator[tuple[int, Array]]:
+    """The joint ranks, a block at a time, with a sign for the sample (1) or the reference (-1).
+
+    The two parts are cut to one length. The sums are then symmetric under the null, and a rare feature
+    cannot give them a heavy tail.
+    """
+    length = min(size, len(next(iter(scores.values()))) - size)
+    for sign, begin in ((1, 0), (-1, size)):
+        for start in range(begin, begin + length, 8192):
+            yield sign, np.array([s[start : min(start + 8192, begin + length)] for s in scores.values()]).T
+
+
+def omnibus(findings: Findings, scores: dict[str, Array], size: int, rng: np.random.Generator) -> None:
     """Hotelling's test on the joint ranks and on random Fourier features of them: a kernel test in linear time."""
-    total = len(scores[0])
-    count = min(128, min(size, total - size) // 20 + 1)
+    count = min(128, min(size, len(next(iter(scores.values()))) - size) // 20 + 1)
     linear = min(len(scores), count // 2)
     mixing = rng.standard_normal((len(scores), count), np.float32) / np.float32(len(scores) ** 0.5)
     phases = rng.uniform(0, 2 * np.pi, count).astype(np.float32)
-    sums, products = np.zeros((2, count)), np.zeros((count, count))
-    for part, (begin, end) in enumerate(((0, size), (size, total))):
-        for start in range(begin, end, 8192):
-            ranks = np.array([s[start : min(start + 8192, end)] for s in scores]).T
-            mapped = np.cos(ranks @ mixing + phases).astype(float)
-            mapped[:, :linear] = ranks[:, :linear]
-            sums[part] += mapped.sum(axis=0)
-            products += mapped.T @ mapped
-    mean = sums.sum(axis=0) / total
-    values, vectors = np.linalg.eigh(products - total * np.outer(mean, mean))
+    total, sums, contrast, products = 0, np.zeros(count), np.zeros(count), np.zeros((count, count))
+    for sign, ranks in _blocks(scores, size):
+        mapped = np.cos(ranks @ mixing + phases).astype(float)
+        mapped[:, :linear] = ranks[:, :linear]
+        block = mapped.sum(axis=0)
+        total, sums, contrast = total + len(ranks), sums + block, contrast + sign * block
+        products += mapped.T @ mapped
+    values, vectors = np.linalg.eigh(products - np.outer(sums, sums) / total)
     kept = values > 1e-6 * values[-1]
-    explained = (
-        (((sums[0] - size * mean) @ vectors[:, kept]) ** 2 / values[kept]).sum() * total / (size * (total - size))
-    )
-    pvalue = scipy.special.betaincc(kept.sum() / 2, (total - kept.sum() - 1) / 2, min(explained, 1))
-    findings.test("omnibus", f"Hotelling, {kept.sum()} joint features", explained * total, pvalue)
+    statistic = ((contrast @ vectors[:, kept]) ** 2 / values[kept]).sum()
+    pvalue = scipy.special.betaincc(kept.sum() / 2, (total - kept.sum() - 1) / 2, min(statistic / total, 1))
+    findings.test("omnibus", f"Hotelling, {kept.sum()} joint features", statistic, pvalue if kept.any() else 1)
+
+
+def pairwise(findings: Findings, scores: dict[str, Array], size: int) -> None:
+    """The largest difference in rank correlation over all pairs, which the omnibus test would dilute."""
+    total, (sums, contrast, squares) = 0, np.zeros((3, len(scores), len(scores)))
+    for sign, ranks in _blocks(scores, size):
+        block, powers = ranks.T @ ranks, ranks**2
+        total, sums, contrast = total + len(ranks), sums + block, contrast + sign * block
+        squares += powers.T @ powers
+    z = np.triu(np.abs(contrast) / np.sqrt((squares - sums**2 / total).clip(1e-3 * total)), 1)
+    first, second = (list(scores)[i] for i in np.unravel_index(z.argmax(), z.shape))
+    pvalue = len(z) * (len(z) - 1) * scipy.special.ndtr(-z.max())  # Bonferroni's bound
+    findings.test("dependence: all pairs", f"largest z: {first[:20]}, {second[:20]}", z.max(), pvalue)
 
 
 def quantiles(name: str, values: Array, reference: Array | Callable[[Array], Array]) -> Quantiles:

@@ -91,7 +91,9 @@ def save(path: PathLike, law: mis, size: int, seed: int | None = None, *, worker
             f"for {suffix}; use .h5"
         )
     if 2 * each > (free := shutil.disk_usage(writable(path).parent).free):
-        raise ValueError(f"size={size} needs {2 * each:,} bytes, and the disk has {free:,} free; make room, or draw fewer")
+        raise ValueError(
+            f"size={size} needs {2 * each:,} bytes, and the disk has {free:,} free; make room, or draw fewer"
+        )
     fields: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         **law.dims.to_dict(),

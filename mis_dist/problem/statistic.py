@@ -17,14 +17,13 @@ def whitened_statistic(Z: Array, dims: Dimensions) -> tuple[Array, Array, Array]
     Z = Z[:, ::-1]  # block 3 first, the interference last
     # The scatter matrix is L L', and is never formed: that would square the condition number.
     L = triangular_factor(Z[..., M:].swapaxes(1, 2)).swapaxes(1, 2)
-    # A pivot can look healthy in a singular matrix. Solving for a generic vector shows the truth.
-    probe = np.exp(2j * np.pi * np.sqrt(np.arange(2, N + 2) + 0.5**0.5))
-    largest = np.abs(np.diagonal(L, axis1=1, axis2=2)).max(axis=1)
-    W = np.concatenate([Z[..., :M], (largest[:, None] * probe)[..., None]], axis=2)
+    # A pivot can look healthy in a singular matrix. Solving for generic vectors shows the truth.
+    probes = np.exp(2j * np.pi * np.sqrt(np.arange(3 * N) + 0.5**0.5).reshape(N, 3) * 100)
+    W = np.concatenate([Z[..., :M], np.abs(L).max(axis=(1, 2), keepdims=True) * probes], axis=2)
     with np.errstate(all="ignore"):
         for i in range(N):
             W[:, i] = (W[:, i] - (L[:, i : i + 1, :i] @ W[:, :i])[:, 0]) / L[:, i, i, None]
-        condition = np.nan_to_num(np.abs(W[..., M]).max(axis=1), nan=np.inf, posinf=np.inf)
+        condition = np.nan_to_num(np.abs(W[..., M:]).max(axis=(1, 2)), nan=np.inf, posinf=np.inf)
         return gram(W[:, q : q + dims.r, :M]), gram(W[:, :q, :M]), condition
 
 

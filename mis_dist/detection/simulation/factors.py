@@ -1,6 +1,6 @@
 """The three independent factors of the MIS under H0, and the families of laws that tilt them.
 
-Each component draws, and gives its log density; each ``fit_*`` is a weighted maximum likelihood fit.
+Each component draws, and gives its log density; each ``fit_*`` fits one to weighted draws of an event.
 """
 
 import math
@@ -39,6 +39,9 @@ class Roots:
     def log_density(self, x: Array) -> Array:
         return log_root_density(x, self.low, self.high)
 
+    def widened(self) -> "Roots":
+        return Roots(self.m, self.low / 2, self.high / 2)
+
 
 @dataclass(frozen=True)
 class Spike:
@@ -59,6 +62,9 @@ class Spike:
         gap_density = constant + (self.shape - 1) * np.log(gaps) - self.rate * gaps
         return self.others.log_density(x[:, 1:]) + gap_density - np.log1p(x[:, 0])
 
+    def widened(self) -> "Spike":
+        return Spike(self.others.widened(), self.shape / 2, self.rate / 2)
+
 
 def _gaps(roots: Array) -> Array:
     return np.log1p(roots[:, 0]) - np.log1p(roots[:, 1:].max(axis=1, initial=0))
@@ -78,6 +84,9 @@ class Radii:
     def log_density(self, x: Array) -> Array:
         powers = (self.low - 1) * np.log(x) - (self.low + self.high) * np.log1p(x)
         return np.einsum("nj->n", powers) - scipy.special.betaln(self.low, self.high).sum()
+
+    def widened(self) -> "Radii":
+        return Radii(self.low / 2, self.high / 2)
 
 
 @dataclass(frozen=True)
@@ -116,13 +125,24 @@ class Mixture:
         return x, -np.log(np.einsum("c,cn->n", np.array(self.shares), np.exp(densities - densities[0])))
 
 
-def fit_shares(components: Sequence[Component], x: Array, weights: Array, total: float) -> list[float]:
-    """Shares of ``total`` by expectation-maximisation, with none starved."""
+def fit_mixture(components: Sequence[Component], floors: Sequence[float], x: Array, weights: Array) -> Mixture:
+    """The shares, each above its floor, that make the event likeliest."""
     densities = np.array([c.log_density(x) for c in components])
-    densities, shares = (np.exp(densities - densities.max(axis=0)), np.full(len(components), 1 / len(components)))
-    for _ in range(10):
-        shares *= densities @ (weights / (shares @ densities))
-    return list(total * (0.8 * shares / shares.sum() + 0.2 / len(components)))
+    densities, free = np.exp(densities - densities.max(axis=0)), np.ones(len(components))
+    for _ in range(30):
+        shares = floors + (1 - sum(floors)) * free / free.sum()
+        gains = densities @ (weights / (shares @ densities))
+        free *= gains / gains.max()
+    return Mixture(components, list(shares))
+
+
+def fit_tail(x: Array, weights: Array, null: Roots) -> Roots:
+    """Only the tail index is fitted, which is the best tilt for the GLR."""
+    observed, high, offsets = weights @ np.log1p(x).sum(axis=1), null.high, np.arange(null.m)
+    for _ in range(20):
+        gaps = scipy.special.digamma(null.low + null.m - 1 + high + offsets) - scipy.special.digamma(high + offsets)
+        high = min(max(high * gaps.sum() / observed, SMALLEST_SHAPE), 1e12)
+    return Roots(null.m, null.low, high)
 
 
 def fit_roots(x: Array, weights: Array, null: Roots) -> Roots:

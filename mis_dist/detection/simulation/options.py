@@ -65,7 +65,7 @@ class Options:
 
     def run(self, reduce: Callable[[np.random.Generator, int], Any], start: int, count: int) -> Iterator[Any]:
         """Yields sums of ``reduce(rng, n)`` over draws start to start + count. Only these leave a worker."""
-        span = self.chunk * min(max(count // (16 * self.chunk), 1), 64)
+        span = self.chunk * min(max(count // (16 * self.chunk), 1), 8)
         task = partial(_run_span, reduce, self.streams, self.chunk, span, start + count)
         return execution.ordered_map(task, range(start, start + count, span), self.workers, "simulating")
 

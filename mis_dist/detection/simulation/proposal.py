@@ -113,14 +113,23 @@ def fitted(dims: Dimensions, elite: Coordinates, weights: Array, log_probability
     weights = _tempered(weights)
     roots, radii, frames = _null(dims)
     root_scouts, radii_scouts = _scouts(dims, 5 - log_probability)
-    fits: list[Component] = [fit(elite.roots, weights, roots) for fit in (factors.fit_roots, factors.fit_spike)]
-    shares = [0.06, 0.06, 0.06, 0.02, *factors.fit_shares(fits, elite.roots, weights, 0.8)]
-    root_mixture, radii_mixture = Mixture([roots, *root_scouts, *fits], shares), None
+    bulk, spike = factors.fit_roots(elite.roots, weights, roots), factors.fit_spike(elite.roots, weights, roots)
+    # A fit is narrower than the event it was fitted to, so a wider copy stands beside it.
+    fits: list[Component] = [
+        bulk,
+        spike,
+        bulk.widened(),
+        spike.widened(),
+        factors.fit_tail(elite.roots, weights, roots),
+    ]
+    floors = [0.05, 0.03, 0.03, 0.02, 0.03, 0.03, 0.08, 0.12, 0.2]
+    root_mixture = factors.fit_mixture([roots, *root_scouts, *fits], floors, elite.roots, weights)
+    radii_mixture, frame_mixture = None, Mixture([frames], [1])
     if dims.q:
         fit = factors.fit_radii(elite.radii, weights, radii)
-        radii_mixture = Mixture([radii, *radii_scouts, fit], [0.1, 0.03, 0.04, 0.03, 0.8])
-    frame_mixture = Mixture([frames], [1])
+        fits = [radii, *radii_scouts, fit, fit.widened()]
+        radii_mixture = factors.fit_mixture(fits, [0.05, 0.03, 0.03, 0.03, 0.1, 0.3], elite.radii, weights)
     if dims.M > 1 and (factor := factors.fit_frame_factor(elite.frames, weights)) is not None:
-        fits = [Frames(factor, tilted) for tilted in sorted({1, min(roots.m, dims.M - 1)})]
-        frame_mixture = Mixture([frames, *fits], [0.2, *factors.fit_shares(fits, elite.frames, weights, 0.8)])
+        fits = [frames, *(Frames(factor, tilted) for tilted in sorted({1, min(roots.m, dims.M - 1)}))]
+        frame_mixture = factors.fit_mixture(fits, [0.2, 0.1, 0.1][: len(fits)], elite.frames, weights)
     return Proposal(dims, root_mixture, radii_mixture, frame_mixture, log_probability - NEGLIGIBLE)
