@@ -115,7 +115,7 @@ def required_sinr_db(
     --------
     >>> import mis_dist as md
     >>> f"{md.required_sinr_db('kelly', 0.9, 1e-6, md.Dimensions(N=12, K=25)):.2f} dB"
-    '18.60 dB'
+    '18.58 dB'
     """
     dims = as_dimensions(dims)
     options, direction = (

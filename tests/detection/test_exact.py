@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import mis_dist as md
-from validation import references
 from tests.support import POINT, STANDARD, dims_of, z_scores
+from validation import references
 
 RATES = [0.5, 1e-3, 1e-12, 1e-30]
 

@@ -33,7 +33,8 @@ def test_the_untilted_proposal_is_the_law_under_h0(shape):
 @pytest.mark.parametrize(
     ("detector", "dims"),
     [("glr", STANDARD), ("roy", STANDARD), (D.mpi(STANDARD, 30), STANDARD), ("glr", dims_of(16, 10**5, 3, 2, 2)),
-     ("roy", dims_of(4, 7, 3, 4, 0)), ("wald", POINT), ("rao", POINT), ("ace", POINT), ("wald", dims_of(4, 5, 1, 1, 0))],
+     ("roy", dims_of(4, 7, 3, 4, 0)), ("wald", POINT), ("rao", POINT), ("ace", POINT),
+     ("wald", dims_of(4, 5, 1, 1, 0))],
 )  # fmt: skip
 def test_rare_events_against_exact_laws(detector, dims):
     exact, estimate = md.threshold(detector, 1e-10, dims), md.threshold(detector, 1e-10, dims, **WEIGHTED)

@@ -1,6 +1,3 @@
-import itertools
-
-import mpmath as mp
 import numpy as np
 import pytest
 
