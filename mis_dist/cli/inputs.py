@@ -88,7 +88,7 @@ def _subspace(args: Namespace, source: str, role: str) -> Array:
     basis = _read(args, source, role, fits)
     if basis.dtype.kind != "c" and basis.ndim == 2 and basis.shape[1] == 2 < len(basis):
         warn(f"{source} is read as two real vectors; if its columns are I and Q, use --iq {role}", UserWarning)
-    return basis.ravel() if basis.size == max(basis.shape, default=1) else basis
+    return basis
 
 
 def _snapshots(args: Namespace, source: str, array: Array, N: int) -> Array:

@@ -16,7 +16,7 @@ from .estimate import Estimate
 from .exact import Monotone
 from .registry import Detector, DetectorLike, resolve
 from .simulation.null_tail import warn_of_ties
-from .simulation.options import PLAIN, WEIGHTED, Options
+from .simulation.options import Options
 from .simulation.whole_law import joined, null_bands
 from .thresholds import chosen_law, exact_threshold
 
@@ -51,13 +51,13 @@ class Detection:
 
 def _simulated(detector: Detector, statistic: Array, pfa: Array, options: Options) -> tuple[Estimate, Array, Array]:
     runs = null_bands(detector, float(pfa.min()), options, statistic.max(initial=-np.inf))
-    law, weighted = joined(runs), runs[-1].weighted
+    law = joined(runs)
     if (law.relative_error(pfa) > 0.5).any():
         raise ValueError(f"{law.draws:,} draws gave too few hits for a threshold at pfa={pfa.min():g}; raise max_draws")
     level = law.isf(pfa)
     warn_of_ties(pfa, level, law.sf(level))
-    k = max(run.pareto_k for run in runs) if weighted else None
-    threshold = Estimate(level, law.quantile_error(pfa), WEIGHTED if weighted else PLAIN, law.draws, law.ess(level), k)
+    k = max(run.pareto_k for run in runs) if law.weighted else None
+    threshold = Estimate(level, law.quantile_error(pfa), law.method, law.draws, law.ess(level), k)
     under = np.nextafter(statistic, -np.inf)  # a p-value counts ties
     pvalue, stderr = np.where(statistic == -np.inf, 1, law.sf(under)), law.error(under)
     if (beyond := stderr > 0.3 * pvalue).any():

@@ -14,7 +14,7 @@ from ..problem.dimensions import Dimensions
 from .exact import Tails
 from .exact.tails import Kind
 from .registry import Detector, DetectorLike, label, resolve
-from .simulation.options import EXACT, PLAIN, WEIGHTED, Options
+from .simulation.options import EXACT, PLAIN, Options
 from .simulation.survival import Survival
 from .simulation.whole_law import joined, null_bands, signal_band
 from .thresholds import chosen_law
@@ -122,8 +122,8 @@ class ExactLaw(StatisticLaw):
 class SimulatedLaw(StatisticLaw):
     _survival: Survival
 
-    def __init__(self, detector: Detector, source: mis, survival: Survival, method: str) -> None:
-        self._set(method=method, _detector=detector, _source=source, _survival=survival)
+    def __init__(self, detector: Detector, source: mis, survival: Survival) -> None:
+        self._set(method=survival.method, _detector=detector, _source=source, _survival=survival)
 
     def stderr(self, x: ArrayLike) -> Array:
         return self._survival.error(checks.real_array("x", x, infinite=True))[()]
@@ -189,4 +189,4 @@ def statistic_law(
         runs = [signal_band(found, source, options)]
     else:
         runs = null_bands(found, depth, options)
-    return SimulatedLaw(found, source, joined(runs), WEIGHTED if runs[-1].weighted else PLAIN)
+    return SimulatedLaw(found, source, joined(runs))

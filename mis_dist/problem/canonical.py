@@ -14,10 +14,10 @@ _DEPENDENT = 1e-10
 
 
 def subspace(name: str, value: Any) -> Array:
-    """A basis as columns; a vector is one column."""
+    """A basis as columns; a vector, even a row, is one column."""
     basis = checks.finite(name, value).astype(complex)
-    if basis.ndim == 1:
-        basis = basis[:, None]
+    if basis.ndim == 1 or basis.shape[:-1] == (1,):
+        basis = basis.reshape(-1, 1) if basis.size else basis.reshape(len(basis), 0)
     if basis.ndim != 2:
         raise ValueError(f"{name} must be a vector or a matrix with N rows, got shape {basis.shape}")
     if basis.shape[1] > basis.shape[0]:

@@ -93,6 +93,18 @@ def test_a_two_stage_detector(rejected):
     assert within(md.false_alarm_probability(blanker, rejected, POINT, **WEIGHTED), first_stage)
 
 
+@pytest.mark.parametrize("rejected", [0, -np.inf])
+def test_a_first_stage_that_plain_draws_never_pass(rejected):
+    def gated(s):
+        return np.where(D.wald(s) > 7, D.wald(s), rejected)
+
+    law = md.statistic_law(gated, POINT, rtol=0.03, random_state=0)
+    assert md.false_alarm_probability("wald", law.isf(1e-10), POINT).value == pytest.approx(1e-10, rel=0.12, abs=0)
+    assert law.sf(rejected) == pytest.approx(md.false_alarm_probability("wald", 7, POINT).value, rel=0.12, abs=0)
+    with pytest.raises(ValueError, match="too few hits"):
+        md.threshold(gated, 1e-10, POINT, method="monte_carlo", max_draws=50_000, random_state=0)
+
+
 def test_a_quantised_detector_gets_a_threshold_that_holds_the_rate():
     with pytest.warns(md.AccuracyWarning, match="ties at 4"):
         level = md.threshold(lambda s: np.floor(D.wald(s)), 1e-6, POINT, **WEIGHTED)

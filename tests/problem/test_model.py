@@ -143,7 +143,7 @@ def spoiled(index, value):
         (lambda: md.Model(np.ones(4), 2j * np.ones(4), K=9), "A_r and A_t are linearly dependent"),
         (lambda: md.Model(np.zeros(4), K=9), "dependent"),
         (lambda: md.Model(np.ones(4), C=np.ones((2, 9))), "rows of C"),
-        (lambda: md.Model(np.ones((1, 4)), K=9), "transpose"),
+        (lambda: md.Model(np.eye(2, 4), K=9), "transpose"),
         (lambda: MODEL.statistic(DATA[0].T), "transposed"),
         (lambda: MODEL.statistic(np.moveaxis(DATA, 0, -1)), "batch axes come first"),
         (lambda: MODEL.statistic(spoiled((1, 2, 3), np.nan)), r"NaN at index \(1, 2, 3\)"),
@@ -164,6 +164,10 @@ def spoiled(index, value):
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_steering_vector_may_be_a_row():
+    assert_same(md.Model(MODEL.A_r.T, MODEL.A_t.T, K=9).statistic(DATA), MODEL.statistic(DATA), 0)
 
 
 def test_warnings():

@@ -25,7 +25,6 @@ class Run:
     survival: Survival
     level: float  # what the proposal was fitted to exceed
     error: float
-    weighted: bool
     pareto_k: float  # -inf where there is no tail of weights to fit
 
 
@@ -53,10 +52,14 @@ def run_until(
             tally = part if tally is None else tally + part
         assert tally is not None
         drawn += more
-        survival = tally.survival(edges, drawn)
+        survival = tally.survival(edges, drawn, weighted)
         reached = error(survival)
     assert tally is not None
-    return Run(survival, level, reached, weighted, tally.top.pareto_k() if tally.top.hits else -np.inf)
+    return Run(survival, level, reached, tally.top.pareto_k() if tally.top.hits else -np.inf)
+
+
+def quantile_precision(p: Array | float, survival: Survival) -> float:
+    return float(survival.relative_error(np.asarray(p)).max())
 
 
 def source_for(ladder: Ladder, probability: float, options: Options) -> Plain | Proposal:
@@ -79,7 +82,7 @@ def combine(rows: Array, runs: list[Run], position: Array, options: Options) -> 
         warn_of_budget(worst.error, options.rtol, worst.survival.draws)
     k = np.array([run.pareto_k for run in runs])
     warn_of_weights(k.max(initial=-np.inf))
-    weighted = any(run.weighted for run in runs)
+    weighted = any(run.survival.weighted for run in runs)
     value, stderr, ess = rows[:, position]
     draws = np.array([run.survival.draws for run in runs], int)[position]
     return Estimate(value, stderr, WEIGHTED if weighted else PLAIN, draws, ess, k[position] if weighted else None)
@@ -96,12 +99,10 @@ def simulated_threshold(detector: Detector, pfa: Array, options: Options) -> Est
         reach = 0 if options.method == PLAIN else COMMON if isinstance(source, Plain) else wanted[first] / SPAN
         group = slice(first, int((wanted > reach).sum()))
         p = wanted[group]
-        run = run_until(
-            detector, source, ladder.pilot.edges(), ladder.level,
-            lambda survival, p=p: survival.relative_error(p).max(), options.child(first),  # type: ignore[misc]
-        )  # fmt: skip
+        edges, error = ladder.pilot.edges(), partial(quantile_precision, p)
+        run = run_until(detector, source, edges, ladder.level, error, options.child(first))
         x = run.survival.isf(p)
-        if (run.survival.relative_error(p) > 0.5).any():
+        if run.error > 0.5:
             raise ValueError(
                 f"{run.survival.draws:,} draws gave too few hits for a threshold at pfa={p[-1]:g}; raise max_draws"
                 + f", or use method={WEIGHTED!r}" * isinstance(source, Plain)

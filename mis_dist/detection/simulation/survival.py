@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._numerics import diagnostics
 from ..._numerics.types import Array
+from .options import PLAIN, WEIGHTED
 
 _TOP = 2000  # arviz fits the largest 3 sqrt(n) weights, so these serve up to n = 400,000
 
@@ -55,7 +56,7 @@ class Tally:
         extremes = min(self.extremes[0], other.extremes[0]), max(self.extremes[1], other.extremes[1])
         return Tally(self.sums + other.sums, extremes, self.top + other.top)
 
-    def survival(self, edges: Array, draws: int) -> "Survival":
+    def survival(self, edges: Array, draws: int, weighted: bool) -> "Survival":
         first, second = np.append(np.cumsum(self.sums[:, ::-1], axis=1)[:, ::-1], np.zeros((2, 1)), axis=1) / draws
         x = np.concatenate([[-np.inf], np.repeat(edges, 2), [np.inf]])
         filled = np.flatnonzero(self.sums[0])
@@ -63,7 +64,7 @@ class Tally:
             x[filled[0]] = max(x[filled[0]], self.extremes[0])
         if len(filled) and filled[-1] % 2 == 0:
             x[filled[-1] + 1] = min(x[filled[-1] + 1], self.extremes[1])
-        return Survival(x, first.clip(max=1), np.sqrt((second - first**2).clip(0) / draws), draws)
+        return Survival(x, first.clip(max=1), np.sqrt((second - first**2).clip(0) / draws), draws, weighted)
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,11 @@ class Survival:
     p: Array
     stderr: Array
     draws: int
+    weighted: bool
+
+    @property
+    def method(self) -> str:
+        return WEIGHTED if self.weighted else PLAIN
 
     def _at(self, values: Array, x: Any) -> Array:
         right = np.searchsorted(self.x, x, side="right").clip(1, len(self.x) - 1)
@@ -111,8 +117,9 @@ class Survival:
         jump = np.maximum(self.stderr[right], self.stderr[left] * (p / self.p[left].clip(p)) ** 2)
         smooth = np.sqrt(np.interp(-p, -self.p, self.stderr**2))
         error = np.where(self.x[left] == self.x[right], jump, smooth) / p
-        # Past the last hit, and before the first draw, nothing is known.
-        known = (p < self.p[0]) & ((self.p[right] > 0) | (self.x[left] == self.x[right]))
+        # Past the last hit nothing is known, unless it ends a tie and the draws would have met more above it.
+        ceiling = (self.x[left] == self.x[right]) & (self.weighted | (p * self.draws > 3))
+        known = (p < self.p[0]) & ((self.p[right] > 0) | ceiling)
         return np.where(known, error, np.inf)
 
     def quantile_error(self, p: Any) -> Array:

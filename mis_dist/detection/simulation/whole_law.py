@@ -8,7 +8,7 @@ import numpy as np
 from ...distributions.mis import mis
 from ..registry import Detector
 from .ladder import Ladder
-from .null_tail import COMMON, Run, require_reachable, run_until, source_for
+from .null_tail import COMMON, Run, quantile_precision, require_reachable, run_until, source_for
 from .options import PLAIN, WEIGHTED, Options, warn_of_budget, warn_of_weights
 from .proposal import Plain
 from .survival import Survival
@@ -16,10 +16,6 @@ from .survival import Survival
 _BAND = 100.0  # the ratio of the probabilities at a band's two ends
 _ROUGH = 0.05  # the relative error of the bands that only give extreme p-values
 _SMALLEST_PVALUE = 1e-30
-
-
-def _error_at(p: float, survival: Survival) -> float:
-    return float(survival.relative_error(np.array(p)))
 
 
 def null_bands(detector: Detector, depth: float, options: Options, reach: float = -np.inf) -> list[Run]:
@@ -31,14 +27,20 @@ def null_bands(detector: Detector, depth: float, options: Options, reach: float 
         settings = options if top > depth else replace(options, rtol=max(options.rtol, _ROUGH))
         source = source_for(ladder, top / 3, settings) if runs else Plain(mis(detector.dims))
         run = run_until(
-            detector, source, ladder.pilot.edges(), ladder.level, partial(_error_at, bottom), settings.child(len(runs))
+            detector,
+            source,
+            ladder.pilot.edges(),
+            ladder.level,
+            partial(quantile_precision, bottom),
+            settings.child(len(runs)),
         )
         if top > depth:
             warn_of_budget(run.error, settings.rtol, run.survival.draws)
         runs.append(run)
         end = run.survival.isf(np.array(bottom))
         finished = bottom <= depth and (end >= reach or bottom <= _SMALLEST_PVALUE)
-        if finished or options.method == PLAIN or run.survival.sf(end) == 0:
+        ceiling = run.survival.weighted and run.survival.sf(end) == 0
+        if finished or ceiling or options.method == PLAIN:
             warn_of_weights(max(run.pareto_k for run in runs))
             return runs
         top, bottom = bottom, max(bottom / _BAND, depth) if bottom > depth else bottom / _BAND**1.5
@@ -51,7 +53,7 @@ def signal_band(detector: Detector, law: mis, options: Options) -> Run:
     pilot = law.batches(8192, options.streams.child("pilot").root, workers=1)
     values = np.sort(np.concatenate([detector(sample) for sample in pilot]))
     edges = np.unique(np.concatenate([values[::8], values[:32], values[-32:]]))
-    run = run_until(detector, Plain(law), edges, np.inf, partial(_error_at, 0.01), options)
+    run = run_until(detector, Plain(law), edges, np.inf, partial(quantile_precision, 0.01), options)
     warn_of_budget(run.error, options.rtol, run.survival.draws)
     return run
 
@@ -66,7 +68,8 @@ def joined(runs: list[Run]) -> Survival:
         if not better.any():
             continue
         start = band.x[better.argmax()]
-        old, new = whole.x < start, band.x >= start
-        x, p, stderr = (np.append(getattr(whole, name)[old], getattr(band, name)[new]) for name in ("x", "p", "stderr"))
-        whole = Survival(x, np.minimum.accumulate(p), stderr, whole.draws + band.draws)
+        # At a tie, the old band keeps the probability just under it and the new one gives that above.
+        old, new = (np.searchsorted(x, start, side="right") - (start in x) for x in (whole.x, band.x))
+        x, p, stderr = (np.append(getattr(whole, key)[:old], getattr(band, key)[new:]) for key in ("x", "p", "stderr"))
+        whole = Survival(x, np.minimum.accumulate(p), stderr, whole.draws + band.draws, True)
     return whole
