@@ -22,11 +22,13 @@ def _workers(threads: int | None, scheduler: str | None) -> Iterator[Workers]:
         return
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise ValueError("--scheduler needs dask; install mis-dist with the extra [dask]") from None
     try:
+        resolve_address(scheduler)  # a Client that fails on its address hangs when it is collected
         client = Client(scheduler, timeout=10, set_as_default=False)
-    except OSError:
+    except (OSError, ValueError):
         raise ValueError(
             f"no dask scheduler answers at {scheduler}; check the address, as in tcp://HOST:8786"
         ) from None

@@ -105,6 +105,7 @@ def test_detect_from_files(run):
         ("threshold -N x -K 16", "-N"),
         (f"threshold {DIMS} --pfa 2", "pfa must lie"),
         (f"threshold {DIMS} --detector nope", "unknown detector"),
+        (f"threshold {DIMS} --scheduler nonsense://x", "scheduler"),
         (f"sample {DIMS} --size 1e11 -o d.npz", "limit"),
         (f"pd {DIMS} --sinr-db 0:1:25", "the step last"),
         (f"pd {DIMS} --sinr-db 3 --plot pd.xyz", "format"),
