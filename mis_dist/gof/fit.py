@@ -80,6 +80,8 @@ class _Comparison:
 
 def compare_mis(findings: Findings, sample: MIS, reference: MIS, law: mis | None, streams: Streams) -> None:
     size, M = sample.shape[0], sample.M
+    if not reference.T_b.any() and np.abs(sample.T_b).max() < 1e-9 * np.abs(sample.T_a).mean():
+        sample = unchecked_mis(sample.T_a, np.zeros_like(sample.T_b))  # J = N, and a difference left rounding
     marginals = {} if law is None else exact_marginals(law)
     comparison = _Comparison(findings, size, marginals, resolution(sample.T_a, reference.T_a), streams)
     both = unchecked_mis(*(np.concatenate(pair) for pair in zip(sample, reference, strict=True)))

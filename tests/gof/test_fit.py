@@ -62,6 +62,12 @@ def test_draws_stored_in_single_precision_pass():
     assert md.goodness_of_fit(tuple(T.astype(np.complex64) for T in law.rvs(10_000, 0)), law, 1e-3, 0).passed
 
 
+def test_rounding_in_a_zero_T_b_passes():
+    law = md.mis(dims_of(3, 9, 2, 3, 0))
+    T_a = law.rvs(1000, 0).T_a
+    assert [md.goodness_of_fit((T_a, k * T_a), law, 1e-3, 0).passed for k in (-1e-16, 1e-3)] == [True, False]
+
+
 def test_one_impossible_draw_fails_the_support():
     law = md.complex_wishart(3, S)
     for spoil in (np.negative, np.triu):
