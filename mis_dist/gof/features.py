@@ -9,7 +9,7 @@ from .._numerics.linalg import adjoint, gram, trace
 from .._numerics.types import Array
 from ..problem.sample import MIS
 
-_MOST_ENTRIES = 136  # every entry up to dimension 16
+_MOST_ENTRIES = 136  # every entry of a Hermitian matrix up to dimension 17
 
 
 class Feature(NamedTuple):

@@ -13,6 +13,7 @@ from .options import Options
 from .proposal import Coordinates, Proposal
 
 DEEPEST = 1e-50
+LARGEST_M = 64  # a pilot holds an M x M matrix for each of its draws
 _PILOT = 8192
 _ELITE = 200  # effective draws that a fit should rest on
 _STRIDE = 8.0  # e-folds a rung, at most
@@ -50,6 +51,11 @@ class Ladder:
     """Holds the current proposal and a pilot sample from it. It only ever moves deeper."""
 
     def __init__(self, detector: Detector, options: Options) -> None:
+        if detector.dims.M > LARGEST_M:
+            raise ValueError(
+                f"M={detector.dims.M} is past the limit of {LARGEST_M} for a simulated tail; use a detector with an "
+                "exact law, such as roy, or glr up to r M = 16,384"
+            )
         self.detector, self._chunk, self._rng = (detector, options.chunk, options.streams.child("pilot").generator())
         self.level, self.probability = -np.inf, 1.0
         self._use(proposal.exploring(detector.dims))
@@ -62,7 +68,7 @@ class Ladder:
             )
 
     def _use(self, law: Proposal, effort: int = 1) -> None:
-        count, parts = _PILOT * effort, []
+        count, parts = min(_PILOT * effort, 2**25 // law.dims.M**2), []
         for start in range(0, count, self._chunk):
             sample, log_weights, coordinates = law.draw(self._rng, min(self._chunk, count - start))
             parts.append((self.detector(sample), np.exp(log_weights) / count, *coordinates))
