@@ -154,8 +154,9 @@ class mis(Immutable):
         def formula(i: Array) -> Array:
             # The central density of T_1a, with det T_1a = det T_a / det(I + T_b), and the Jacobian
             value = (r - M) * log_det[i] - r * log_determinant(T_b[i], 1) - log_multibeta(r, self._dfd, M)
-            value -= (r + self._dfd) * np.log1p(spectrum(T_a[i], T_b[i]).roots).sum(axis=1)
-            return value + ancillary[i] + self.log_likelihood_ratio(unchecked_mis(T_a[i], T_b[i]))
+            parts = spectrum(T_a[i], T_b[i], self._D)
+            value -= (r + self._dfd) * np.log1p(parts.roots).sum(axis=1)
+            return value + ancillary[i] + log_noncentral_ratio(r, self._dfd, parts)
 
         return base.on_support(np.isfinite(log_det + ancillary), formula).reshape(batch)[()]
 
