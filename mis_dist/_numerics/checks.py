@@ -15,6 +15,8 @@ MAX_BYTES = 16 * 2**30
 MAX_SINR_DB = 150.0
 # Relative asymmetry or negativity that single-precision rounding can explain.
 ROUNDING = 1e-5
+# A gamma of tiny shape can underflow to 0, and its reciprocal would fill the draw with NaN.
+SMALLEST_PIVOT = 1e-200
 
 
 def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:

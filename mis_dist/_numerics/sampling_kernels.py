@@ -6,12 +6,11 @@ docs/mathematics.md gives the construction.
 import numpy as np
 from numpy.random import Generator
 
+from .checks import SMALLEST_PIVOT
 from .jit import borrowing, kernel
 from .lanes import LANES, add, add_inner, add_product, load, reciprocal, root, scale, splat, store, subtract_inner
 from .types import Array
 
-# A gamma of tiny shape can underflow to 0, and its reciprocal would fill the draw with NaN.
-SMALLEST_PIVOT = 1e-200
 _HALF_ROOT = 0.5**0.5
 
 

@@ -17,6 +17,11 @@ def log_multibeta(a: float, b: float, dim: int) -> float:
     return log_multigamma(a, dim) + log_multigamma(b, dim) - log_multigamma(a + b, dim)
 
 
+def log_inverse_beta(a: float, n: int) -> float:
+    """-log B(a, n) for a whole n, as a product: a difference of lgamma values loses digits at large a."""
+    return math.fsum(np.log(a + np.arange(n))) - math.lgamma(n)
+
+
 def multidigamma(a: float, dim: int) -> float:
     """The derivative of ``log_multigamma``."""
     return float(scipy.special.digamma(a - np.arange(dim)).sum())

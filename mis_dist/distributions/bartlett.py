@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._numerics.checks import SMALLEST_PIVOT
 from .._numerics.linalg import triangular_factor
 from .._numerics.streams import complex_normal
 from .._numerics.types import Array
@@ -13,7 +14,7 @@ def bartlett(rng: np.random.Generator, count: int, df: float, dim: int) -> Array
     """Upper trapezoidal A, (count, rows, dim), with A'A central Wishart."""
     rows = np.arange(min(math.ceil(df), dim))
     A = np.triu(complex_normal(rng, count, len(rows), dim), 1)
-    A[:, rows, rows] = np.sqrt(rng.standard_gamma(df - rows, (count, len(rows))).clip(1e-200))
+    A[:, rows, rows] = np.sqrt(rng.standard_gamma(df - rows, (count, len(rows))).clip(SMALLEST_PIVOT))
     return A
 
 

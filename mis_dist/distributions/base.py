@@ -148,7 +148,7 @@ def require_central(what: str, D: Array) -> None:
 
 def warn_if_unbounded(name: str, df: float, dim: int) -> None:
     """Draws that divide by a gamma of tiny shape can pass the range of a double."""
-    if (share := 1e-200 ** (df - dim + 1)) > 1e-9:
+    if (share := checks.SMALLEST_PIVOT ** (df - dim + 1)) > 1e-9:
         warn(f"with {name}={df:g} so near dim - 1, about {share:.1g} of the draws pass 1e200 and are capped there")
 
 

@@ -207,9 +207,12 @@ class Model(SpecialCases, Immutable):
             hint = "the batch axes come first: use np.moveaxis(X, -1, 0)"
         raise ValueError(f"X must have shape (..., N, K) = (..., {N}, {K}), got {data.shape}; {hint}")
 
-    def _canonical(self, X: Array) -> Array:
+    def _primary_first(self, X: Array) -> Array:
         X = X.astype(complex, copy=False)
-        return adjoint(self._U) @ (X if self._rotation is None else self._rotation.forward(X))
+        return X if self._rotation is None else self._rotation.forward(X)
+
+    def _canonical(self, X: Array) -> Array:
+        return adjoint(self._U) @ self._primary_first(X)
 
     def _colouring(self, R: ArrayLike | None) -> Array:
         return adjoint(checks.positive_definite("R", 1 if R is None else R, self.dims.N)[1])
@@ -226,8 +229,7 @@ class Model(SpecialCases, Immutable):
         worst = int(condition.argmax())
         name = f"X{[int(i) for i in np.unravel_index(worst, batch)] or ''}"
         if condition[worst] > SINGULAR:
-            X = data[worst].astype(complex)
-            training = (X if self._rotation is None else self._rotation.forward(X))[:, self.dims.M :]
+            training = self._primary_first(data[worst])[:, self.dims.M :]
             raise ValueError(f"the training data of {name} is singular: {singular_cause(training)}")
         if condition[worst] > SIX_DIGITS:
             warn(

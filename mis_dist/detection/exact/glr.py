@@ -32,10 +32,10 @@ class ExponentialSum(Tails):
         self._table = np.empty((3, 0))
 
     def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
-        out, upper = np.empty(len(x)), x > self.typical
         if kind != "cdf":
             return self._series(kind, x)
         # The cdf's own series would be long far above the mean, where it is no small tail.
+        out, upper = np.empty(len(x)), x > self.typical
         out[upper] = np.log1p(-np.exp(self._series("sf", x[upper])))
         out[~upper] = self._series("cdf", x[~upper])
         return out

@@ -1,10 +1,9 @@
 """Laws that are one integral over the loss factor b, given which log(1 + t_1a) has a closed-form law."""
 
-import math
-
 import numpy as np
 
 from ..._numerics.quadrature import log_unit_integral
+from ..._numerics.special import log_inverse_beta
 from ..._numerics.types import Array
 from ...problem.dimensions import Dimensions
 from .tails import KINDS, Kind, Tails
@@ -29,8 +28,7 @@ class LossFactorLaw(Tails):
         self.alpha, self.q = dims.nu + dims.M, dims.q
         self.a, self.d = dims.r, dims.nu + dims.M - dims.r
         self.typical = min(self.a / self.d, 0.5)
-        # 1 / B(alpha, q) as a product, since lgamma loses digits at large alpha
-        self._log_constant = math.fsum(np.log(self.alpha + np.arange(self.q))) - math.lgamma(max(self.q, 1))
+        self._log_constant = log_inverse_beta(self.alpha, self.q) if self.q else 0.0
 
     def _floor(self, x: Array) -> tuple[Array, Array, Array]:
         """The b under which the outcome is certain, 1 minus it, and whether that outcome is a detection."""

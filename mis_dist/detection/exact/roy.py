@@ -9,7 +9,7 @@ import math
 import numpy as np
 import scipy
 
-from ..._numerics.special import log_complement
+from ..._numerics.special import log_complement, log_inverse_beta
 from ..._numerics.types import Array
 from ...problem.dimensions import Dimensions
 from .tails import Kind, Tails
@@ -44,7 +44,7 @@ class RoyLaw(Tails):
     def __init__(self, dims: Dimensions) -> None:
         self.m, self.a, self.b = min(dims.r, dims.M), abs(dims.r - dims.M), dims.nu - dims.r
         self.typical = math.log1p((math.sqrt(dims.r) + math.sqrt(dims.M)) ** 2 / (self.b + 1))
-        self._log_constant = math.fsum(np.log(self.b + 1 + np.arange(self.a + 1))) - math.lgamma(self.a + 1)
+        self._log_constant = log_inverse_beta(self.b + 1, self.a + 1)
         # With u = x + (1 - x) v, G is a polynomial in v against (1 - v)^b, so Gauss' rule is exact.
         count = self.a // 2 + self.m
         self._nodes = scipy.linalg.eigvalsh_tridiagonal(*_recurrence(0, self.b, count))

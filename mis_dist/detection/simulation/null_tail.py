@@ -55,7 +55,7 @@ def run_until(
         survival = tally.survival(edges, drawn, weighted)
         reached = error(survival)
     assert tally is not None
-    return Run(survival, level, reached, tally.top.pareto_k() if tally.top.hits else -np.inf)
+    return Run(survival, level, reached, tally.top.pareto_k())
 
 
 def quantile_precision(p: Array | float, survival: Survival) -> float:

@@ -108,18 +108,22 @@ class Curve:
     weighted: Array
 
     @property
+    def _divisor(self) -> Array:
+        return self.draws.clip(1)  # a point that waits for its weighted draws has none yet
+
+    @property
     def value(self) -> Array:
-        return np.minimum(self.sums[:, 1] / self.draws.clip(1), 1)
+        return np.minimum(self.sums[:, 1] / self._divisor, 1)
 
     @property
     def own_error(self) -> Array:
         """The standard error for a known threshold. No hit, or no miss, leaves three draws' worth."""
-        error = np.sqrt((self.sums[:, 3] / self.draws.clip(1) - self.value**2).clip(0) / self.draws.clip(1))
-        return np.where(error > 0, error, 3 / self.draws.clip(1))
+        error = np.sqrt((self.sums[:, 3] / self._divisor - self.value**2).clip(0) / self._divisor)
+        return np.where(error > 0, error, 3 / self._divisor)
 
     @property
     def stderr(self) -> Array:
-        return np.hypot(self.own_error, (self.sums[:, 0] - self.sums[:, 2]) / (4 * self.draws.clip(1)))
+        return np.hypot(self.own_error, (self.sums[:, 0] - self.sums[:, 2]) / (4 * self._divisor))
 
     @property
     def relative_error(self) -> Array:
@@ -148,7 +152,7 @@ def simulated_power(detector: Detector, direction: mis, points: Points, options:
             todo = todo[curve.relative_error[todo] > settings.rtol] if not once else todo[:0]
             todo = todo[(curve.value[todo] > 0) | ~curve.weighted[todo]]
         for i, weights in top.items():
-            curve.pareto_k[i] = weights.pareto_k() if weights.hits else -np.inf
+            curve.pareto_k[i] = weights.pareto_k()
 
     plain = partial(_plain_sums, detector, direction)
     extend(np.arange(count), plain, options, once=True)

@@ -27,6 +27,9 @@ class TopWeights:
         return TopWeights(np.sort(np.append(self.largest, other.largest))[-_TOP:], self.hits + other.hits)
 
     def pareto_k(self) -> float:
+        """-inf where there is no tail of weights to fit, and inf where the hits are too few to tell."""
+        if not self.hits:
+            return -np.inf
         if self.hits < 30:
             return np.inf
         if self.largest[-1] - self.largest[-min(len(self.largest) // 5, 500)] < 1e-2:
