@@ -1,0 +1,50 @@
+"""What the first release wrote, and what programs read from it, still works."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import mis_dist as md
+from tests.support import ROOT, dims_of
+
+FIXTURES = ROOT / "tests/fixtures"
+
+
+@pytest.fixture
+def old():
+    return pickle.loads((FIXTURES / "release_0_1_0.pickle").read_bytes())
+
+
+def test_pickled_problems(old):
+    dims = dims_of(6, 12, 2, 2, 1)
+    assert old["dims"] == old["model"].dims == old["element"].dims == dims and hash(old["dims"]) == hash(dims)
+    assert_allclose(list(old["model"].statistic(old["X"])), list(old["sample"]), rtol=1e-10)
+    assert old["model"].simulate(3).shape == (3, 6, 12) and old["sample"].T_1a.shape == (2, 2, 2)
+
+
+def test_pickled_distributions(old):
+    law = md.mis(old["dims"], [[2, 1j], [-1j, 3]])
+    for stored in old["law"], old["stored"].law:
+        assert_array_equal(list(stored.rvs(5, 0)), list(law.rvs(5, 0)))
+        assert_allclose(stored.log_likelihood_ratio(old["sample"]), old["llr"])
+        assert repr(stored) == repr(law)
+    assert old["wishart"].rvs(2).shape == (2, 2, 2)
+
+
+def test_pickled_results(old):
+    assert_allclose(old["exact"], md.threshold("glr", [1e-3, 1e-6], old["dims"]))
+    assert old["simulated"].to_dict()["method"] == "importance_sampling" and old["simulated"] > 1
+    assert_allclose(old["detection"].pvalue, md.detect(old["X"], old["model"]).pvalue)
+    assert md.threshold(old["mpi"], 1e-3, old["dims"]).method == "exact"
+    for law, level in old["laws"]:
+        assert law.sf(level) == pytest.approx(0.1) and law.isf(0.1) == pytest.approx(level)
+        assert law.rvs(3).shape == (3,)
+
+
+def test_a_json_report_has_the_fields_of_format_version_1():
+    stored = json.loads((FIXTURES / "report_version_1.json").read_text())
+    assert json.loads(md.goodness_of_fit(np.linspace(0, 1, 50), stats.uniform(), random_state=0).to_json()) == stored
