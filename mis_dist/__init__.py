@@ -1,7 +1,7 @@
 """Distributions, thresholds and validation for the maximal invariant statistic of adaptive radar detection."""
 
 from . import plot
-from ._numerics.warn import AccuracyWarning
+from ._support.warn import AccuracyWarning
 from ._version import __version__
 from .detection import detectors
 from .detection.detect import Detection, detect

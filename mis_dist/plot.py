@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._numerics import checks
-from ._numerics.types import Array
+from ._support import checks
+from ._support.types import Array
 from .detection.estimate import Estimate
 from .detection.laws import statistic_law
 from .detection.performance import detection_probability

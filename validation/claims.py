@@ -11,7 +11,7 @@ from scipy import stats
 
 import mis_dist as md
 from mis_dist._numerics.linalg import adjoint, gram, inverse_root_of_shifted, trace
-from mis_dist._numerics.streams import complex_normal
+from mis_dist._support.streams import complex_normal
 from mis_dist.gof.scenario import random_covariance
 
 from .faults import direct, whitened_as_printed

@@ -7,7 +7,7 @@ import numpy as np
 
 import mis_dist as md
 from mis_dist._numerics.linalg import adjoint, inverse_root_of_shifted
-from mis_dist._numerics.streams import Streams
+from mis_dist._support.streams import Streams
 from mis_dist.gof.scenario import Scenario
 
 DIMS = md.Dimensions(N=10, K=16, M=2, r=3, t=1)

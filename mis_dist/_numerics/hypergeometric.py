@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .types import Array
+from .._support.types import Array
 
 # A double-precision result whose estimated error is above this is computed again in mpmath.
 _TRUSTED = 1e-9
@@ -20,7 +20,7 @@ def log_hyp0f1(b: float, eigenvalues: Array) -> Array:
 
 def log_hyp1f1(a: float, b: float, eigenvalues: Array) -> Array:
     """log 1F1(a; b; X), for eigenvalues (..., m) that are not negative, and a >= b > m - 1."""
-    from .hypergeometric_kernels import log_hypergeometric
+    from .._kernels.hypergeometric import log_hypergeometric
 
     batch = eigenvalues.shape[:-1]
     x = np.sort(eigenvalues.reshape(math.prod(batch), eigenvalues.shape[-1]).astype(float), axis=1).clip(0)

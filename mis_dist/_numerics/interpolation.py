@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .types import Array
+from .._support.types import Array
 
 _DEGREE = 23
 _NODES = chebyshev.chebpts1(_DEGREE + 1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .types import Array
+from .._support.types import Array
 
 
 def adjoint(A: Array) -> Array:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .types import Array
-from .warn import warn
+from .._support.types import Array
+from .._support.warn import warn
 
 _DROP = 36.0  # the integrand is neglected this far under its peak
 _SEARCH = 33

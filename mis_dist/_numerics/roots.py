@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .types import Array
+from .._support.types import Array
 
 
 def invert_increasing(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy
 
-from .types import Array
+from .._support.types import Array
 
 
 def log_multigamma(a: float, dim: int) -> float:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._support.types import Array
 from .linalg import for_kernel
-from .types import Array
 
 
 class Spectrum(NamedTuple):
@@ -18,11 +18,11 @@ class Spectrum(NamedTuple):
 
 
 def spectrum(T_a: Array, T_b: Array, D: Array | None = None) -> Spectrum:
-    from . import factor_kernels
+    from .._kernels import factor
 
     batch, dim = T_a.shape[:-2], T_a.shape[-1]
     signal = for_kernel(np.zeros((0, dim)) if D is None else D)[0]
-    *parts, invalid = factor_kernels.spectrum(for_kernel(T_a), for_kernel(T_b), signal)
+    *parts, invalid = factor.spectrum(for_kernel(T_a), for_kernel(T_b), signal)
     if invalid >= 0:
         index = [int(i) for i in np.unravel_index(invalid, batch)]
         raise ValueError(f"sample{index or ''} is no MIS: T_a and T_b must be positive semidefinite")
@@ -31,6 +31,6 @@ def spectrum(T_a: Array, T_b: Array, D: Array | None = None) -> Spectrum:
 
 def log_determinant(X: Array, shift: float = 0, sign: float = 1) -> Array:
     """log det(shift I + sign X) with shift 0 or 1; -inf unless that is Hermitian and positive definite."""
-    from .factor_kernels import log_determinants
+    from .._kernels.factor import log_determinants
 
     return log_determinants(for_kernel(X), float(shift), float(sign)).reshape(X.shape[:-2])

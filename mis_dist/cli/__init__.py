@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from .._numerics.types import Workers
+from .._support.types import Workers
 from .parser import build_parser
 
 

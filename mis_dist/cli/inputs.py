@@ -5,8 +5,8 @@ from argparse import Namespace
 
 import numpy as np
 
-from .._numerics.types import Array
-from .._numerics.warn import warn
+from .._support.types import Array
+from .._support.warn import warn
 from ..distributions.mis import mis
 from ..io.draws import load
 from ..io.reader import Fits, batch_first, load_variable, read_fitting, split_source, variables_of

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
-from .._numerics.types import Array, Seed, Workers
-from .._numerics.warn import warn
+from .._support import checks
+from .._support.types import Array, Seed, Workers
+from .._support.warn import warn
 from ..problem.model import Model
 from ..problem.sample import MIS
 from . import detectors

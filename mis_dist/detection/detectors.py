@@ -12,10 +12,10 @@ Examples
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.immutable import Immutable
 from .._numerics.linalg import trace
 from .._numerics.spectrum import spectrum
-from .._numerics.types import Array
+from .._support.immutable import Immutable
+from .._support.types import Array
 from ..distributions.mis import mis
 from ..problem.dimensions import Dimensions
 from ..problem.sample import MIS, as_mis

@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .._numerics import checks
-from .._numerics.immutable import Immutable
-from .._numerics.types import Array
+from .._support import checks
+from .._support.immutable import Immutable
+from .._support.types import Array
 
 _NUMBERS = ("value", "stderr", "draws", "ess", "pareto_k")
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
-from .._numerics.immutable import Immutable
-from .._numerics.types import Array, Seed, Size, Workers
-from .._numerics.warn import warn
+from .._support import checks
+from .._support.immutable import Immutable
+from .._support.types import Array, Seed, Size, Workers
+from .._support.warn import warn
 from ..distributions.mis import mis
 from ..problem.dimensions import Dimensions
 from .exact import Tails

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._numerics.types import Array
+from .._support.types import Array
 from ..problem.dimensions import Dimensions, as_dimensions
 from ..problem.sample import MIS
 from . import detectors

@@ -8,9 +8,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
 from .._numerics.roots import invert_increasing
-from .._numerics.types import Array, Seed, Workers
+from .._support import checks
+from .._support.types import Array, Seed, Workers
 from ..distributions.mis import mis
 from ..problem.dimensions import Dimensions, as_dimensions
 from .estimate import Estimate, stacked

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
-from .._numerics.types import Array, Seed, Workers
-from .._numerics.warn import warn
+from .._support import checks
+from .._support.types import Array, Seed, Workers
+from .._support.warn import warn
 from ..distributions.mis import mis
 from ..problem.dimensions import Dimensions
 from .estimate import Estimate

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .._numerics.checks import SMALLEST_PIVOT
 from .._numerics.linalg import triangular_factor
-from .._numerics.streams import complex_normal
-from .._numerics.types import Array
+from .._support.checks import SMALLEST_PIVOT
+from .._support.streams import complex_normal
+from .._support.types import Array
 
 
 def bartlett(rng: np.random.Generator, count: int, df: float, dim: int) -> Array:

@@ -9,12 +9,12 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
-from .._numerics.execution import draw_all
-from .._numerics.immutable import Immutable
-from .._numerics.streams import Streams
-from .._numerics.types import Array, Seed, Size, Workers
-from .._numerics.warn import warn
+from .._support import checks
+from .._support.execution import draw_all
+from .._support.immutable import Immutable
+from .._support.streams import Streams
+from .._support.types import Array, Seed, Size, Workers
+from .._support.warn import warn
 
 Result = TypeVar("Result")
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
 from .._numerics.linalg import adjoint, diagonal, for_kernel
 from .._numerics.special import log_multigamma, multidigamma
 from .._numerics.spectrum import log_determinant
-from .._numerics.types import Array
+from .._support import checks
+from .._support.types import Array
 from . import base
 from .base import MatrixLaw
 
@@ -49,7 +49,7 @@ class complex_invwishart(MatrixLaw):
         base.warn_if_unbounded("df", self.df, self.dim)
 
     def _draw(self, rng: np.random.Generator, out: Array) -> None:
-        from .._numerics.sampling_kernels import draw_quotient
+        from .._kernels.sampling import draw_quotient
 
         U = for_kernel(self._U)[0]
         draw_quotient(0.0, self.df, U, U[:0], rng, out)

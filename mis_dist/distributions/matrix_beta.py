@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._numerics import checks
 from .._numerics.linalg import diagonal, gram
 from .._numerics.special import log_multibeta, multidigamma
 from .._numerics.spectrum import log_determinant
-from .._numerics.types import Array
+from .._support import checks
+from .._support.types import Array
 from . import base
 from .bartlett import bartlett
 from .base import MatrixLaw

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
 from .._numerics.hypergeometric import log_hyp1f1
 from .._numerics.linalg import adjoint, for_kernel, gram
 from .._numerics.special import log_eigenvalue_volume, log_multibeta, log_vandermonde, multidigamma
 from .._numerics.spectrum import Spectrum, log_determinant, spectrum
-from .._numerics.types import Array
+from .._support import checks
+from .._support.types import Array
 from . import base
 from .bartlett import bartlett, noncentral_factor, splits
 from .base import MatrixLaw, unfreezable
@@ -62,7 +62,7 @@ class complex_matrix_f(MatrixLaw):
         base.warn_if_unbounded("dfd", self.dfd, self.dim)
 
     def _draw(self, rng: np.random.Generator, out: Array) -> None:
-        from .._numerics.sampling_kernels import draw_quotient
+        from .._kernels.sampling import draw_quotient
 
         if splits(self.dfn, self.dim, len(self._D)):
             draw_quotient(self.dfn, self.dfd, for_kernel(np.eye(self.dim))[0], for_kernel(self._D)[0], rng, out)

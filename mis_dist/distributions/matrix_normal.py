@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
 from .._numerics.linalg import adjoint, diagonal
-from .._numerics.streams import complex_normal
-from .._numerics.types import Array
+from .._support import checks
+from .._support.streams import complex_normal
+from .._support.types import Array
 from .base import MatrixLaw
 
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
-from .._numerics.execution import draw_all, draw_chunks
-from .._numerics.immutable import Immutable
 from .._numerics.linalg import for_kernel, trace
 from .._numerics.special import log_multibeta
 from .._numerics.spectrum import log_determinant, spectrum
-from .._numerics.streams import Streams
-from .._numerics.types import Array, Seed, Size, Workers
+from .._support import checks
+from .._support.execution import draw_all, draw_chunks
+from .._support.immutable import Immutable
+from .._support.streams import Streams
+from .._support.types import Array, Seed, Size, Workers
 from ..problem.dimensions import Dimensions, as_dimensions
 from ..problem.sample import MIS, as_mis, matrix_pair, unchecked_mis
 from . import base
@@ -178,6 +178,6 @@ class mis(Immutable):
 
 def draw_mis(dims: Dimensions, D: Array, rng: np.random.Generator, T_a: Array, T_b: Array) -> None:
     """Fills T_a and T_b. The random numbers used depend on D's shape alone, so a curve can share them."""
-    from .._numerics import sampling_kernels
+    from .._kernels import sampling
 
-    sampling_kernels.draw_mis(dims.r, dims.q, dims.nu, for_kernel(D)[0], rng, T_a, T_b)
+    sampling.draw_mis(dims.r, dims.q, dims.nu, for_kernel(D)[0], rng, T_a, T_b)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._numerics.linalg import hermitian_part, inverse_root_of_shifted
-from .._numerics.types import Array
+from .._support.types import Array
 from .base import MatrixLaw
 from .matrix_f import complex_matrix_f
 

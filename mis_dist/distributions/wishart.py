@@ -6,12 +6,12 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
 from .._numerics.hypergeometric import log_hyp0f0, log_hyp0f1
 from .._numerics.linalg import adjoint, diagonal, for_kernel, gram
 from .._numerics.special import log_eigenvalue_volume, log_multigamma, log_vandermonde, multidigamma
 from .._numerics.spectrum import log_determinant
-from .._numerics.types import Array
+from .._support import checks
+from .._support.types import Array
 from . import base
 from .bartlett import noncentral_factor, splits
 from .base import MatrixLaw, unfreezable
@@ -61,7 +61,7 @@ class complex_wishart(MatrixLaw):
         self._set(_whitener=np.linalg.inv(U), _log_det=2 * float(np.log(diagonal(U)).sum()))
 
     def _draw(self, rng: np.random.Generator, out: Array) -> None:
-        from .._numerics.sampling_kernels import draw_quotient
+        from .._kernels.sampling import draw_quotient
 
         if splits(self.df, self.dim, len(self._D)):
             draw_quotient(self.df, 0.0, for_kernel(self._U)[0], for_kernel(self._D)[0], rng, out)

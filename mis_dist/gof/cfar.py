@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import checks
 from .._numerics.linalg import adjoint, gram
-from .._numerics.streams import Streams, complex_normal
-from .._numerics.types import Array, Seed, Workers
+from .._support import checks
+from .._support.streams import Streams, complex_normal
+from .._support.types import Array, Seed, Workers
 from ..detection.registry import checked_output, label
 from ..problem.group import GroupElement
 from ..problem.model import Model

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._numerics import checks, diagnostics
-from .._numerics.execution import chunk_length
 from .._numerics.linalg import trace
-from .._numerics.streams import Streams
-from .._numerics.types import Array, Workers
+from .._support import checks, diagnostics
+from .._support.execution import chunk_length
+from .._support.streams import Streams
+from .._support.types import Array, Workers
 from ..distributions.mis import mis
 from ..problem.sample import MIS
 from .report import Findings

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.linalg import adjoint, gram, trace
-from .._numerics.types import Array
+from .._support.types import Array
 from ..problem.sample import MIS
 
 _MOST_ENTRIES = 136  # every entry of a Hermitian matrix up to dimension 17

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import checks
 from .._numerics.linalg import hermitian_part
-from .._numerics.streams import Streams
-from .._numerics.types import Array, Seed, Workers
+from .._support import checks
+from .._support.streams import Streams
+from .._support.types import Array, Seed, Workers
 from ..detection.laws import StatisticLaw
 from ..distributions.base import MatrixLaw
 from ..distributions.mis import mis

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from .._numerics.linalg import diagonal
-from .._numerics.types import Array
+from .._support.types import Array
 from ..detection.exact.glr import log_glr_law
 from ..detection.exact.loss_factor import WaldLaw
 from ..detection.exact.roy import RoyLaw

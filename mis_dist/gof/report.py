@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from html import escape
 from typing import Any, NamedTuple
 
-from .._numerics.types import Array
+from .._support.types import Array
 
 FORMAT_VERSION = 1
 _HEADINGS = "check", "test", "statistic", "p-value", "adjusted", "verdict"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy
 
-from .._numerics.types import Array
+from .._support.types import Array
 from .report import Findings, Quantiles
 
 

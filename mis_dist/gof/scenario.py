@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.execution import ordered_map
 from .._numerics.linalg import adjoint, hermitian_part
-from .._numerics.streams import Streams, complex_normal
-from .._numerics.types import Array, Workers
+from .._support.execution import ordered_map
+from .._support.streams import Streams, complex_normal
+from .._support.types import Array, Workers
 from ..distributions.mis import mis
 from ..problem.model import Model
 from ..problem.sample import MIS, unchecked_mis

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
 from .._numerics.linalg import trace
-from .._numerics.streams import Streams
-from .._numerics.types import Seed, Workers
+from .._support import checks
+from .._support.streams import Streams
+from .._support.types import Seed, Workers
 from ..detection.exact import exact_law
 from ..detection.registry import resolve
 from ..distributions.mis import mis

@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import scipy
 
-from .._numerics.types import Array
+from .._support.types import Array
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MATLAB_NUMBERS = {"double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}

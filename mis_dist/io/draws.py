@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._numerics import checks
-from .._numerics.types import Array, Workers
+from .._support import checks
+from .._support.types import Array, Workers
 from ..distributions.mis import MAX_STREAMED, mis
 from ..problem.dimensions import Dimensions
 from ..problem.sample import MIS, matrix_pair

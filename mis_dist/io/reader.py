@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._numerics.types import Array
+from .._support.types import Array
 from .atomic import PathLike
 from .containers import Variable, Variables, open_container
 from .text import read_text

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.types import Array
+from .._support.types import Array
 
 _SIZE = r"(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)"
 _NUMBER = re.compile(rf"([+-]?{_SIZE})|(?:([+-]?{_SIZE}) *(?=[+-]))?(\+ *-|[+-]?) *({_SIZE})?\*?[ij]", re.ASCII)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import checks
-from .._numerics.immutable import Immutable
 from .._numerics.linalg import adjoint
-from .._numerics.types import Array
+from .._support import checks
+from .._support.immutable import Immutable
+from .._support.types import Array
 
 # Below this ratio of singular values, rounding decides what a subspace is.
 _DEPENDENT = 1e-10

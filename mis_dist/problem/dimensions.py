@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._numerics import checks
-from .._numerics.immutable import Immutable
+from .._support import checks
+from .._support.immutable import Immutable
 
 
 class Dimensions(Immutable):

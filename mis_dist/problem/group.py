@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
-from .._numerics.immutable import Immutable
 from .._numerics.linalg import adjoint, gram, hermitian_part
-from .._numerics.streams import Streams, complex_normal
-from .._numerics.types import Array, Seed
+from .._support import checks
+from .._support.immutable import Immutable
+from .._support.streams import Streams, complex_normal
+from .._support.types import Array, Seed
 from .dimensions import Dimensions, as_dimensions
 
 

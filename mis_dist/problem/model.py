@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
-from .._numerics.immutable import Immutable
 from .._numerics.linalg import adjoint, gram
-from .._numerics.streams import Streams, complex_normal
-from .._numerics.types import Array, Seed, Size
-from .._numerics.warn import warn
+from .._support import checks
+from .._support.immutable import Immutable
+from .._support.streams import Streams, complex_normal
+from .._support.types import Array, Seed, Size
+from .._support.warn import warn
 from .canonical import SnapshotRotation, require_independent, subspace
 from .dimensions import Dimensions
 from .group import GroupElement, SufficientStatistic, require_element

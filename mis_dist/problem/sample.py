@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
-from .._numerics.immutable import Immutable
 from .._numerics.linalg import hermitian_part, inverse_root_of_shifted
-from .._numerics.types import Array
+from .._support import checks
+from .._support.immutable import Immutable
+from .._support.types import Array
 
 
 class MIS(Immutable):

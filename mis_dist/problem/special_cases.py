@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics import checks
-from .._numerics.types import Array
+from .._support import checks
+from .._support.types import Array
 
 
 def _steering(value: ArrayLike) -> Array:

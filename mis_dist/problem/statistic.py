@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._numerics.linalg import gram, triangular_factor
-from .._numerics.types import Array
+from .._support.types import Array
 from .dimensions import Dimensions
 
 # Condition numbers of the training data (the square root of the scatter matrix's).

@@ -9,7 +9,7 @@ from scipy import stats
 
 import mis_dist as md
 import mis_dist.distributions.mis as mis_module
-from mis_dist._numerics.streams import Streams
+from mis_dist._support.streams import Streams
 from mis_dist.gof import chains
 from mis_dist.gof.report import Findings
 from mis_dist.gof.scenario import Scenario

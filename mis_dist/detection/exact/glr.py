@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._numerics.interpolation import Interpolant
 from ..._numerics.quadrature import log_unit_integral
-from ..._numerics.types import Array
+from ..._support.types import Array
 from ...problem.dimensions import Dimensions
 from .loss_factor import LossFactorLaw, log_beta_prime
 from .tails import KINDS, Kind, Tails
@@ -41,7 +41,7 @@ class ExponentialSum(Tails):
         return out
 
     def _series(self, kind: Kind, x: Array) -> Array:
-        from ..._numerics.tail_kernels import log_poisson_mixture, step_table
+        from ..._kernels.tail import log_poisson_mixture, step_table
 
         top, table = self.rates[0], self._table
         reach = top * self.typical + (top - self.rates[-1]) * x.max(initial=0)

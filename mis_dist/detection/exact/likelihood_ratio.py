@@ -7,7 +7,7 @@ transformation P is the log of a polynomial with positive terms, increasing and 
 
 import numpy as np
 
-from ..._numerics.types import Array
+from ..._support.types import Array
 from ...problem.dimensions import Dimensions
 from .loss_factor import LossFactorLaw
 
@@ -16,7 +16,7 @@ class LikelihoodRatioLaw(LossFactorLaw):
     limits = -45.0, 45.0
 
     def __init__(self, dims: Dimensions, design: float) -> None:
-        from ..._numerics.tail_kernels import log_kummer
+        from ..._kernels.tail import log_kummer
 
         super().__init__(dims)
         self.design, self.typical = design, 0.0
@@ -24,7 +24,7 @@ class LikelihoodRatioLaw(LossFactorLaw):
 
     def _solve(self, target: Array, tilt: float) -> tuple[Array, ...]:
         """The z with P(z) + tilt z = target, P(z) and P'(z)."""
-        from ..._numerics.tail_kernels import invert_kummer
+        from ..._kernels.tail import invert_kummer
 
         parts = invert_kummer(float(self.a), float(self.d), tilt, target.ravel())
         return tuple(part.reshape(target.shape) for part in parts)

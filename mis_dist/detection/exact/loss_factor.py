@@ -4,18 +4,18 @@ import numpy as np
 
 from ..._numerics.quadrature import log_unit_integral
 from ..._numerics.special import log_inverse_beta
-from ..._numerics.types import Array
+from ..._support.types import Array
 from ...problem.dimensions import Dimensions
 from .tails import KINDS, Kind, Tails
 
 
 def log_beta_prime(kind: Kind, a: int, d: int, s: Array, nc: Array) -> Array:
     """The law of log(1 + t), for t noncentral beta prime (a, d, nc)."""
-    from ..._numerics import tail_kernels
+    from ..._kernels import tail
 
     s, nc = np.broadcast_arrays(s, nc)
     flat = (np.array(x, float).ravel() for x in (s, nc))
-    return tail_kernels.log_beta_prime(KINDS.index(kind), float(a), float(d), *flat).reshape(s.shape)
+    return tail.log_beta_prime(KINDS.index(kind), float(a), float(d), *flat).reshape(s.shape)
 
 
 class LossFactorLaw(Tails):

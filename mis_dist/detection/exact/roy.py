@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from ..._numerics.special import log_complement, log_inverse_beta
-from ..._numerics.types import Array
+from ..._support.types import Array
 from ...problem.dimensions import Dimensions
 from .tails import Kind, Tails
 

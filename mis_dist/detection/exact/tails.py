@@ -9,7 +9,7 @@ import scipy
 from ..._numerics.interpolation import Interpolant
 from ..._numerics.quadrature import log_unit_integral
 from ..._numerics.roots import invert_increasing
-from ..._numerics.types import Array
+from ..._support.types import Array
 
 Kind = Literal["sf", "cdf", "pdf"]
 KINDS: tuple[Kind, ...] = ("sf", "cdf", "pdf")  # in the kernels' order

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from ..._numerics.linalg import adjoint
-from ..._numerics.types import Array
+from ..._support.types import Array
 from ...distributions.matrix_f import log_root_density
 
 SMALLEST_SHAPE = 0.02
@@ -32,7 +32,7 @@ class Roots:
     high: float
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        from ..._numerics.proposal_kernels import draw_roots
+        from ..._kernels.proposal import draw_roots
 
         return np.sort(draw_roots(rng, count, self.m, float(self.low), float(self.high)), axis=1)[:, ::-1]
 
@@ -97,12 +97,12 @@ class Frames:
     tilted: int
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        from ..._numerics.proposal_kernels import draw_frames
+        from ..._kernels.proposal import draw_frames
 
         return draw_frames(rng, count, np.array(self.factor, complex, order="C"), self.tilted)
 
     def log_density(self, x: Array) -> Array:
-        from ..._numerics.proposal_kernels import frame_log_ratios
+        from ..._kernels.proposal import frame_log_ratios
 
         return frame_log_ratios(x, np.array(np.linalg.inv(self.factor), complex, order="C"), self.tilted)
 

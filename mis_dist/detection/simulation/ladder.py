@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._numerics.types import Array
-from ..._numerics.warn import warn
+from ..._support.types import Array
+from ..._support.warn import warn
 from ..registry import Detector, label
 from . import proposal
 from .options import Options

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._numerics.types import Array
-from ..._numerics.warn import warn
+from ..._support.types import Array
+from ..._support.warn import warn
 from ...distributions.mis import mis
 from ..estimate import Estimate
 from ..registry import Detector

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._numerics import checks, execution
-from ..._numerics.streams import Streams
-from ..._numerics.types import Seed, Workers
-from ..._numerics.warn import warn
+from ..._support import checks, execution
+from ..._support.streams import Streams
+from ..._support.types import Seed, Workers
+from ..._support.warn import warn
 from ...problem.dimensions import Dimensions
 
 EXACT, PLAIN, WEIGHTED = METHODS = "exact", "monte_carlo", "importance_sampling"

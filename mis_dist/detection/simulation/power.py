@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._numerics.spectrum import spectrum
-from ..._numerics.types import Array
+from ..._support.types import Array
 from ...distributions.matrix_f import log_noncentral_ratio
 from ...distributions.mis import draw_mis, mis
 from ...problem.sample import MIS, unchecked_mis

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.types import Array
+from ..._support.types import Array
 from ...distributions.mis import mis
 from ...problem.dimensions import Dimensions
 from ...problem.sample import MIS, unchecked_mis
@@ -46,7 +46,7 @@ class Proposal:
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[MIS, Array, Coordinates]:
         """Of ``count`` draws, those that are not negligible, with their log weights and coordinates."""
-        from ..._numerics.proposal_kernels import assemble
+        from ..._kernels.proposal import assemble
 
         with np.errstate(all="ignore"):  # an overflow here is a draw of weight zero
             roots, log_weights = self.roots.draw(rng, count)

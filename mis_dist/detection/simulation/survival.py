@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._numerics import diagnostics
-from ..._numerics.types import Array
+from ..._support import diagnostics
+from ..._support.types import Array
 from .options import PLAIN, WEIGHTED
 
 _TOP = 2000  # arviz fits the largest 3 sqrt(n) weights, so these serve up to n = 400,000

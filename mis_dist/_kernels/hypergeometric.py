@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
-from .gamma_kernels import rising_remainder
+from .._support.types import Array
+from .gamma import rising_remainder
 from .jit import kernel
-from .types import Array
 
 _CLUSTER_GAP = 1.5  # in widths of a bump
 

@@ -6,10 +6,10 @@ docs/mathematics.md gives the construction.
 import numpy as np
 from numpy.random import Generator
 
-from .checks import SMALLEST_PIVOT
+from .._support.checks import SMALLEST_PIVOT
+from .._support.types import Array
 from .jit import borrowing, kernel
 from .lanes import LANES, add, add_inner, add_product, load, reciprocal, root, scale, splat, store, subtract_inner
-from .types import Array
 
 _HALF_ROOT = 0.5**0.5
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from .factor_kernels import divide, orthogonalise, shifted_factor, squared
+from .._support.types import Array
+from .factor import divide, orthogonalise, shifted_factor, squared
 from .jit import borrowing, kernel
-from .types import Array
 
 
 @borrowing

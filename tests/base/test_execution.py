@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import mis_dist as md
-from mis_dist._numerics.execution import ordered_map
+from mis_dist._support.execution import ordered_map
 from mis_dist.cli import main
 from tests.support import STANDARD, dims_of
 
@@ -120,11 +120,11 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     # A file in place of each folder blocks root too.
     package = Path(md.__file__).parent
     shutil.copytree(package, tmp_path / "mis_dist", ignore=shutil.ignore_patterns("__pycache__"))
-    for blocked in (tmp_path / "mis_dist/_numerics/__pycache__", tmp_path / "home"):
+    for blocked in (tmp_path / "mis_dist/_kernels/__pycache__", tmp_path / "home"):
         blocked.touch()
     env = {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home"), "PYTHONPATH": str(tmp_path)}
     code = "import mis_dist as md; print(md.threshold('amf', 1e-3, md.Dimensions(N=4, K=9), method='exact'))"
-    code += "; from mis_dist._numerics.diagnostics import *; print(r_hat(np.eye(9)) > 0, md.__file__)"
+    code += "; from mis_dist._support.diagnostics import *; print(r_hat(np.eye(9)) > 0, md.__file__)"
     output = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
     assert "exact" in output and f"True {tmp_path}" in output
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .gamma_kernels import log_poisson, rising_remainder
+from .._support.types import Array
+from .gamma import log_poisson, rising_remainder
 from .jit import kernel
-from .types import Array
 
 SF, CDF, PDF = 0, 1, 2
 _NEGLIGIBLE = 1e-17

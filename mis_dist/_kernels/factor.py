@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .checks import ROUNDING
+from .._support.checks import ROUNDING
+from .._support.types import Array
 from .jit import borrowing, kernel, reassociating
-from .types import Array
 
 _EPSILON = 2.0**-52
 

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from mis_dist._numerics import diagnostics
+from mis_dist._support import diagnostics
 from mis_dist.detection.simulation.survival import TopWeights
 
 
@@ -24,6 +24,6 @@ def test_chain_diagnostics_see_faults():
 
 
 def test_importing_arviz_is_silent():
-    code = "from mis_dist._numerics.diagnostics import *; r_hat(np.arange(40.).reshape(4, 10))"
+    code = "from mis_dist._support.diagnostics import *; r_hat(np.arange(40.).reshape(4, 10))"
     result = subprocess.run([sys.executable, "-W", "error", "-c", code], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")

@@ -1,0 +1,1 @@
+"""Argument checks, seeds, chunked execution, immutability, warnings and the calls to arviz."""
