@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import plot
 from ..detection import detect as detection
 from ..detection import performance, thresholds
 from ..detection.registry import means_mpi, resolve
@@ -16,6 +15,7 @@ from ..gof import validate as validation
 from ..io.atomic import replacing, writable
 from ..io.draws import FORMAT_VERSION, save
 from ..io.report_page import save_report
+from ..plot import detection as plot
 from . import inputs
 from .output import print_json, print_rows
 

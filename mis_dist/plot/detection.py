@@ -1,16 +1,4 @@
-"""Figures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them.
-
-`detectors` is one detector, a list of them, or a dict from labels to detectors. Further keywords, such as
-`random_state`, go to the functions that compute. For Pd curves `rtol` is 0.03 by default, which the eye cannot
-tell from less.
-
-Examples
---------
->>> import mis_dist as md
->>> ax = md.plot.pd_vs_sinr(["kelly", "amf", "ace"], 1e-6, md.Dimensions(N=12, K=25))
->>> ax.get_xlabel()
-'SINR (dB)'
-"""
+"""Figures of detectors' performance."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -18,22 +6,21 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._support import checks
-from ._support.types import Array
-from .detection.estimate import Estimate
-from .detection.laws import statistic_law
-from .detection.performance import detection_probability
-from .detection.registry import DetectorLike, label, resolve
-from .detection.thresholds import threshold
-from .distributions.mis import mis
-from .gof.report import Quantiles, Report
-from .problem.dimensions import Dimensions
-from .problem.sample import MIS
+from .._support import checks
+from .._support.types import Array
+from ..detection.estimate import Estimate
+from ..detection.laws import statistic_law
+from ..detection.performance import detection_probability
+from ..detection.registry import DetectorLike, label, resolve
+from ..detection.thresholds import threshold
+from ..distributions.mis import mis
+from ..problem.dimensions import Dimensions
+from ..problem.sample import MIS
+from .style import axes, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["decision_regions", "ecdf", "laws", "pd_vs_sinr", "pfa_vs_threshold", "qq", "roc", "tails"]
 
 _Detectors: TypeAlias = DetectorLike | Sequence[DetectorLike] | Mapping[str, DetectorLike]
 _BOUND = "MPI bound"
@@ -47,23 +34,6 @@ def _labelled(detectors: _Detectors) -> dict[str, DetectorLike]:
         name = label(detector).strip("<>_")
         named[f"{name} ({i + 1})" if name in named else name] = detector
     return named
-
-
-def _axes(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(layout="constrained")[1]
-
-
-def _finish(ax: "Axes", xlabel: str, ylabel: str, title: str, loc: Any = "best") -> "Axes":
-    ax.set(xlabel=xlabel, ylabel=ylabel)
-    ax.set_title(title, fontsize="medium", parse_math=False)
-    ax.grid(alpha=0.3)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=loc, fontsize="small")
-    return ax
 
 
 def _title(dims: Dimensions, pfa: float | None = None, law: mis | None = None) -> str:
@@ -98,7 +68,7 @@ def _curves(ax: "Axes", x: Array, curves: Mapping[str, Estimate]) -> None:
 
 def _draw_pd(ax: "Axes", sinr_db: Array, curves: Mapping[str, Estimate], dims: Dimensions, pfa: float) -> "Axes":
     _curves(ax, sinr_db, curves)
-    return _finish(ax, "SINR (dB)", "Pd", _title(dims, pfa))
+    return finish(ax, "SINR (dB)", "Pd", _title(dims, pfa))
 
 
 def pd_vs_sinr(
@@ -118,7 +88,7 @@ def pd_vs_sinr(
     pfa = checks.fraction("pfa", pfa)
     grid = np.arange(0, 30.5, 0.5) if sinr_db is None else checks.real_array("sinr_db", sinr_db).ravel()
     curves = _powers(detectors, bound, pfa=pfa, dims=dims, sinr_db=grid, **options)
-    return _draw_pd(_axes(ax), grid, curves, dims, pfa)
+    return _draw_pd(axes(ax), grid, curves, dims, pfa)
 
 
 def roc(
@@ -136,10 +106,10 @@ def roc(
     law = _signal(dims, T_p, sinr_db)
     grid = np.geomspace(1e-8, 0.5, 25) if pfa is None else checks.probability("pfa", pfa).ravel()
     curves = _powers(detectors, bound, pfa=grid, dims=dims, T_p=law.T_p, **options)
-    ax = _axes(ax)
+    ax = axes(ax)
     _curves(ax, grid, curves)
     ax.set_xscale("log")
-    return _finish(ax, "Pfa", "Pd", _title(dims, law=law))
+    return finish(ax, "Pfa", "Pd", _title(dims, law=law))
 
 
 def pfa_vs_threshold(
@@ -148,12 +118,12 @@ def pfa_vs_threshold(
     """Pfa (1e-10 to 0.5 by default) against the threshold."""
     grid = np.geomspace(1e-10, 0.5, 40) if pfa is None else checks.probability("pfa", pfa).ravel()
     levels = {name: threshold(d, grid, dims, **options) for name, d in _labelled(detectors).items()}
-    ax = _axes(ax)
+    ax = axes(ax)
     for name, level in levels.items():
         (line,) = ax.semilogy(level.value, grid, label=name)
         if level.method != "exact":
             ax.fill_betweenx(grid, *level.interval(), color=line.get_color(), alpha=0.25, linewidth=0)
-    return _finish(ax, "threshold", "Pfa", _title(dims))
+    return finish(ax, "threshold", "Pfa", _title(dims))
 
 
 def laws(
@@ -173,13 +143,13 @@ def laws(
     low, high = float(null.ppf(0.005)), max(float(target.isf(0.01)), level)
     x = np.union1d(np.linspace(low, high + 0.05 * (high - low), 120), np.linspace(low, float(null.isf(0.005)), 60))
     x = np.union1d(x, [level])
-    ax, density = _axes(ax), target.pdf(x)
+    ax, density = axes(ax), target.pdf(x)
     ax.plot(x, null.pdf(x), label="H0")
     (line,) = ax.plot(x, density, label="H1")
     ax.fill_between(x[x >= level], density[x >= level], color=line.get_color(), alpha=0.25, linewidth=0)
     ax.axvline(level, color="black", linestyle="--", label=f"threshold {level:.4g}")
     ax.set_ylim(bottom=0)
-    return _finish(ax, label(detector), "density", _title(dims, pfa, signal))
+    return finish(ax, label(detector), "density", _title(dims, pfa, signal))
 
 
 def decision_regions(
@@ -201,7 +171,7 @@ def decision_regions(
     wald, null = float(threshold("wald", pfa, dims)), points["H0"]
     t_a = np.geomspace(np.median(null[0]) / 5, max(20 * wald, *(p[0].max() for p in points.values())), 300)
     t_b = np.geomspace(null[1].min() / 10, null[1].max() * 10, 300)
-    grid, ax = MIS(*(T[..., None, None] for T in np.meshgrid(t_a, t_b))), _axes(ax)
+    grid, ax = MIS(*(T[..., None, None] for T in np.meshgrid(t_a, t_b))), axes(ax)
     for name, detector in named.items():
         margin = np.nan_to_num(resolve(detector, dims)(grid), posinf=1e100, neginf=-1e100) - max(levels[name], -1e99)
         colour = ax.plot([], [], label=f"{name} detects")[0].get_color()
@@ -211,45 +181,4 @@ def decision_regions(
     for (name, (x, y)), colour in zip(points.items(), ("0.55", "black"), strict=False):
         ax.plot(x, y, ".", color=colour, markersize=3, label=f"draws under {name}")
     ax.set(xscale="log", yscale="log", xlim=t_a[[0, -1]], ylim=t_b[[0, -1]])
-    return _finish(ax, "$t_a$", "$t_b$", _title(dims, pfa, sources.get("H1")), "upper left")
-
-
-def _quantity(report: Report, name: str | None) -> Quantiles:
-    for quantiles in report.quantiles:
-        if name in (None, quantiles.name):
-            return quantiles
-    raise ValueError(f"the report has no quantiles of {name!r}; it has {[q.name for q in report.quantiles]}")
-
-
-def _wide_scale(values: Array) -> str:
-    return "log" if 0 < 30 * values.min() < values.max() else "linear"
-
-
-def qq(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-    """The sample's quantiles against the law's, for one of ``report.quantiles`` (the first by default)."""
-    q, ax = _quantity(report, name), _axes(ax)
-    ax.plot(q.reference, q.reference, color="black", linewidth=0.8)
-    ax.plot(q.reference, q.sample, ".", markersize=4)
-    scale = _wide_scale(np.append(q.sample, q.reference))
-    ax.set(xscale=scale, yscale=scale)
-    return _finish(ax, "reference quantile", "sample quantile", f"QQ: {q.name}")
-
-
-def ecdf(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-    """The sample's distribution function minus the law's, with the pointwise 95% band of a true law."""
-    q, ax = _quantity(report, name), _axes(ax)
-    p = q.probability
-    band = 1.96 * np.sqrt(p * (1 - p) * (1 / report.size + 1 / q.reference_size))
-    ax.fill_between(p, -band, band, color="0.85", label="95% band")
-    ax.plot(p, np.interp(q.reference, q.sample, p) - np.interp(q.reference, q.reference, p))
-    return _finish(ax, "reference probability", "sample ECDF - reference", f"ECDF: {q.name}")
-
-
-def tails(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-    """The upper tails of the sample and the law."""
-    q, ax = _quantity(report, name), _axes(ax)
-    upper = q.probability >= 0.5
-    ax.semilogy(q.reference[upper], 1 - q.probability[upper], color="black", linewidth=0.8, label="reference")
-    ax.semilogy(q.sample[upper], 1 - q.probability[upper], ".", markersize=4, label="sample")
-    ax.set_xscale(_wide_scale(np.append(q.sample[upper], q.reference[upper])))
-    return _finish(ax, "x", "P(value > x)", f"Tail: {q.name}")
+    return finish(ax, "$t_a$", "$t_b$", _title(dims, pfa, sources.get("H1")), "upper left")
