@@ -52,20 +52,8 @@ def test_the_reference_names_every_export():
 
 
 def test_imports_point_down():
-    layers = [
-        "_version",
-        "_support",
-        "_kernels",
-        "_numerics",
-        "problem",
-        "distributions",
-        "detection",
-        "gof",
-        "plot",
-        "io",
-        "cli",
-        "__main__",
-    ]
+    layers = ["_version", "_support", "_kernels", "_numerics", "problem", "distributions", "detection", "gof"]
+    layers += ["plot", "io", "cli", "__main__"]
     for name in MODULES:
         module = importlib.import_module(name)
         for dots, target, names in re.findall(

@@ -1,28 +1,37 @@
 """The one way in which kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 
+from .cache import KernelCache
+
+if numba.config.DISABLE_JIT:
+    raise OSError("NUMBA_DISABLE_JIT is set, but the kernels of mis_dist run only when compiled; unset it")
+
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    options.update(nogil=True, error_model="numpy")
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install folder nor the user's cache is writable
-        return numba.njit(**options)(function)
+    return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+
+
+def _cached(function: Callable[..., Any], **options: Any) -> Any:
+    dispatcher = _compile(function, **options)
+    with suppress(RuntimeError, OSError):  # neither the install folder nor the user's cache is writable
+        dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    return _compile(function)
-
-
-def borrowing(function: Callable[..., Any]) -> Any:
-    """For the steps of a hot loop. They allocate nothing, so they need not count references to arrays."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _cached(function)
 
 
 def reassociating(function: Callable[..., Any]) -> Any:
     """Lets sums be reordered, so that dot products vectorise."""
-    return _compile(function, fastmath={"reassoc", "contract"})
+    return _cached(function, fastmath={"reassoc", "contract"})
+
+
+def borrowing(function: Callable[..., Any]) -> Any:
+    """For the steps of a hot loop, which only kernels call. They allocate nothing, so they count no references."""
+    return _cached(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)

@@ -9,9 +9,11 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .._version import __version__
 from . import checks
 from .streams import Streams
 from .types import Array, Workers
@@ -20,11 +22,31 @@ Result = TypeVar("Result")
 # Fills equally long arrays from a generator.
 Draw = Callable[..., None]
 MAX_THREADS = 1024
+_vetted: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()  # each dask client's workers that have this version
+
+
+def _require_same_version(client: Any) -> None:
+    """A dask worker that cannot unpickle a task dies, and the task then kills the next one."""
+    known = _vetted.setdefault(client, set())
+    if not (new := sorted(client.nthreads().keys() - known)):
+        return
+    # A built-in function is the only kind that is sure to arrive.
+    versions = client.run(eval, "__import__('mis_dist').__version__", workers=new, on_error="return")
+    for address, version in versions.items():
+        if isinstance(version, OSError):  # it has just died, which dask copes with
+            continue
+        if version != __version__:
+            fault = f"has mis_dist {version}" if isinstance(version, str) else f"cannot import mis_dist ({version})"
+            raise ValueError(f"the dask worker {address} {fault}; install mis-dist {__version__} on every worker")
+        known.add(address)
 
 
 def checked(workers: Workers) -> Any:
     """A thread count, an executor or a client; None and -1 mean one thread a core."""
-    if isinstance(workers, Executor) or hasattr(workers, "get_executor"):
+    if isinstance(workers, Executor):
+        return workers
+    if hasattr(workers, "get_executor"):
+        _require_same_version(workers)
         return workers
     if workers is None or (isinstance(workers, int) and workers == -1):
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,10 +1,12 @@
 """The mis-dist command. Exit status: 0 done, 1 validation failed, 2 bad input, 130 interrupted."""
 
+import errno
+import io
 import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 from .._support.types import Workers
@@ -12,7 +14,9 @@ from .parser import build_parser
 
 
 def _say(kind: str, message: Any) -> None:
-    print(f"mis-dist: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print(f"mis-dist: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
 @contextmanager
@@ -36,19 +40,33 @@ def _workers(threads: int | None, scheduler: str | None) -> Iterator[Workers]:
         yield client
 
 
+def _emit(text: str) -> None:
+    """Writes a command's output. A reader that has gone, as head does, must not change the exit status."""
+    if sys.stdout is None:
+        return
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        if error.errno not in (errno.EPIPE, errno.EBADF, errno.EINVAL):  # Windows gives the last for a closed pipe
+            raise
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    output = io.StringIO()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            args = build_parser().parse_args(argv)
-            with _workers(args.workers, args.scheduler) as args.workers:
-                status = args.run(args)
-            sys.stdout.flush()
-            return status
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+            try:
+                with redirect_stdout(output):
+                    args = build_parser().parse_args(argv)
+                    with _workers(args.workers, args.scheduler) as args.workers:
+                        return args.run(args)
+            finally:
+                _emit(output.getvalue())
     except (ValueError, TypeError, OSError) as error:
         _say("error", error)
         return 2

@@ -133,3 +133,46 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
 def test_bad_workers(workers, error):
     with pytest.raises(error, match="workers"):
         md.mis(STANDARD).rvs(1, workers=workers)
+
+
+def test_the_kernel_cache_follows_helpers_and_survives_damage(tmp_path):
+    shutil.copytree(Path(md.__file__).parent, tmp_path / "mis_dist", ignore=shutil.ignore_patterns("__pycache__"))
+    kernels = tmp_path / "mis_dist/_kernels"
+    code = (
+        "from mis_dist._kernels.tail import log_kummer as f; print(f(2., 9., 5.)[0], sum(f.stats.cache_hits.values()))"
+    )
+
+    def run():
+        value, hits = subprocess.check_output([sys.executable, "-c", code], env={"PYTHONPATH": str(tmp_path)}).split()
+        return float(value), int(hits)
+
+    right = run()[0]
+    assert run() == (right, 1)
+    for suffix in ("nbi", "nbc"):
+        for path in kernels.glob(f"__pycache__/*.{suffix}"):
+            content = bytearray(path.read_bytes())
+            content[len(content) // 2] ^= 1
+            path.write_bytes(content if suffix == "nbc" else content[:40])
+        assert run() == (right, 0)
+    helper = kernels / "gamma.py"
+    helper.write_text(helper.read_text().replace("return (a - 0.5) *", "return (a - 0.4) *"))
+    assert run()[0] != right
+
+
+def test_a_dask_worker_without_this_version_is_refused():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=1, **options) as cluster, distributed.Client(cluster) as client:
+        for spoil, message in [
+            ("import mis_dist; mis_dist.__version__ = '0.0.1'", "has mis_dist 0.0.1"),
+            ("import sys; sys.modules['mis_dist'] = None", "cannot import mis_dist"),
+        ]:
+            client.run(exec, spoil)
+            with pytest.raises(ValueError, match=message):
+                md.mis(STANDARD).rvs(10, workers=client)
+
+
+def test_disabled_compilation_gets_a_message():
+    command = [sys.executable, "-m", "mis_dist", "threshold", "-N", "4", "-K", "9"]
+    result = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1) and "unset it" in result.stderr

@@ -1,6 +1,9 @@
 import csv
 import json
+import os
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -115,3 +118,18 @@ def test_detect_from_files(run):
 )
 def test_bad_input_gives_one_line(run, command, cause):
     assert cause in run(command, 2)
+
+
+def test_a_failed_validation_exits_with_1_whatever_its_output_is(run):
+    run("sample -N 4 -K 9 --size 500 --seed 1 -o d.npz")
+    command = [sys.executable, "-m", "mis_dist", *shlex.split("validate d.npz -K 20 --seed 0 --title \u03b8")]
+    reader, writer = os.pipe()
+    os.close(reader)
+    for options in [
+        {"stdout": writer},
+        {"preexec_fn": lambda: os.close(1)},
+        {"stdout": subprocess.DEVNULL, "env": os.environ | {"PYTHONIOENCODING": "cp1252"}},
+    ]:
+        result = subprocess.run(command, stderr=subprocess.PIPE, **options)
+        assert (result.returncode, result.stderr) == (1, b"")
+    os.close(writer)
