@@ -8,6 +8,7 @@ from .detection.detect import Detection, detect
 from .detection.estimate import Estimate
 from .detection.laws import StatisticLaw, statistic_law
 from .detection.performance import detection_probability
+from .detection.planning import matched_filter_pd, required_training
 from .detection.required_sinr import required_sinr_db
 from .detection.thresholds import false_alarm_probability, threshold
 from .distributions.invwishart import complex_invwishart
@@ -57,11 +58,13 @@ __all__ = [
     "false_alarm_probability",
     "goodness_of_fit",
     "load",
+    "matched_filter_pd",
     "mis",
     "plot",
     "raghavan_invariant",
     "read_array",
     "required_sinr_db",
+    "required_training",
     "save",
     "save_report",
     "statistic_law",

@@ -17,6 +17,7 @@ from .._support.types import Array
 from .gamma import rising_remainder
 from .jit import kernel
 
+_BLOCK = 256
 _CLUSTER_GAP = 1.5  # in widths of a bump
 
 
@@ -143,3 +144,22 @@ def log_hypergeometric(a: float, b: float, eigenvalues: Array) -> tuple[Array, A
         value, errors[n] = _log_determinant(A, sizes)
         values[n] = total + value
     return values, errors
+
+
+@kernel
+def scalar_series(ratios: Array, x: Array) -> Array:
+    """The sum of x^k prod(ratios[:k]) over k > 0, by Horner's rule on a block of values at a time, which vectorises."""
+    out = np.empty(len(x))
+    for start in range(0, len(x), _BLOCK):
+        part, sums = x[start : start + _BLOCK], out[start : start + _BLOCK]
+        largest, term, total, count = part.max(), 1.0, 0.0, 0
+        while count < len(ratios) and term > 1e-17 * total:
+            term *= largest * ratios[count]
+            total += term
+            count += 1
+        sums[:] = 0.0
+        for k in range(count - 1, -1, -1):
+            ratio = ratios[k]
+            for i in range(len(part)):
+                sums[i] = (1 + sums[i]) * (ratio * part[i])
+    return out

@@ -11,6 +11,8 @@ from .._support.types import Array
 
 # A double-precision result whose estimated error is above this is computed again in mpmath.
 _TRUSTED = 1e-9
+_SERIES_PEAK = 150  # one eigenvalue is summed directly if the largest term comes before this one
+_SERIES_TERMS = 400  # which leaves the rest negligible
 
 
 def log_hyp0f1(b: float, eigenvalues: Array) -> Array:
@@ -20,6 +22,22 @@ def log_hyp0f1(b: float, eigenvalues: Array) -> Array:
 
 def log_hyp1f1(a: float, b: float, eigenvalues: Array) -> Array:
     """log 1F1(a; b; X), for eigenvalues (..., m) that are not negative, and a >= b > m - 1."""
+    from .._kernels.hypergeometric import scalar_series
+
+    if eigenvalues.shape[-1] == 0:
+        return np.zeros(eigenvalues.shape[:-1])
+    if eigenvalues.shape[-1] > 1:
+        return _log_determinantal(a, b, eigenvalues)
+    k, x = np.arange(_SERIES_TERMS), eigenvalues.ravel().astype(float).clip(0)
+    ratios = (a + k if a < np.inf else 1) / ((b + k) * (k + 1))
+    small = x * ratios[_SERIES_PEAK] < 1
+    values = np.log1p(scalar_series(ratios, np.where(small, x, 0)))
+    if not small.all():
+        values[~small] = _log_determinantal(a, b, x[~small, None])
+    return values.reshape(eigenvalues.shape[:-1])
+
+
+def _log_determinantal(a: float, b: float, eigenvalues: Array) -> Array:
     from .._kernels.hypergeometric import log_hypergeometric
 
     batch = eigenvalues.shape[:-1]

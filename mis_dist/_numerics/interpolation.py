@@ -13,19 +13,26 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
 
 
 class Interpolant:
-    """Matches ``function`` to about 1e-11, relative where it exceeds 1.
+    """Matches ``function`` to about ``tolerance``, relative where it exceeds 1.
 
     Panels are halved until their series converge, and are kept for later calls. Points in a panel that never
     converges, or that has fewer than ``worthwhile`` of them, are computed directly.
     """
 
-    def __init__(self, function: Callable[[Array], Array], worthwhile: int = 1) -> None:
-        self._function, self._worthwhile = function, worthwhile
+    def __init__(self, function: Callable[[Array], Array], worthwhile: int = 1, tolerance: float = 5e-12) -> None:
+        self._function, self._worthwhile, self._tolerance = function, worthwhile, tolerance
         self._series: dict[tuple[float, float], Array | None] = {}
 
     def __call__(self, points: Array) -> Array:
-        z, out = points.ravel(), np.empty(points.size)
-        todo, direct = np.arange(len(z)), []
+        out = self.where_smooth(points)
+        if (rest := np.isnan(out)).any():
+            out[rest] = self._function(points[rest])
+        return out
+
+    def where_smooth(self, points: Array, derivative: int = 0) -> Array:
+        """The series' values or derivatives, and NaN at the points that no series serves."""
+        z, out = points.ravel(), np.full(points.size, np.nan)
+        todo = np.arange(len(z))
         for width in 4.0 / 2.0 ** np.arange(14):
             panels, member, counts = np.unique(z[todo] // width, return_inverse=True, return_counts=True)
             self._fit(width, [p for p in panels[counts >= self._worthwhile] if (width, p) not in self._series])
@@ -33,16 +40,15 @@ class Interpolant:
             for index, panel in enumerate(panels):
                 inside = member == index
                 if (width, panel) not in self._series:
-                    direct.append(todo[inside])
-                elif (series := self._series[width, panel]) is None:
+                    continue
+                if (series := self._series[width, panel]) is None:
                     left |= inside
                 else:
+                    series = chebyshev.chebder(series, derivative, 2 / width)
                     out[todo[inside]] = chebyshev.chebval(2 * (z[todo[inside]] / width - panel) - 1, series)
             todo = todo[left]
             if not len(todo):
                 break
-        if len(rest := np.concatenate([todo, *direct])):
-            out[rest] = self._function(z[rest])
         return out.reshape(points.shape)
 
     def _fit(self, width: float, panels: list[float]) -> None:
@@ -53,5 +59,5 @@ class Interpolant:
             self._series[width, panel] = None
             if np.isfinite(values).all():
                 series = values @ _TO_SERIES
-                if np.abs(series[-3:]).max() < 5e-12 * max(1, np.abs(values).min()):
+                if np.abs(series[-3:]).max() < self._tolerance * max(1, np.abs(values).min()):
                     self._series[width, panel] = series

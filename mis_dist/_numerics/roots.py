@@ -39,3 +39,19 @@ def invert_increasing(
         ends = np.where(np.abs(result.f_bracket[0]) < np.abs(result.f_bracket[1]), *bracket)
         roots[found] = np.where(result.success, result.x, ends)
     return roots
+
+
+def log_least_scaled(values: Array, exponent: float) -> Array:
+    """The minimum over c > 0 of exponent log c + sum log(1 + values / c), along the last axis; convex in log c."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.sort(values, axis=-1)[..., ::-1])
+    bounded = (values > 0).sum(axis=-1) > exponent  # otherwise it falls without end as c does
+    logs = np.where(bounded[..., None], logs, 0)
+    log_c = logs[..., int(exponent)]
+    for _ in range(200):
+        shares = 1 / (1 + np.exp((log_c[..., None] - logs).clip(max=700)))
+        step = (shares.sum(axis=-1) - exponent) / (shares * (1 - shares)).sum(axis=-1).clip(1e-300)
+        log_c = log_c + step.clip(-1, 1)  # Newton's steps overshoot where the curvature is slight
+        if np.abs(step).max(initial=0) < 1e-6:
+            break
+    return np.where(bounded, exponent * log_c + np.logaddexp(0, logs - log_c[..., None]).sum(axis=-1), -np.inf)

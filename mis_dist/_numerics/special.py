@@ -1,4 +1,4 @@
-"""The complex multivariate gamma function and its relatives."""
+"""The multivariate gamma function and its relatives. ``share`` is 1 for complex matrices and 1/2 for real ones."""
 
 import math
 
@@ -8,28 +8,32 @@ import scipy
 from .._support.types import Array
 
 
-def log_multigamma(a: float, dim: int) -> float:
-    """log of pi^(p(p-1)/2) prod_i Gamma(a - i), i < p."""
-    return dim * (dim - 1) / 2 * math.log(math.pi) + math.fsum(math.lgamma(a - i) for i in range(dim))
+def log_multigamma(a: float, dim: int, share: float = 1.0) -> float:
+    """log of pi^(share p(p-1)/2) prod_i Gamma(share (a - i)), i < p."""
+    return share * dim * (dim - 1) / 2 * math.log(math.pi) + math.fsum(math.lgamma(share * (a - i)) for i in range(dim))
 
 
-def log_multibeta(a: float, b: float, dim: int) -> float:
-    return log_multigamma(a, dim) + log_multigamma(b, dim) - log_multigamma(a + b, dim)
+def log_multibeta(a: float, b: float, dim: int, share: float = 1.0) -> float:
+    return log_multigamma(a, dim, share) + log_multigamma(b, dim, share) - log_multigamma(a + b, dim, share)
 
 
-def log_inverse_beta(a: float, n: int) -> float:
-    """-log B(a, n) for a whole n, as a product: a difference of lgamma values loses digits at large a."""
-    return math.fsum(np.log(a + np.arange(n))) - math.lgamma(n)
+def log_inverse_beta(a: float, b: float) -> float:
+    """-log B(a, b). A difference of lgamma values would lose digits at large a."""
+    from .._kernels.gamma import rising_remainder
+
+    small, large = sorted((float(a), float(b)))
+    return rising_remainder(large, small) + small * math.log(a + b) - math.lgamma(small)
 
 
-def multidigamma(a: float, dim: int) -> float:
-    """The derivative of ``log_multigamma``."""
-    return float(scipy.special.digamma(a - np.arange(dim)).sum())
+def multidigamma(a: float, dim: int, share: float = 1.0) -> float:
+    """The derivative of ``log_multigamma`` in share a."""
+    return float(scipy.special.digamma(share * (a - np.arange(dim))).sum())
 
 
-def log_eigenvalue_volume(dim: int) -> float:
+def log_eigenvalue_volume(dim: int, share: float = 1.0) -> float:
     """What integrating out the eigenvectors adds to a unitarily invariant log density, roots in order."""
-    return dim * (dim - 1) * math.log(math.pi) - log_multigamma(dim, dim)
+    sphere = math.lgamma(share) + share * (dim - 1) * math.log(math.pi)
+    return dim * sphere - log_multigamma(dim, dim, share)
 
 
 def log_vandermonde(x: Array) -> Array:

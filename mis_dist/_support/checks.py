@@ -21,8 +21,8 @@ SMALLEST_PIVOT = 1e-200
 
 def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
     """A whole number; 1e6 counts as one."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    if hasattr(value, "__array__") and np.ndim(value) == 0:
+        value = np.asarray(value).item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be an integer, got {reprlib.repr(value)}")
     number: Any = value
@@ -33,6 +33,12 @@ def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int
     if high is not None and number > high:
         raise ValueError(f"{name}={value} is past the limit of {high:,}; use a smaller {name}")
     return int(number)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {reprlib.repr(value)}")
+    return bool(value)
 
 
 def numeric(name: str, value: Any) -> Array:
@@ -88,11 +94,44 @@ def fraction(name: str, value: Any) -> float:
     return float(probability(name, real(name, value)))
 
 
+def cos2(value: Any) -> Array:
+    array = real_array("cos2", value)
+    if (bad := (array < 0) | (array > 1)).any():
+        raise ValueError(f"cos2 must lie in [0, 1], got {array[bad].flat[0]:g}; it is a squared cosine, not an angle")
+    return array
+
+
+def noise_ratio(value: Any) -> Array:
+    array = real_array("noise_ratio", value)
+    if (array <= 0).any():
+        raise ValueError(f"noise_ratio must be positive, got {array.min():g}; it is a linear ratio of powers, not dB")
+    if (far := np.abs(np.log10(array)) > MAX_SINR_DB / 10).any():
+        raise ValueError(f"noise_ratio={array[far].flat[0]:g} is past the limit of {MAX_SINR_DB:g} dB either way")
+    return array
+
+
+def in_field(name: str, array: Array, real: bool) -> Array:
+    """The array as doubles, real or complex."""
+    if not real:
+        return array.astype(complex, copy=False)
+    if array.dtype.kind == "c" and array.imag.any():
+        raise TypeError(f"{name} is complex, but real=True is set; leave that out for complex (I/Q) data")
+    return array.real.astype(float, copy=False)
+
+
 def linear_sinr(sinr_db: Any) -> Array:
     array = real_array("sinr_db", sinr_db, infinite=True)
     if (array > MAX_SINR_DB).any():
         raise ValueError(f"sinr_db={array.max():g} is past the limit of {MAX_SINR_DB:g} dB; is it in dB?")
     return 10 ** (array / 10)
+
+
+def broadcast(**arrays: Array) -> list[Array]:
+    try:
+        return list(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = " and ".join(f"{name} of shape {array.shape}" for name, array in arrays.items() if array.ndim)
+        raise ValueError(f"{shapes} do not broadcast; for a table, give one of them as x[:, None]") from None
 
 
 def batch_shape(size: Size, bytes_each: int) -> tuple[int, ...]:
@@ -184,7 +223,8 @@ def semidefinite(name: str, value: Any, dim: int, max_rank: int, limit: str) -> 
         return matrix, np.zeros((0, dim), complex)
     # On a unit diagonal a weak but real component stands out from the rounding of a strong one.
     root = np.sqrt(np.maximum(np.abs(matrix.diagonal()) / largest, min(1, 1e7 * epsilon)))
-    values, vectors = np.linalg.eigh(matrix / largest / np.outer(root, root))
+    scaled = matrix / largest / np.outer(root, root)
+    values, vectors = np.linalg.eigh(scaled if scaled.imag.any() else scaled.real)  # a real matrix gets a real D
     noise = ROUNDING / 10 * dim
     if values[0] < -noise:
         raise ValueError(
@@ -195,7 +235,7 @@ def semidefinite(name: str, value: Any, dim: int, max_rank: int, limit: str) -> 
         raise ValueError(f"{name} has rank {rank}, above {limit}; lower its rank")
     D = (np.sqrt(values.clip(0))[:, None] * vectors.conj().T * root)[::-1][:max_rank]
     keep = (np.abs(D) ** 2).sum(axis=1) > 8 * dim * epsilon
-    return matrix, np.ascontiguousarray(D[keep] * np.sqrt(largest))
+    return matrix, np.ascontiguousarray(D[keep] * np.sqrt(largest), complex)
 
 
 def require_semidefinite(name: str, batch: Array) -> None:

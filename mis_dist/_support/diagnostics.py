@@ -25,17 +25,6 @@ def _arviz() -> Any:
                 return importlib.import_module("arviz")
 
 
-def pareto_k(log_weights: Array) -> float:
-    """The shape of the weights' upper tail. Above 0.7, an average of them cannot be trusted."""
-    arviz = _arviz()
-    with np.errstate(all="ignore"):
-        if arviz.__version__.startswith("0."):
-            return float(arviz.psislw(log_weights.copy())[1])
-        from arviz_stats.base import array_stats
-
-        return float(array_stats.psislw(-log_weights)[1])  # it takes log likelihoods
-
-
 def effective_size(chains: Array) -> float:
     """Of a real (chain, draw) array, as are the next two."""
     return float(np.asarray(_arviz().ess(chains)).item())

@@ -119,29 +119,29 @@ def chunk_length(entries: int) -> int:
 
 
 def _draw_chunk(
-    draw: Draw, shapes: Sequence[tuple[int, ...]], count: int, chunk: int, streams: Streams, start: int
+    draw: Draw, shapes: Sequence[tuple[int, ...]], count: int, chunk: int, streams: Streams, dtype: type, start: int
 ) -> list[Array]:
-    arrays = [np.empty((min(chunk, count - start), *shape), complex) for shape in shapes]
+    arrays = [np.empty((min(chunk, count - start), *shape), dtype) for shape in shapes]
     draw(streams.child(start // chunk).generator(), *arrays)
     return arrays
 
 
 def draw_chunks(
-    draw: Draw, shapes: Sequence[tuple[int, int]], count: int, streams: Streams, workers: Workers
+    draw: Draw, shapes: Sequence[tuple[int, int]], count: int, streams: Streams, workers: Workers, dtype: type
 ) -> Iterator[list[Array]]:
     """Yields ``count`` draws a chunk at a time: one array for each of ``shapes``."""
     chunk = chunk_length(shapes[0][0] * shapes[0][1])
-    task = partial(_draw_chunk, draw, shapes, count, chunk, streams)
+    task = partial(_draw_chunk, draw, shapes, count, chunk, streams, dtype)
     return ordered_map(task, range(0, count, chunk), workers, "drawing")
 
 
 def draw_all(
-    draw: Draw, shapes: Sequence[tuple[int, int]], size: Any, streams: Streams, workers: Workers
+    draw: Draw, shapes: Sequence[tuple[int, int]], size: Any, streams: Streams, workers: Workers, dtype: type
 ) -> list[Array]:
     """The draws of ``draw_chunks`` in whole arrays, with the batch axes that ``size`` asks for."""
-    batch = checks.batch_shape(size, sum(16 * rows * columns for rows, columns in shapes))
+    batch = checks.batch_shape(size, sum(np.dtype(dtype).itemsize * rows * columns for rows, columns in shapes))
     count, chunk = int(np.prod(batch)), chunk_length(shapes[0][0] * shapes[0][1])
-    arrays = [np.empty((count, *shape), complex) for shape in shapes]
+    arrays = [np.empty((count, *shape), dtype) for shape in shapes]
     starts = range(0, count, chunk)
 
     def in_place(start: int) -> None:
@@ -150,7 +150,7 @@ def draw_all(
     if _shares_memory(workers):
         deque(ordered_map(in_place, starts, workers, "drawing"), maxlen=0)
     else:
-        for start, parts in zip(starts, draw_chunks(draw, shapes, count, streams, workers), strict=True):
+        for start, parts in zip(starts, draw_chunks(draw, shapes, count, streams, workers, dtype), strict=True):
             for array, part in zip(arrays, parts, strict=True):
                 array[start : start + chunk] = part
     return [array.reshape(batch + array.shape[1:]) for array in arrays]

@@ -45,3 +45,8 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
     parts = rng.standard_normal((*shape, 2))
     parts *= np.sqrt(0.5)
     return parts.view(complex)[..., 0]
+
+
+def normal(rng: np.random.Generator, real: bool, *shape: int) -> Array:
+    """Entries of unit variance, real or circular complex."""
+    return rng.standard_normal(shape) if real else complex_normal(rng, *shape)

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._version import __version__
-from ..detection.registry import BUILT_IN
+from ..detection import detectors as built_in
 from ..detection.simulation.options import METHODS
 from . import commands
 
@@ -62,7 +62,7 @@ def _signal(parser: argparse.ArgumentParser) -> None:
 
 
 def _detection(parser: argparse.ArgumentParser, detectors: str | None, rates: str | None) -> None:
-    names = f"{', '.join(BUILT_IN)} (default glr)"
+    names = f"{', '.join(built_in._names())} (default glr)"
     parser.add_argument(
         "--detector", nargs=detectors, default=["glr"] if detectors else "glr", metavar="NAME", help=names
     )

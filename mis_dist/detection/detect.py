@@ -1,24 +1,20 @@
 """From raw data to decisions."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.types import Array, Seed, Workers
-from .._support.warn import warn
+from .._support.types import Seed, Workers
 from ..problem.model import Model
 from ..problem.sample import MIS
-from . import detectors
 from .estimate import Estimate
-from .exact import Monotone
-from .registry import Detector, DetectorLike, resolve
-from .simulation.null_tail import warn_of_ties
+from .pvalues import statistic_and_key, threshold_and_pvalues
+from .registry import DetectorLike, resolve
 from .simulation.options import Options
-from .simulation.whole_law import joined, null_bands
-from .thresholds import chosen_law, exact_threshold
+from .thresholds import or_simulated
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,28 +43,6 @@ class Detection:
     def method(self) -> str:
         """How the threshold and the p-values were computed."""
         return self.threshold.method
-
-
-def _simulated(detector: Detector, statistic: Array, pfa: Array, options: Options) -> tuple[Estimate, Array, Array]:
-    runs = null_bands(detector, float(pfa.min()), options, statistic.max(initial=-np.inf))
-    law = joined(runs)
-    if (law.relative_error(pfa) > 0.5).any():
-        raise ValueError(f"{law.draws:,} draws gave too few hits for a threshold at pfa={pfa.min():g}; raise max_draws")
-    level = law.isf(pfa)
-    warn_of_ties(pfa, level, law.sf(level))
-    k = max(run.pareto_k for run in runs) if law.weighted else None
-    threshold = Estimate(level, law.quantile_error(pfa), law.method, law.draws, law.ess(level), k)
-    under = np.nextafter(statistic, -np.inf)  # a p-value counts ties
-    pvalue, stderr = np.where(statistic == -np.inf, 1, law.sf(under)), law.error(under)
-    if (beyond := stderr > 0.3 * pvalue).any():
-        bound = law.p[law.stderr <= 0.3 * law.p]
-        bound = bound[bound > 0].min()
-        warn(f"{beyond.sum()} p-values lie beyond the simulated tail, and are given as the upper bound {bound:.1g}")
-        pvalue, stderr = (
-            np.where(beyond, np.maximum(bound, pvalue), pvalue),
-            np.where(beyond, np.maximum(bound, stderr), stderr),
-        )
-    return threshold, pvalue, stderr
 
 
 def detect(
@@ -101,14 +75,6 @@ def detect(
     found, rates = resolve(detector, model.dims), checks.probability("pfa", pfa)
     options = Options.of(model.dims, method, rtol, max_draws, random_state, rng, workers).child("law")
     sample = model.statistic(X)
-    statistic, law = found(sample), chosen_law(found, options)
-    if law is None:
-        threshold, pvalue, stderr = _simulated(found, statistic, rates, options)
-    else:
-        threshold, stderr = Estimate(exact_threshold(law, rates)), np.zeros(statistic.shape)
-        # Kelly's statistic rounds to 1 for a strong target; the log GLR behind it does not.
-        if isinstance(law, Monotone) and (found.built_in != "roy"):
-            pvalue = np.exp(law.base.log("sf", detectors._log_glr(sample)))
-        else:
-            pvalue = np.exp(law.log("sf", statistic))
+    statistic, key = statistic_and_key(found, options, sample)
+    threshold, pvalue, stderr = or_simulated(partial(threshold_and_pvalues, found, key, rates), options)
     return Detection(statistic[()], threshold, pvalue[()], stderr[()], (statistic > threshold.value)[()], sample)

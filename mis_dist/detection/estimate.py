@@ -1,5 +1,7 @@
 """A computed number with its error."""
 
+import operator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,16 +21,16 @@ class Estimate(NDArrayOperatorsMixin, Immutable):
     Attributes
     ----------
     value, stderr : float or ndarray
-        `stderr` is 0 where the value is exact.
+        `stderr` is 0 where the value is exact, and a bound on the error of quadrature.
     method : str
-        "exact", "monte_carlo" or "importance_sampling". An array that mixes the last two has the last.
+        "exact", "quadrature", "monte_carlo" or "importance_sampling". An array that mixes them has the last.
     draws : int or ndarray
         The draws behind each value, without those that tuned the proposal.
     ess : float, ndarray or None
-        The effective number of draws above the threshold. None where exact.
+        The effective number of draws above the threshold. None where exact, and inf for quadrature.
     pareto_k : float, ndarray or None
-        The tail shape of the importance weights, from arviz; above 0.7 they cannot be trusted. None where
-        there are no weights, and -inf for the unweighted values of a mixed array.
+        The tail shape of the importance weights; above 0.7 they cannot be trusted. None where
+        there are no weights, and -inf for quadrature and for the unweighted values of a mixed array.
     """
 
     value: Any
@@ -79,11 +81,23 @@ class Estimate(NDArrayOperatorsMixin, Immutable):
             raise TypeError(f"this Estimate has shape {self.shape}; index it, or use .value")
         return float(np.ravel(self.value)[0])
 
+    def __int__(self) -> int:
+        return int(float(self))
+
+    def __index__(self) -> int:
+        return operator.index(self.value)
+
+    def __round__(self, digits: int | None = None) -> Any:
+        return np.round(self.value, digits or 0) if self.shape else round(self.value, digits)
+
     def __bool__(self) -> bool:
         return bool(self.value)
 
     def __len__(self) -> int:
         return len(self.value)
+
+    def __iter__(self) -> Iterator["Estimate"]:
+        return (self[i] for i in range(len(self)))
 
     def __getitem__(self, index: Any) -> "Estimate":
         fields = {name: getattr(self, name) for name in _NUMBERS}
@@ -98,15 +112,25 @@ class Estimate(NDArrayOperatorsMixin, Immutable):
 
         if self.method == "exact":
             return f"Estimate({text(self.value, 10)}, exact)"
-        return f"Estimate({text(self.value, 6)} +/- {text(self.stderr, 2)}, {self.method})"
+        digits = 8 if self.method == "quadrature" else 6
+        return f"Estimate({text(self.value, digits)} +/- {text(self.stderr, 2)}, {self.method})"
 
 
-def stacked(parts: list[Estimate]) -> Estimate:
-    """One Estimate from several of one number each."""
-    methods = {part.method for part in parts}
-    method = next((name for name in ("importance_sampling", "monte_carlo") if name in methods), "exact")
-    fields: dict[str, Any] = {name: [getattr(part, name) for part in parts] for name in _NUMBERS}
-    for name, absent in (("ess", np.inf), ("pareto_k", -np.inf)):
-        given = any(x is not None for x in fields[name])
-        fields[name] = [absent if x is None else x for x in fields[name]] if given else None
-    return Estimate(method=method, **fields)
+def computed(value: Any, bound: Any, method: str) -> Estimate:
+    """From an exact law or by quadrature."""
+    return Estimate(value) if method == "exact" else Estimate(value, bound, method, 0, np.inf, -np.inf)
+
+
+def gathered(parts: list[tuple[Any, Estimate]], shape: tuple[int, ...]) -> Estimate:
+    """One Estimate of that shape, from several with the index that each fills."""
+    methods = {part.method for _, part in parts}
+    method = next((name for name in ("importance_sampling", "monte_carlo", "quadrature") if name in methods), "exact")
+    fields = {"value": np.nan, "stderr": 0.0, "draws": 0, "ess": np.inf, "pareto_k": -np.inf}
+    arrays = {"value": np.empty(shape)}
+    for index, part in parts:
+        for name, absent in fields.items():
+            if getattr(part, name) is not None:
+                if name not in arrays:
+                    arrays[name] = np.full(shape, absent)
+                arrays[name][index] = getattr(part, name)
+    return Estimate(method=method, **arrays)

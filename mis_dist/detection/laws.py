@@ -1,24 +1,31 @@
 """The scalar law of a detector's statistic."""
 
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.immutable import Immutable
 from .._support.types import Array, Seed, Size, Workers
 from .._support.warn import warn
-from ..distributions.mis import mis
+from ..distributions.mis import departure_of, mis
 from ..problem.dimensions import Dimensions
 from .exact import Tails
 from .exact.tails import Kind
-from .registry import Detector, DetectorLike, label, resolve
-from .simulation.options import EXACT, PLAIN, Options
+from .expectation import QuantileCurve, curve_of, expectation
+from .plane.law import PlaneLaw
+from .registry import Detector, DetectorLike, resolve
+from .simulation.options import PLAIN, Options
 from .simulation.survival import Survival
 from .simulation.whole_law import joined, null_bands, signal_band
-from .thresholds import chosen_law
+from .thresholds import chosen_law, or_simulated
 
+_ENTROPY_LOGITS = np.arange(-22, 22.1, 0.5)  # the trapezoid rule is exact to rounding, and the rest holds 1e-9
+_SLOPE_GAIN = 10  # a density by quadrature is so many times less certain than a tail
 _ROUGH = 0.25  # a simulated probability with a larger relative error comes with a warning
 
 
@@ -28,7 +35,7 @@ class StatisticLaw(Immutable):
     Attributes
     ----------
     method : str
-        "exact", "monte_carlo" or "importance_sampling".
+        "exact", "quadrature", "monte_carlo" or "importance_sampling".
     """
 
     method: str
@@ -40,6 +47,19 @@ class StatisticLaw(Immutable):
 
     def _quantile(self, kind: Kind, probability: Array) -> Array:
         raise NotImplementedError
+
+    def _error(self, x: Array, pdf: bool) -> Array:
+        return np.zeros(x.shape)
+
+    def _quantile_curve(self) -> QuantileCurve:
+        raise NotImplementedError
+
+    @cached_property
+    def _curve(self) -> QuantileCurve:
+        return self._quantile_curve()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_curve"}
 
     def _evaluate(self, kind: Kind, x: ArrayLike) -> Array:
         return self._log(kind, checks.real_array("x", x, infinite=True))[()]
@@ -89,9 +109,80 @@ class StatisticLaw(Immutable):
         """The inverse of `cdf`."""
         return self._invert("cdf", q)
 
-    def stderr(self, x: ArrayLike) -> Array:
-        """The standard error of `sf` and `cdf` at x; 0 where the law is exact."""
-        return np.zeros(np.shape(x))[()]
+    def stderr(self, x: ArrayLike, *, pdf: bool = False) -> Array:
+        """The standard error of `sf` and `cdf` at x, or that of `pdf`: 0 where exact, and a bound for quadrature."""
+        return self._error(checks.real_array("x", x, infinite=True), pdf)[()]
+
+    def median(self) -> float:
+        """``ppf(0.5)``."""
+        return float(self.ppf(0.5))
+
+    def interval(self, confidence: ArrayLike) -> tuple[Array, Array]:
+        """The quantiles that leave equal tails around that probability."""
+        inside = checks.real_array("confidence", confidence)
+        if ((inside < 0) | (inside > 1)).any():
+            raise ValueError(f"confidence must lie in [0, 1], got {confidence!r}")
+        return self.ppf((1 - inside) / 2), self.isf((1 - inside) / 2)
+
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+    ) -> float:
+        """E func(statistic) over lb to ub, or given that range; inf where the integral diverges."""
+        low = -np.inf if lb is None else float(self.logcdf(lb) - self.logsf(lb))
+        high = np.inf if ub is None else float(self.logcdf(ub) - self.logsf(ub))
+        if low > high:
+            raise ValueError(f"lb={lb} must not exceed ub={ub}")
+        value = expectation(self._curve, func or float, low, high)
+        return value / expectation(self._curve, lambda _: 1.0, low, high) if conditional else value
+
+    def moment(self, order: int) -> float:
+        """E statistic^order."""
+        power = checks.integer("order", order)
+        return self.expect(lambda x: x**power)
+
+    def mean(self) -> float:
+        """inf where the tail is too heavy for one."""
+        return self.expect()
+
+    def _central(self, order: int) -> float:
+        mean = self.mean()
+        return self.expect(lambda x: (x - mean) ** order) if np.isfinite(mean) else abs(mean)
+
+    def var(self) -> float:
+        """inf where the tail is too heavy for one."""
+        return self._central(2)
+
+    def std(self) -> float:
+        """The root of `var`."""
+        return float(np.sqrt(self.var()))
+
+    def stats(self, moments: str = "mv") -> Any:
+        """Those of the mean, variance, skewness and excess kurtosis whose first letters are given; nan if undefined."""
+        if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
+            raise ValueError(f"moments must be some of the letters mvsk, got {moments!r}")
+
+        def standardised(order: int) -> float:
+            value = self._central(order)
+            return value / self.std() ** order if np.isfinite(value) else np.nan
+
+        methods = {"m": self.mean, "v": self.var, "s": lambda: standardised(3), "k": lambda: standardised(4) - 3}
+        values = tuple(method() for letter, method in methods.items() if letter in moments)
+        return values if len(values) > 1 else values[0]
+
+    def entropy(self) -> float:
+        """The differential entropy, in nats."""
+        logits = _ENTROPY_LOGITS[(self._curve.low <= _ENTROPY_LOGITS) & (self._curve.high >= _ENTROPY_LOGITS)]
+        logs = self._smoothed_log_pdf(np.array([self._curve.at(logit) for logit in logits]))
+        known = np.isfinite(logs)
+        return float(-np.average(logs[known], weights=1 / (1 + np.cosh(logits[known]))))
+
+    def _smoothed_log_pdf(self, x: Array) -> Array:
+        """``logpdf`` without its warning, for a use in which the far tails hardly count."""
+        return self._log("pdf", x)
 
     def rvs(self, size: Size = None, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None) -> Array:
         """Draws of the statistic, which are exact for every `method`."""
@@ -100,20 +191,37 @@ class StatisticLaw(Immutable):
         return np.concatenate([np.empty(0), *map(self._detector, batches)]).reshape(shape)[()]
 
     def __repr__(self) -> str:
-        return f"<law of {label(self._detector.function)} under {self._source}, {self.method}>"
+        return f"<law of {self._detector.name} under {self._source}, {self.method}>"
 
 
 class ExactLaw(StatisticLaw):
+    """Or one by quadrature."""
+
     _tails: Tails
 
     def __init__(self, detector: Detector, source: mis, tails: Tails) -> None:
-        self._set(method=EXACT, _detector=detector, _source=source, _tails=tails)
+        self._set(method=tails.method, _detector=detector, _source=source, _tails=tails)
 
     def support(self) -> tuple[float, float]:
-        return self._tails.lower, self._tails.upper
+        return super().support() if isinstance(self._tails, PlaneLaw) else (self._tails.lower, self._tails.upper)
+
+    def _error(self, x: Array, pdf: bool) -> Array:
+        if not isinstance(self._tails, PlaneLaw):
+            return np.zeros(x.shape)
+        if pdf:
+            return _SLOPE_GAIN * self.pdf(x) * self._tails.relative_error
+        return np.minimum(self.sf(x), self.cdf(x)) * self._tails.relative_error
+
+    def _quantile_curve(self) -> QuantileCurve:
+        return curve_of(self._tails, self._source.sinr)
 
     def _log(self, kind: Kind, x: Array) -> Array:
-        return self._tails.log(kind, x, self._source.sinr)
+        values = self._tails.log(kind, x, self._source.sinr)
+        if isinstance(self._tails, PlaneLaw) and kind != "pdf" and (large := values > np.log(0.5)).any():
+            other: Kind = "cdf" if kind == "sf" else "sf"  # the smaller tail has the smaller error
+            values = np.array(values)
+            values[large] = np.log1p(-np.exp(self._tails.log(other, x[large], self._source.sinr)))
+        return values
 
     def _quantile(self, kind: Kind, probability: Array) -> Array:
         return self._tails.quantile(kind, probability, self._source.sinr)
@@ -125,31 +233,58 @@ class SimulatedLaw(StatisticLaw):
     def __init__(self, detector: Detector, source: mis, survival: Survival) -> None:
         self._set(method=survival.method, _detector=detector, _source=source, _survival=survival)
 
-    def stderr(self, x: ArrayLike) -> Array:
-        return self._survival.error(checks.real_array("x", x, infinite=True))[()]
+    def _error(self, x: Array, pdf: bool) -> Array:
+        if not pdf:
+            return self._survival.error(x)
+        density = self._survival.density(x)
+        return np.where(density > 0, density * self._survival.density_error(x).clip(max=1e100), np.inf)
+
+    def _quantile_curve(self) -> QuantileCurve:
+        survival = self._survival
+        sound = survival.p[survival.stderr < _ROUGH * np.minimum(survival.p, 1 - survival.p)]
+        low, high = -scipy.special.logit([sound.max(initial=0.9), sound.min(initial=0.1)])
+        return QuantileCurve(lambda logit: float(survival.isf(scipy.special.expit(-logit))), low, high, 0.01)
 
     def _warn_if_rough(self, rough: Any) -> None:
         if np.any(rough):
             warn(
-                "this is further in the tail than the law was simulated, so the result is rough; see stderr(x), "
-                "and lower min_pfa or rtol"
+                "this is further in the tail than the law was simulated, so the result is rough, and stderr(x) is "
+                "too; lower rtol, or min_pfa for the upper tail under H0"
             )
+
+    def _smoothed_log_pdf(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self._survival.density(x))
 
     def _log(self, kind: Kind, x: Array) -> Array:
         survival = self._survival
+        if kind == "pdf":
+            rough = (survival.density_error(x) > _ROUGH) | (survival.sf(x) < survival.audited)
+            self._warn_if_rough(rough & np.isfinite(x))
+            return self._smoothed_log_pdf(x)
         p = survival.sf(x)
+        tail = p if kind == "sf" else 1 - p
+        self._warn_if_rough(((survival.error(x) > _ROUGH * tail) | (tail < survival.audited)) & np.isfinite(x))
         with np.errstate(divide="ignore"):
-            if kind == "pdf":
-                return np.log(survival.density(x))
-            if kind == "sf":
-                self._warn_if_rough((survival.error(x) > _ROUGH * p) & (x < np.inf))
             return np.log(p) if kind == "sf" else np.log1p(-p)
 
     def _quantile(self, kind: Kind, probability: Array) -> Array:
         p = probability if kind == "sf" else 1 - probability
         x = self._survival.isf(p)
-        self._warn_if_rough(self._survival.relative_error(p) * p > _ROUGH * np.minimum(p, 1 - p))
+        rough = self._survival.relative_error(p) * p > _ROUGH * np.minimum(p, 1 - p)
+        self._warn_if_rough(rough | (p < self._survival.audited))
         return x
+
+
+def _law(detector: Detector, source: mis, depth: float, options: Options) -> StatisticLaw:
+    signal = departure_of(source)
+    if (tails := chosen_law(detector, options, signal)) is not None:
+        if isinstance(tails, PlaneLaw):
+            tails.vet(source.sinr, max(depth, 1e-15))
+        return ExactLaw(detector, source, tails)
+    if source.sinr or options.method == PLAIN:
+        return SimulatedLaw(detector, source, signal_band(detector, signal, options).survival)
+    return SimulatedLaw(detector, source, joined(null_bands(detector, signal, depth, options)))
 
 
 def statistic_law(
@@ -158,6 +293,9 @@ def statistic_law(
     T_p: ArrayLike | None = None,
     *,
     sinr_db: float | None = None,
+    T_q: ArrayLike | None = None,
+    cos2: float = 1,
+    noise_ratio: float = 1,
     min_pfa: float = 1e-10,
     method: str | None = None,
     rtol: float = 0.01,
@@ -168,7 +306,7 @@ def statistic_law(
 ) -> StatisticLaw:
     """The law of a detector's statistic under H0, or for a signal given as in `mis_dist.mis`.
 
-    Where there is no exact law it is simulated once, here. It then meets `rtol` on `sf` down to `min_pfa`
+    Where there is no exact law and M > 1, it is simulated once, here. It then meets `rtol` on `sf` down to `min_pfa`
     under H0, and down to 0.01 under H1 or with plain Monte Carlo. The other arguments are those of
     `mis_dist.threshold`.
 
@@ -180,13 +318,7 @@ def statistic_law(
     >>> float(md.statistic_law("amf", dims, sinr_db=20).sf(level).round(6))
     0.976199
     """
-    found, source = resolve(detector, dims), mis(dims, T_p, sinr_db=sinr_db)
+    found = resolve(detector, dims)
+    source = mis(dims, T_p, sinr_db=sinr_db, T_q=T_q, cos2=cos2, noise_ratio=noise_ratio)
     options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers).child("law")
-    depth = checks.fraction("min_pfa", min_pfa)
-    if (tails := chosen_law(found, options, source if source.sinr else None)) is not None:
-        return ExactLaw(found, source, tails)
-    if source.sinr or method == PLAIN:
-        runs = [signal_band(found, source, options)]
-    else:
-        runs = null_bands(found, depth, options)
-    return SimulatedLaw(found, source, joined(runs))
+    return or_simulated(partial(_law, found, source, checks.fraction("min_pfa", min_pfa)), options)

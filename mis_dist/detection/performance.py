@@ -1,57 +1,56 @@
 """The probability of detection."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._numerics.linalg import gram
 from .._support import checks
 from .._support.types import Array, Seed, Workers
 from .._support.warn import warn
-from ..distributions.mis import mis
+from ..distributions.departure import Departure
+from ..distributions.mis import departure_of, mis
 from ..problem.dimensions import Dimensions, as_dimensions
 from . import detectors
-from .estimate import Estimate, stacked
-from .exact import Tails
-from .exact.tails import Kind
-from .registry import Detector, DetectorLike, label, means_mpi, resolve
-from .simulation.options import Options, warn_of_budget, warn_of_weights
+from .estimate import Estimate, computed, gathered
+from .registry import Detector, DetectorLike, means_mpi, resolve
+from .simulation.options import EXACT, QUADRATURE, Options, warn_of_budget, warn_of_weights
 from .simulation.power import Curve, Points, simulated_power
-from .thresholds import chosen_law, null_threshold
+from .thresholds import chosen_law, null_threshold, or_simulated
 
-STEADY_BOUND = "the mpi bound is for a steady target; for swerling=1 give detectors.mpi(dims, T_p)"
+STEADY_BOUND = "the mpi bound is for a steady target; for a Swerling one give detectors.mpi(dims, T_p)"
 
 
-def unit_signal(dims: Dimensions, signal: ArrayLike | None) -> mis:
-    """The law whose T_p is ``signal`` scaled to an SINR of 1."""
-    law = mis(dims, 1 if signal is None else signal)
-    if not law.sinr:
+class Cases(NamedTuple):
+    """Arrays of one shape."""
+
+    pfa: Array
+    sinr: Array
+    cos2: Array
+    noise_ratio: Array
+
+    def groups(self, direction: Departure) -> Iterator[tuple[Array, Departure]]:
+        """Where the cases lie along the multiples of one signal, and that signal."""
+        for cos2, ratio in np.unique(np.column_stack([self.cos2.ravel(), self.noise_ratio.ravel()]), axis=0):
+            yield (self.cos2 == cos2) & (self.noise_ratio == ratio), replace(direction.split(cos2), noise_ratio=ratio)
+
+
+def unit_signal(dims: Dimensions, signal: ArrayLike | None, swerling: int) -> Departure:
+    """``signal``, a T_p, scaled to an SINR of 1."""
+    if isinstance(swerling, np.ndarray) or swerling not in range(5):
+        raise ValueError(f"swerling must be 0 (a steady target), 1, 2, 3 or 4, got {swerling!r}")
+    if swerling and dims.real:
+        raise ValueError(f"swerling={swerling} has no accepted meaning for real data, which has no phase; leave it out")
+    if signal is None:
+        signal = np.ones((dims.M, dims.M)) if swerling in (2, 4) else 1
+    direction = departure_of(mis(dims, signal))
+    if not direction.sinr:
         raise ValueError("signal is zero, so it has no direction; leave it out for a rank-one T_p")
-    return law._scaled(1 / law.sinr)
-
-
-def broadcast(**arrays: Array) -> list[Array]:
-    try:
-        return list(np.broadcast_arrays(*arrays.values()))
-    except ValueError:
-        shapes = " and ".join(f"{name} of shape {array.shape}" for name, array in arrays.items())
-        raise ValueError(f"{shapes} do not broadcast; for a table, give one of them as x[:, None]") from None
-
-
-def power_law(detector: Detector, direction: mis, swerling: int, options: Options) -> Tails | None:
-    if swerling not in (0, 1):
-        raise ValueError(f"swerling must be 0 (a steady target) or 1, got {swerling!r}")
-    law = chosen_law(detector, options, direction)
-    if law is None and swerling:
-        raise ValueError(
-            f"swerling=1 needs an exact Pd, and {label(detector.function)} is simulated here; Pd is exact for "
-            "M = 1, and for the GLR with a rank-one T_p"
-        )
-    return law
-
-
-def log_power(law: Tails, swerling: int, kind: Kind, x: Array, sinr: Array) -> Array:
-    return law.log_fluctuating(kind, x, sinr) if swerling else law.log(kind, x, sinr)
+    return replace(direction.scaled(1 / direction.sinr), swerling=int(swerling))
 
 
 def threshold_levels(detector: Detector, pfa: Array, options: Options) -> tuple[Array, Options]:
@@ -60,43 +59,67 @@ def threshold_levels(detector: Detector, pfa: Array, options: Options) -> tuple[
     A simulated threshold takes half of the variance that rtol allows. The method that is forced on Pd is
     not forced on an exact threshold, which plain draws could seldom reach.
     """
-    halved = replace(options, rtol=options.rtol / 2**0.5)
-    threshold = null_threshold(detector, pfa, replace(halved, method=None))
+    halved = replace(options, rtol=options.rtol / 2**0.5, atol=options.atol / 2**0.5)
+    unforced = replace(halved, method=None, atol=0.0)
+    threshold = null_threshold(detector, pfa, unforced)
     stderr = np.nan_to_num(threshold.stderr, posinf=0)
     levels = np.asarray(threshold)[..., None] + 2 * np.asarray(stderr)[..., None] * [-1, 0, 1]
-    return levels, (options if threshold.method == "exact" else halved).child("power")
+    return levels, (options if threshold.method in (EXACT, QUADRATURE) else halved).child("power")
 
 
 def _reported(curve: Curve, options: Options) -> Estimate:
-    if (curve.value == 0).any():
+    if ((curve.value == 0) & (curve.own_error > options.atol)).any():
         warn("no draw was detected at some SINR, so Pd is given as 0 there, with an upper bound as its stderr")
     if len(seen := np.flatnonzero(curve.value > 0)):
-        worst = seen[curve.relative_error[seen].argmax()]
-        warn_of_budget(curve.relative_error[worst], options.rtol, curve.draws[worst])
+        errors = curve.relative_error(options)
+        worst = seen[errors[seen].argmax()]
+        warn_of_budget(errors[worst], options.rtol, curve.draws[worst])
     warn_of_weights(curve.pareto_k.max(initial=-np.inf))
     return curve.estimate()
 
 
-def _power(detector: Detector, pfa: Array, sinr: Array, direction: mis, swerling: int, options: Options) -> Estimate:
-    """Pd for arrays with one axis."""
-    law = power_law(detector, direction, swerling, options)
-    levels, options = threshold_levels(detector, pfa, options)
-    if law is not None:
-        return Estimate(np.where(sinr > 0, np.exp(log_power(law, swerling, "sf", levels[:, 1], sinr)), pfa))
-    return _reported(simulated_power(detector, direction, Points(sinr, levels), options), options)
+def _power(detector: Detector, cases: Cases, direction: Departure, options: Options) -> Estimate:
+    groups = [(here, signal, chosen_law(detector, options, signal)) for here, signal in cases.groups(direction)]
+    levels, options = threshold_levels(detector, cases.pfa, options)
+    parts = []
+    for here, signal, law in groups:
+        sinr = cases.sinr[here]
+        if law is None:
+            parts.append(
+                (here, _reported(simulated_power(detector, signal, Points(sinr, levels[here]), options), options))
+            )
+            continue
+        pd = np.exp(law.log_fluctuating("sf", levels[here][:, 1], sinr, signal.gamma_shape))
+        if law.method == EXACT and signal.noise_ratio == 1:
+            pd = np.where(sinr > 0, pd, cases.pfa[here])
+        parts.append((here, computed(pd, 2 * law.relative_error * pd, law.method)))  # the threshold's is as large
+    return gathered(parts, cases.sinr.shape)
 
 
-def mpi_bound(pfa: Array, sinr: Array, direction: mis, swerling: int, options: Options) -> Estimate:
-    """``_power`` of the MPI detector that is made for each SINR."""
-    if swerling:
+def _bound(cases: Cases, direction: Departure, options: Options) -> Estimate:
+    """``_power`` of the MPI detector that is made for each case."""
+    if direction.swerling:
         raise ValueError(STEADY_BOUND)
-    parts = [Estimate(p) for p in pfa]
-    for value in np.unique(sinr[sinr > 0]):
-        best, here = (Detector(detectors.mpi(direction.dims, value * direction.T_p), direction.dims), sinr == value)
-        result = _power(best, pfa[here], sinr[here], direction, 0, options)
-        for i, index in enumerate(np.flatnonzero(here)):
-            parts[index] = result[i]
-    return stacked(parts)
+    dims, parts = direction.dims, []
+    for group, signal in cases.groups(direction):
+        for sinr in np.unique(cases.sinr[group]):
+            here = group & (cases.sinr == sinr)
+            if not sinr and signal.noise_ratio == 1:
+                parts.append((here, Estimate(cases.pfa[here])))
+                continue
+            T_p, T_q = (sinr * gram(D) for D in (signal.D_p, signal.D_q))
+            best = Detector(detectors.mpi(dims, T_p, T_q=T_q, noise_ratio=signal.noise_ratio), dims)
+            parts.append((here, _power(best, Cases(*(part[here] for part in cases)), direction, options)))
+    return gathered(parts, cases.sinr.shape)
+
+
+def power(detector: Detector | None, cases: Cases, direction: Departure, options: Options) -> Estimate:
+    """No detector means the MPI bound."""
+    return or_simulated(partial(_bound if detector is None else partial(_power, detector), cases, direction), options)
+
+
+def resolve_or_bound(detector: DetectorLike, dims: Dimensions) -> Detector | None:
+    return None if means_mpi(detector) else resolve(detector, dims)
 
 
 def detection_probability(
@@ -107,15 +130,18 @@ def detection_probability(
     sinr_db: ArrayLike | None = None,
     *,
     signal: ArrayLike | None = None,
+    cos2: ArrayLike = 1,
+    noise_ratio: ArrayLike = 1,
     swerling: int = 0,
     method: str | None = None,
     rtol: float = 0.01,
+    atol: float = 0,
     max_draws: int | None = None,
     random_state: Seed = None,
     rng: Seed = None,
     workers: Workers = None,
 ) -> Estimate:
-    """The probability of detection at the false-alarm probability `pfa`.
+    """The probability of detection at the threshold that has the false-alarm probability `pfa` under the nominal H0.
 
     A simulated curve uses common random numbers, and its error includes the threshold's. The arguments that
     are not listed are those of `mis_dist.threshold`.
@@ -130,8 +156,15 @@ def detection_probability(
         In place of `T_p`: SINRs in dB, which broadcast with `pfa`.
     signal : array_like, optional
         With `sinr_db`: a T_p that is scaled to each SINR. By default it has rank one.
-    swerling : {0, 1}
-        1 makes the SINR exponentially distributed about the given mean. It needs an exact Pd.
+    cos2 : array_like
+        The share of the signal's SINR that lies in the subspace. It broadcasts with `pfa` and `sinr_db`.
+    noise_ratio : array_like
+        The power of the primary noise over that of the training noise. It broadcasts too.
+    swerling : {0, 1, 2, 3, 4}
+        The target's power is exponential (1, 2) or Gamma(2) (3, 4) about the given mean. In 2 and 4 each primary
+        snapshot has its own amplitude, and the default signal is spread evenly over them.
+    atol : float
+        A simulated Pd is also good enough once its standard error is this small.
 
     Examples
     --------
@@ -144,10 +177,13 @@ def detection_probability(
     if (T_p is None) == (sinr_db is None) or (T_p is not None and signal is not None):
         raise ValueError("give either T_p or sinr_db; to scale a T_p along a curve, give it as signal= with sinr_db")
     sinr = checks.linear_sinr(sinr_db) if T_p is None else np.array(mis(dims, T_p).sinr)
-    direction = unit_signal(dims, T_p if T_p is not None and sinr else signal)
-    rates, sinr = broadcast(pfa=checks.probability("pfa", pfa), sinr_db=sinr)
-    if means_mpi(detector):
-        result = mpi_bound(rates.ravel(), sinr.ravel(), direction, swerling, options)
-    else:
-        result = _power(resolve(detector, dims), rates.ravel(), sinr.ravel(), direction, swerling, options)
-    return result[np.arange(sinr.size).reshape(sinr.shape)]
+    direction = unit_signal(dims, T_p if T_p is not None and sinr else signal, swerling)
+    if (atol := checks.real("atol", atol)) < 0:
+        raise ValueError(f"atol must not be negative, got {atol:g}")
+    arrays = checks.broadcast(
+        pfa=checks.probability("pfa", pfa),
+        sinr_db=sinr,
+        cos2=checks.cos2(cos2),
+        noise_ratio=checks.noise_ratio(noise_ratio),
+    )
+    return power(resolve_or_bound(detector, dims), Cases(*arrays), direction, replace(options, atol=atol))

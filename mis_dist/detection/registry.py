@@ -1,39 +1,102 @@
 """Turns what a user calls a detector into a function whose output is checked."""
 
-import difflib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._support.streams import complex_normal
 from .._support.types import Array
+from ..distributions.departure import Departure
 from ..problem.dimensions import Dimensions, as_dimensions
-from ..problem.sample import MIS
+from ..problem.sample import MIS, unchecked_mis
 from . import detectors
+from .exact import Tails
+from .output import real_numbers, refuse_nan
+from .records import Record, label, record_of
 
 DetectorLike: TypeAlias = str | Callable[[MIS], Any]
-BUILT_IN = {name: getattr(detectors, name) for name in detectors.__all__ if name != "mpi"}
+_LARGEST_TRIAL = 10**6  # entries of the raw data that a failing function is tried on
 
 
 @dataclass(frozen=True)
 class Detector:
     function: Callable[[MIS], Any]
     dims: Dimensions
+    scale: float = 1.0  # multiplies the MIS first, as a noise ratio does
 
     @property
-    def built_in(self) -> str | None:
-        """The main name of a built-in detector."""
-        return self.function.__name__ if any(self.function is f for f in BUILT_IN.values()) else None
+    def name(self) -> str:
+        return label(self.function)
 
-    def __call__(self, sample: MIS) -> Array:
+    @property
+    def record(self) -> Record:
+        return record_of(self.function)
+
+    @cached_property
+    def scratch(self) -> dict[str, Any]:
+        """For work that one call's steps share. It is not pickled."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "scratch"}
+
+    @property
+    def parts(self) -> list["Detector"]:
+        """Detectors of which this one is the largest."""
+        return [replace(self, function=part) for part in _alternatives(self.function)]
+
+    def at_noise(self, law: Departure) -> tuple["Detector", Departure]:
+        """The same statistic, with the law's noise ratio moved into the detector."""
+        return replace(self, scale=self.scale * law.noise_ratio), replace(law, noise_ratio=1.0)
+
+    def exact_law(self, signal: Departure) -> Tails | None:
+        """Along the multiples of a signal. A fluctuating one must act as a steady one of a gamma distributed SINR."""
+        if signal.fading[0] > 1:
+            powers = (np.abs(np.vstack([signal.D_p, signal.D_q])) ** 2).sum(axis=0)
+            if not (self.record.symmetric and np.allclose(powers, powers[0], rtol=1e-12, atol=0)):
+                return None
+        return self.record.law(signal)
+
+    def unchecked(self, sample: MIS) -> Array:
+        """The statistic, which may be NaN."""
         if 0 in sample.shape:
             return np.empty(sample.shape)
-        return checked_output(self.function(sample), sample.shape, label(self.function))
+        if self.scale != 1:
+            sample = unchecked_mis(self.scale * sample.T_a, self.scale * sample.T_b)
+        try:
+            output = self.function(sample)
+        except (TypeError, AttributeError, IndexError, ValueError) as error:
+            if "'MIS' object is not subscriptable" in str(error) or self._takes_raw_data():
+                raise TypeError(
+                    f"the detector {self.name} seems to be a function of raw data, but it is given an MIS; write it in "
+                    "terms of T_a and T_b, or test it as it is with check_cfar"
+                ) from error
+            raise
+        return real_numbers(output, sample.shape, self.name)
+
+    def _takes_raw_data(self) -> bool:
+        N, K = self.dims.N, self.dims.K
+        for shape in [(N, K), (2, N, K)] if N * K <= _LARGEST_TRIAL else []:
+            try:
+                self.function(complex_normal(np.random.default_rng(0), *shape))  # type: ignore[arg-type]
+            except Exception:  # a user's function may fail in any way
+                continue
+            return True
+        return False
+
+    def __call__(self, sample: MIS) -> Array:
+        values = self.unchecked(sample)
+        refuse_nan(self.name, np.isnan(values))
+        return values
 
 
-def label(detector: Any) -> str:
-    return detector if isinstance(detector, str) else getattr(detector, "__name__", type(detector).__name__)
+def _alternatives(function: Callable[[MIS], Any]) -> list[Callable[[MIS], Any]]:
+    if not isinstance(function, detectors.any_of):
+        return [function]
+    return [detectors.all_of((inner, level)) for part, level in function.parts for inner in _alternatives(part)]
 
 
 def means_mpi(detector: Any) -> bool:
@@ -42,40 +105,6 @@ def means_mpi(detector: Any) -> bool:
 
 
 def resolve(detector: DetectorLike, dims: Dimensions) -> Detector:
-    dims = as_dimensions(dims)
-    if means_mpi(detector):
-        raise ValueError("the detector mpi depends on the signal; use detectors.mpi(dims, T_p)")
-    if isinstance(detector, str):
-        name = detector.strip().lower().replace("-", "_").replace(" ", "_")
-        if name not in BUILT_IN:
-            guess = "".join(f"did you mean {n!r}? " for n in difflib.get_close_matches(name, BUILT_IN, 1))
-            raise ValueError(f"unknown detector {detector!r}; {guess}The names are {', '.join(BUILT_IN)}")
-        detector = BUILT_IN[name]
-    if not callable(detector):
-        raise TypeError(f"detector must be a name or a function of an MIS, got {detector!r}")
-    if detector is detectors.ace and dims.q == 0:
-        raise ValueError(f"ace is undefined where J = N, as in {dims}: T_b is zero; use glr or wald")
-    if isinstance(detector, detectors.mpi) and detector.law.dims != dims:
-        raise ValueError(f"this mpi detector is for {detector.law.dims}, not {dims}")
-    return Detector(detector, dims)
-
-
-def checked_output(output: Any, shape: tuple[int, ...], name: str) -> Array:
-    """One real number a draw. Infinities are allowed: -inf is "never detect"."""
-    values = np.asarray(np.ma.filled(output, np.nan) if np.ma.is_masked(output) else output)
-    if values.dtype.kind == "c":
-        raise TypeError(f"the detector {name} returned complex values; return .real or abs() of them")
-    if values.dtype.kind not in "biuf":
-        raise TypeError(f"the detector {name} returned {type(output).__name__}, not real numbers")
-    if values.shape != shape:
-        constant = "; a constant is no detector" if not values.ndim else ""
-        raise ValueError(
-            f"the detector {name} returned shape {values.shape} for a batch of shape {shape}; it must give one "
-            f"number a draw, so index from the right, as in T_a[..., 0, 0]{constant}"
-        )
-    if (missing := np.isnan(values)).any():
-        raise ValueError(
-            f"the detector {name} returned NaN for {missing.sum()} of {values.size} draws; return -inf where it "
-            "should not detect"
-        )
-    return values.astype(float, copy=False)
+    found = Detector(detectors._named(detector, as_dimensions(dims)), dims)
+    found.record.require(dims)
+    return found

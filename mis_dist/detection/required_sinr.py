@@ -1,95 +1,137 @@
 """The SINR that a wanted probability of detection takes."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._numerics.roots import invert_increasing
 from .._support import checks
 from .._support.types import Array, Seed, Workers
-from ..distributions.mis import mis
+from ..distributions.departure import Departure
 from ..problem.dimensions import Dimensions, as_dimensions
-from .estimate import Estimate, stacked
+from .estimate import Estimate, computed, gathered
 from .exact import Tails
 from .exact.tails import Kind
-from .performance import STEADY_BOUND, broadcast, log_power, mpi_bound, power_law, threshold_levels, unit_signal
-from .registry import Detector, DetectorLike, means_mpi, resolve
-from .simulation.options import PLAIN, WEIGHTED, Options, warn_of_budget, warn_of_weights
+from .performance import Cases, power, resolve_or_bound, threshold_levels, unit_signal
+from .registry import Detector, DetectorLike
+from .simulation.options import EXACT, PLAIN, QUADRATURE, WEIGHTED, Options, warn_of_budget, warn_of_weights
 from .simulation.power import Points, simulated_power
+from .thresholds import chosen_law, or_simulated
+
+# Under mismatch Pd can rise and fall again, so the search walks up in short steps, in dB, while that is likely.
+_LADDER = np.concatenate([np.arange(9.0, 36, 3), [36, 42, 50, 60, 80, 110, checks.MAX_SINR_DB]])
+_DESCENT = 6.0, 0.0, -10.0, -25.0, -60.0, -checks.MAX_SINR_DB
+_SLOPE_STEP = 0.25  # dB on each side, for the slope that turns Pd's error into the SINR's
+_FLAT = 1e-9  # two values of Pd this close, over the ladder's long steps, show a plateau
 
 
-def _unreachable(pd: float) -> ValueError:
-    return ValueError(
-        f"the detector does not reach pd={pd:g} at any SINR up to {checks.MAX_SINR_DB:g} dB, as its Pd levels off "
-        "below that; lower pd, raise pfa or add training snapshots"
+def _bracket(pd_at: Callable[[float], float], pd: float, lowest: float) -> tuple[float, float]:
+    """Two SINRs around the least one at which a cached function reaches ``pd``."""
+    if pd_at(_LADDER[0]) >= pd:
+        above = _LADDER[0]
+        for db in (db for db in _DESCENT if db >= lowest):
+            if pd_at(db) < pd:
+                return db, above
+            above = db
+        raise ValueError(f"pd={pd:g} cannot be told from the {pd_at(above):.3g} that no signal at all gives; raise pd")
+    tried = [_LADDER[0]]
+    for db in _LADDER[1:]:
+        if pd_at(db) >= pd:
+            return tried[-1], db
+        tried.append(db)
+        if db > 60 and abs(pd_at(db) - pd_at(tried[-2])) < _FLAT * pd_at(db) and pd_at(db) > 2 * pd_at(tried[0]):
+            break
+    best = max(tried, key=pd_at)
+    low, high = (
+        max([_DESCENT[1], *(db for db in tried if db < best)]),
+        min([tried[-1], *(db for db in tried if db > best)]),
+    )
+    falls = pd_at(tried[-1]) < 0.99 * pd_at(best)
+    if falls:
+        best = scipy.optimize.minimize_scalar(lambda db: -pd_at(db), bounds=(low, high), options={"xatol": 0.01}).x
+        if pd_at(best) >= pd > pd_at(low):
+            return low, best
+    limit = f"peaks at {pd_at(best):.4g}, near {best:.1f} dB" if falls else f"levels off at {pd_at(best):.4g}"
+    raise ValueError(
+        f"the detector does not reach pd={pd:g} at any SINR up to {checks.MAX_SINR_DB:g} dB, as its Pd {limit}; "
+        "lower pd, raise pfa or add training snapshots"
     )
 
 
-def _exact_sinr(law: Tails, swerling: int, pd: Array, x: Array) -> Array:
-    def log_odds(db: Array, index: Array) -> Array:
-        out = np.empty(len(db))
-        for high, sign in (False, 1), (True, -1):  # each from its smaller tail
-            if (chosen := (pd[index] > 0.5) == high).any():
-                kind: Kind = "cdf" if high else "sf"
-                out[chosen] = sign * log_power(law, swerling, kind, x[index][chosen], 10 ** (db[chosen] / 10))
-        return out
-
-    targets = np.where(pd > 0.5, -np.log1p(-pd), np.log(pd))
-    db = invert_increasing(log_odds, targets, 15, (-checks.MAX_SINR_DB, checks.MAX_SINR_DB), 3)
-    if (db == np.inf).any():
-        raise _unreachable(pd[db.argmax()])
-    return db
-
-
-def _searched_sinr(power: Any, pd: float) -> Estimate:
-    """The root of ``power(db) = pd``, for a cached function that gives an Estimate from fixed random numbers."""
-    low = high = 15.0
-    step = 3.0
-    while power(high).value < pd:
-        if high == checks.MAX_SINR_DB:
-            raise _unreachable(pd)
-        low, high, step = high, min(high + step, checks.MAX_SINR_DB), 1.5 * step
-    while power(low).value >= pd:
-        if low < -60:
-            raise ValueError(f"pd={pd:g} is too near pfa for simulation to tell them apart; raise pd")
-        low, high, step = low - step, low, 1.5 * step
-    exact = power(low).method == "exact"
-    db = scipy.optimize.brentq(lambda x: power(x).value - pd, low, high, xtol=1e-10 if exact else 2e-3)
-    if exact:
-        return Estimate(db)
-    at, slope = power(db), power(db + 0.25).value - power(db - 0.25).value
-    return Estimate(db, at.stderr / (2 * slope) if slope > 0 else np.inf, at.method, at.draws, at.ess, at.pareto_k)
-
-
-def _simulated_sinr(detector: Detector | None, direction: mis, pd: float, pfa: Array, options: Options) -> Estimate:
-    """For one ``pd`` and an array of one ``pfa``. No detector means the MPI bound."""
-    rtol = min(options.rtol / 2**0.5, ((1 - pd) / 400) ** 0.5)  # near Pd = 1 the misses decide the error
-    if detector is None:
-        settings = replace(options, rtol=rtol)
-        return _searched_sinr(
-            cache(lambda db: mpi_bound(pfa, np.array([10 ** (db / 10)]), direction, 0, settings)[0]), pd
-        )
-    levels, settings = threshold_levels(detector, pfa, options)
-    settings = replace(settings, rtol=rtol)
+def _from_law(law: Tails, shape: int, pd: float, level: float) -> Estimate:
+    kind: Kind = "cdf" if pd > 0.5 else "sf"  # the smaller tail
 
     @cache
-    def power(db: float) -> Estimate:
-        points = Points(np.array([10 ** (db / 10)]), levels)
-        if pd > 0.05 and options.method != WEIGHTED:  # the same draws at every SINR, enough for the root
-            draws = int(min(max(1.2 * (1 - pd) / pd / rtol**2, 2**15), settings.max_draws))
-            return simulated_power(
-                detector, direction, points, replace(settings, method=PLAIN, rtol=0, max_draws=draws)
-            ).estimate()[0]
-        return simulated_power(detector, direction, points, settings).estimate()[0]
+    def log_tail(db: float) -> float:
+        return max(float(law.log_fluctuating(kind, np.array([level]), np.array([10 ** (db / 10)]), shape)[0]), -1e100)
 
-    result = _searched_sinr(power, pd)
-    warn_of_budget(power(result.value).stderr / pd, 1.1 * options.rtol, result.draws)
-    warn_of_weights(-np.inf if result.pareto_k is None else result.pareto_k)
-    return result
+    target = np.log(min(pd, 1 - pd))
+    ends = _bracket(lambda db: np.exp(log_tail(db)) if kind == "sf" else -np.expm1(log_tail(db)), pd, -np.inf)
+    db = scipy.optimize.brentq(lambda db: log_tail(db) - target, *ends, xtol=1e-12 if law.method == EXACT else 1e-9)
+    if law.method == EXACT:
+        return Estimate(db)
+    slope = abs(log_tail(db + _SLOPE_STEP) - log_tail(db - _SLOPE_STEP)) / (2 * _SLOPE_STEP)
+    return computed(db, 2 * law.relative_error / slope if slope else np.inf, law.method)
+
+
+def _searched(power_at: Callable[[float], Estimate], pd: float) -> Estimate:
+    """For a cached function that gives an Estimate from fixed random numbers."""
+    low, high = _bracket(lambda db: power_at(db).value, pd, -60)
+    precise = power_at(low).method in (EXACT, QUADRATURE)
+    db = scipy.optimize.brentq(lambda x: power_at(x).value - pd, low, high, xtol=1e-10 if precise else 2e-3)
+    at = power_at(db)
+    if at.method == EXACT:
+        return Estimate(db)
+    slope = (power_at(db + _SLOPE_STEP).value - power_at(db - _SLOPE_STEP).value) / (2 * _SLOPE_STEP)
+    return Estimate(db, at.stderr / slope if slope > 0 else np.inf, at.method, at.draws, at.ess, at.pareto_k)
+
+
+def _needed_rtol(pd: float, options: Options) -> float:
+    return min(options.rtol / 2**0.5, ((1 - pd) / 400) ** 0.5)  # near Pd = 1 the misses decide the error
+
+
+def _simulated(
+    detector: Detector, signal: Departure, pd: float, levels: Array, rtol: float, options: Options
+) -> Estimate:
+    settings = replace(options, rtol=rtol)
+    if pd > 0.05 and options.method != WEIGHTED:  # the same draws at every SINR, enough for the root
+        draws = int(min(max(1.2 * (1 - pd) / pd / rtol**2, 2**15), options.max_draws))
+        settings = replace(options, method=PLAIN, rtol=0, max_draws=draws)
+
+    @cache
+    def power_at(db: float) -> Estimate:
+        return simulated_power(
+            detector, signal, Points(np.array([10 ** (db / 10)]), levels[None]), settings
+        ).estimate()[0]
+
+    return _searched(power_at, pd)
+
+
+def _required(detector: Detector, pd: Array, cases: Cases, direction: Departure, options: Options) -> Estimate:
+    groups = [(here, signal, chosen_law(detector, options, signal)) for here, signal in cases.groups(direction)]
+    levels, settings = threshold_levels(detector, cases.pfa, options)
+    parts = []
+    for here, signal, law in groups:
+        for index in map(tuple, np.argwhere(here)):
+            wanted = float(pd[index])
+            if law is not None:
+                parts.append((index, _from_law(law, signal.gamma_shape, wanted, levels[index][1])))
+                continue
+            result = _simulated(detector, signal, wanted, levels[index], _needed_rtol(wanted, options), settings)
+            warn_of_budget(((1 - wanted) / max(result.ess, 1)) ** 0.5, 1.1 * options.rtol, result.draws)
+            warn_of_weights(-np.inf if result.pareto_k is None else result.pareto_k)
+            parts.append((index, result))
+    return gathered(parts, pd.shape)
+
+
+def _required_of_bound(pd: float, case: Cases, direction: Departure, options: Options) -> Estimate:
+    settings = replace(options, rtol=_needed_rtol(pd, options))
+    return _searched(
+        cache(lambda db: power(None, case._replace(sinr=np.array(10 ** (db / 10))), direction, settings)), pd
+    )
 
 
 def required_sinr_db(
@@ -99,6 +141,8 @@ def required_sinr_db(
     dims: Dimensions,
     *,
     signal: ArrayLike | None = None,
+    cos2: ArrayLike = 1,
+    noise_ratio: ArrayLike = 1,
     swerling: int = 0,
     method: str | None = None,
     rtol: float = 0.01,
@@ -107,7 +151,7 @@ def required_sinr_db(
     rng: Seed = None,
     workers: Workers = None,
 ) -> Estimate:
-    """The SINR in dB at which the probability of detection reaches `pd`, which broadcasts with `pfa`.
+    """The least SINR in dB at which the probability of detection reaches `pd`, which broadcasts with `pfa`.
 
     The other arguments are those of `mis_dist.detection_probability`.
 
@@ -118,22 +162,23 @@ def required_sinr_db(
     '18.58 dB'
     """
     dims = as_dimensions(dims)
-    options, direction = (
-        Options.of(dims, method, rtol, max_draws, random_state, rng, workers),
-        unit_signal(dims, signal),
+    options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers)
+    direction = unit_signal(dims, signal, swerling)
+    wanted, rates, shares, ratios = checks.broadcast(
+        pd=checks.probability("pd", pd),
+        pfa=checks.probability("pfa", pfa),
+        cos2=checks.cos2(cos2),
+        noise_ratio=checks.noise_ratio(noise_ratio),
     )
-    wanted, rates = broadcast(pd=checks.probability("pd", pd), pfa=checks.probability("pfa", pfa))
-    if (low := wanted <= rates).any():
+    if (low := (wanted <= rates) & (ratios >= 1)).any():
         raise ValueError(
             f"pd={wanted[low][0]:g} must exceed pfa={rates[low][0]:g}; the order is (detector, pd, pfa, dims)"
         )
-    found = None if means_mpi(detector) else resolve(detector, dims)
-    if found is None and swerling:
-        raise ValueError(STEADY_BOUND)
-    if found is not None and (law := power_law(found, direction, swerling, options)) is not None:
-        x = threshold_levels(found, rates.ravel(), options)[0][:, 1]
-        return Estimate(_exact_sinr(law, swerling, wanted.ravel(), x).reshape(wanted.shape))
-    pairs = zip(wanted.ravel(), rates.reshape(-1, 1), strict=True)
-    return stacked([_simulated_sinr(found, direction, p, rate, options) for p, rate in pairs])[
-        np.arange(wanted.size).reshape(wanted.shape)
+    cases = Cases(rates, np.zeros(wanted.shape), shares, ratios)
+    if (found := resolve_or_bound(detector, dims)) is not None:
+        return or_simulated(partial(_required, found, wanted, cases, direction), options)
+    parts = [
+        (index, _required_of_bound(wanted[index], Cases(*(np.array(x[index]) for x in cases)), direction, options))
+        for index in np.ndindex(wanted.shape)
     ]
+    return gathered(parts, wanted.shape)

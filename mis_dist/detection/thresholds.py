@@ -1,30 +1,56 @@
 """Thresholds and false-alarm probabilities."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Array, Seed, Workers
 from .._support.warn import warn
-from ..distributions.mis import mis
+from ..distributions.departure import Departure
 from ..problem.dimensions import Dimensions
-from .estimate import Estimate
-from .exact import Tails, exact_law
-from .registry import Detector, DetectorLike, label, resolve
-from .simulation.null_tail import simulated_probability, simulated_threshold
-from .simulation.options import EXACT, Options
+from .estimate import Estimate, computed, gathered
+from .exact import Tails
+from .plane.law import PROMISED, PlaneLaw, TooRough
+from .registry import Detector, DetectorLike, resolve
+from .simulation.options import EXACT, QUADRATURE, Options
+from .simulation.tail import require_reachable, simulated_probability, simulated_threshold, warn_of_ties
+
+Result = TypeVar("Result")
 
 
-def chosen_law(detector: Detector, options: Options, signal: mis | None = None) -> Tails | None:
-    """The exact law if there is one and the method allows it; None means simulate."""
-    law = exact_law(detector, signal) if options.method in (None, EXACT) else None
-    if law is None and options.method == EXACT:
-        hypothesis = "under H0" if signal is None else "for this T_p"
-        raise ValueError(
-            f"{label(detector.function)} has no exact law {hypothesis} at {detector.dims}; leave method out to "
-            "simulate it"
-        )
-    return law
+class Unresolvable(ValueError):
+    """No double is the threshold."""
+
+
+def chosen_law(detector: Detector, options: Options, signal: Departure | None = None) -> Tails | None:
+    """The exact law, or else quadrature, as far as the method allows; None means simulate."""
+    dims, method = detector.dims, options.method
+    signal = signal or Departure.none(dims)
+    if method in (None, EXACT) and (law := detector.exact_law(signal)) is not None:
+        return law
+    if method == EXACT:
+        hypothesis = "under H0" if signal.is_nominal else "for this signal"
+        raise ValueError(f"{detector.name} has no exact law {hypothesis} at {dims}; leave method out")
+    if method == QUADRATURE and dims.M > 1:
+        raise ValueError(f"method={QUADRATURE!r} needs M = 1, got M={dims.M}; leave method out")
+    if method in (None, QUADRATURE) and dims.M == 1 and options.quadrature:
+        return PlaneLaw(detector, signal)
+    return None
+
+
+def or_simulated(compute: Callable[[Options], Result], options: Options) -> Result:
+    """``compute``, and again without quadrature if the detector proves too rough for that."""
+    try:
+        return compute(options)
+    except TooRough:
+        if options.method == QUADRATURE:
+            raise
+    return compute(replace(options, quadrature=False))
 
 
 def exact_threshold(law: Tails, pfa: Array) -> Array:
@@ -37,16 +63,35 @@ def exact_threshold(law: Tails, pfa: Array) -> Array:
             f"fixes the probability only to {gap.max():.1e}, relative; use a larger pfa or an unbounded detector"
         )
         if gap.max() > 0.01:
-            raise ValueError(message)
+            raise Unresolvable(message)
         warn(message)
     return x
 
 
+def law_threshold(law: Tails, pfa: Array) -> Estimate:
+    if not isinstance(law, PlaneLaw):
+        return Estimate(exact_threshold(law, pfa))
+    require_reachable(pfa.min(initial=1))
+    level, bound, achieved = law.inverses("sf", pfa)
+    warn_of_ties(pfa.ravel(), np.ravel(level), np.ravel(achieved), max(PROMISED, 2 * law.relative_error))
+    return computed(level, bound, law.method)
+
+
 def null_threshold(detector: Detector, pfa: Array, options: Options) -> Estimate:
     law = chosen_law(detector, options)
-    if law is None:
-        return simulated_threshold(detector, pfa, options.child("threshold"))
-    return Estimate(exact_threshold(law, pfa))
+    return simulated_threshold(detector, pfa, options.child("threshold")) if law is None else law_threshold(law, pfa)
+
+
+def _false_alarms(detector: Detector, levels: Array, ratios: Array, options: Options) -> Estimate:
+    parts = []
+    for ratio in np.unique(ratios):
+        here, null = ratios == ratio, Departure.none(detector.dims, ratio)
+        if (law := chosen_law(detector, options, null)) is None:
+            parts.append((here, simulated_probability(detector, null, levels[here], options.child("probability"))))
+        else:
+            p = np.exp(law.log("sf", levels[here]))
+            parts.append((here, computed(p, law.relative_error * p, law.method)))
+    return gathered(parts, levels.shape)
 
 
 def threshold(
@@ -71,8 +116,8 @@ def threshold(
     pfa : array_like
         False-alarm probabilities, in (0, 1).
     dims : Dimensions
-    method : {None, "exact", "importance_sampling", "monte_carlo"}
-        By default the exact law where there is one, and otherwise the cheaper simulation.
+    method : {None, "exact", "quadrature", "importance_sampling", "monte_carlo"}
+        By default the exact law where there is one, quadrature where M = 1, and otherwise the cheaper simulation.
     rtol : float
         The relative standard error that a simulation should reach, on the probability.
     max_draws : int, optional
@@ -95,7 +140,7 @@ def threshold(
     """
     found = resolve(detector, dims)
     options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers)
-    return null_threshold(found, checks.probability("pfa", pfa), options)
+    return or_simulated(partial(null_threshold, found, checks.probability("pfa", pfa)), options)
 
 
 def false_alarm_probability(
@@ -103,6 +148,7 @@ def false_alarm_probability(
     threshold: ArrayLike,
     dims: Dimensions,
     *,
+    noise_ratio: ArrayLike = 1,
     method: str | None = None,
     rtol: float = 0.01,
     max_draws: int | None = None,
@@ -110,7 +156,10 @@ def false_alarm_probability(
     rng: Seed = None,
     workers: Workers = None,
 ) -> Estimate:
-    """P(statistic > `threshold`) under H0. The other arguments are those of `mis_dist.threshold`.
+    """P(statistic > `threshold`) without a target.
+
+    `noise_ratio`, the power of the primary noise over that of the training noise, broadcasts with `threshold`.
+    The other arguments are those of `mis_dist.threshold`.
 
     Examples
     --------
@@ -120,7 +169,6 @@ def false_alarm_probability(
     """
     found = resolve(detector, dims)
     options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers)
-    levels, law = checks.real_array("threshold", threshold, infinite=True), chosen_law(found, options)
-    if law is None:
-        return simulated_probability(found, levels, options.child("probability"))
-    return Estimate(np.exp(law.log("sf", levels)))
+    levels = checks.real_array("threshold", threshold, infinite=True)
+    levels, ratios = checks.broadcast(threshold=levels, noise_ratio=checks.noise_ratio(noise_ratio))
+    return or_simulated(partial(_false_alarms, found, levels, ratios), options)

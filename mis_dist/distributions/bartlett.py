@@ -1,10 +1,10 @@
-"""Factors of Wishart matrices in numpy, for the laws that the compiled kernel does not cover."""
+"""Draws from Bartlett factors: by the compiled kernel, and in numpy for the laws that it does not cover."""
 
 import math
 
 import numpy as np
 
-from .._numerics.linalg import triangular_factor
+from .._numerics.linalg import for_kernel, triangular_factor
 from .._support.checks import SMALLEST_PIVOT
 from .._support.streams import complex_normal
 from .._support.types import Array
@@ -37,3 +37,12 @@ def noncentral_factor(rng: np.random.Generator, count: int, df: float, D: Array)
         A[:, :-1, -1] += complex_normal(rng, count, dim - 1)
         A[:, -1, -1] = np.sqrt(rng.noncentral_chisquare(2 * (df - dim + 1), 2 * np.abs(A[:, -1, -1]) ** 2) / 2)
     return A
+
+
+def draw_quotient(
+    rng: np.random.Generator, dfn: float, dfd: float, factor: Array, D: Array, out: Array, share: float = 1.0
+) -> None:
+    """The compiled sampler of the Wishart, inverse Wishart and F laws."""
+    from .._kernels import sampling
+
+    sampling.draw_quotient(rng, share, float(dfn), float(dfd), for_kernel(factor)[0], for_kernel(D)[0], out.view(float))

@@ -17,6 +17,7 @@ from .._support.types import Array, Seed, Size, Workers
 from .._support.warn import warn
 
 Result = TypeVar("Result")
+_NOTICEABLE = 1e-3  # a share of singular draws that a sample of ordinary size would show
 
 
 class unfreezable(Generic[Result]):
@@ -27,11 +28,14 @@ class unfreezable(Generic[Result]):
 
     def __init__(self, method: Callable[..., Result]) -> None:
         self._method, self.__doc__ = method, method.__doc__
+        self._unfrozen: dict[type, Callable[..., Result]] = {}
 
     def __get__(self, law: Any, family: Any) -> Callable[..., Result]:
         method = self._method
         if law is not None:
             return MethodType(method, law)
+        if family in self._unfrozen:
+            return self._unfrozen[family]
         own = list(inspect.signature(method).parameters.values())[1:]
         required = [p for p in own if p.default is p.empty]
         parameters = list(inspect.signature(family).parameters.values())
@@ -46,7 +50,10 @@ class unfreezable(Generic[Result]):
             return method(frozen, **given)
 
         unfrozen.__signature__ = signature  # type: ignore[attr-defined]
-        return unfrozen
+        # pickle finds a function by these names, and checks that it is the same object.
+        unfrozen.__module__ = family.__module__
+        unfrozen.__qualname__ = f"{family.__qualname__}.{method.__name__}"
+        return self._unfrozen.setdefault(family, unfrozen)
 
 
 class MatrixLaw(Immutable):
@@ -54,17 +61,18 @@ class MatrixLaw(Immutable):
 
     shape: tuple[int, int]
     _rank: int | None = None  # of every draw, where they are positive semidefinite
+    _dtype: type = complex
 
     @unfreezable
     def rvs(self, size: Size = None, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None) -> Array:
         """Draws, with the batch axes `size` first. One seed gives the same draws for every `workers`."""
         self._warn_of_draws()
-        return draw_all(self._draw, [self.shape], size, Streams.of(random_state, rng), workers)[0]
+        return draw_all(self._draw, [self.shape], size, Streams.of(random_state, rng), workers, self._dtype)[0]
 
     @unfreezable
     def logpdf(self, x: ArrayLike) -> Array:
         """The log density at a matrix or a batch; -inf outside the support."""
-        X = checks.matrices("x", x, self.shape)
+        X = checks.in_field("x", checks.matrices("x", x, self.shape), self._dtype is float)
         return self._logpdf(X.astype(complex, copy=False).reshape(-1, *self.shape)).reshape(X.shape[:-2])[()]
 
     @unfreezable
@@ -75,7 +83,7 @@ class MatrixLaw(Immutable):
     @unfreezable
     def mean(self) -> Array:
         """E X."""
-        return self._mean().astype(complex)
+        return self._mean().astype(self._dtype)
 
     @unfreezable
     def var(self) -> Array:
@@ -85,7 +93,7 @@ class MatrixLaw(Immutable):
     @unfreezable
     def mode(self) -> Array:
         """Where the density is largest."""
-        return self._mode().astype(complex)
+        return self._mode().astype(self._dtype)
 
     @unfreezable
     def entropy(self) -> float:
@@ -150,6 +158,16 @@ def warn_if_unbounded(name: str, df: float, dim: int) -> None:
     """Draws that divide by a gamma of tiny shape can pass the range of a double."""
     if (share := checks.SMALLEST_PIVOT ** (df - dim + 1)) > 1e-9:
         warn(f"with {name}={df:g} so near dim - 1, about {share:.1g} of the draws pass 1e200 and are capped there")
+
+
+def warn_if_singular(name: str, df: float, dim: int) -> None:
+    """The last pivot is a gamma of the shape df - dim + 1. If that is small, it can be lost in the others' rounding."""
+    if dim > 1 and df > dim - 1 and (share := np.finfo(float).eps ** (df - dim + 1)) > _NOTICEABLE:
+        warn(
+            f"with {name}={df:g} so near dim - 1 = {dim - 1}, about {share:.1g} of the draws have an eigenvalue that "
+            "rounding hides beside the others, so they look singular: logpdf gives them -inf and fit refuses them; "
+            f"that is rare from {name}={dim - 0.8:g}"
+        )
 
 
 def on_support(inside: Any, formula: Callable[[Any], Array]) -> Array:

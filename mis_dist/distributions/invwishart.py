@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.linalg import adjoint, diagonal, for_kernel
+from .._numerics.linalg import adjoint, diagonal
 from .._numerics.special import log_multigamma, multidigamma
 from .._numerics.spectrum import log_determinant
 from .._support import checks
 from .._support.types import Array
 from . import base
+from .bartlett import draw_quotient
 from .base import MatrixLaw
 
 
@@ -47,12 +48,10 @@ class complex_invwishart(MatrixLaw):
 
     def _warn_of_draws(self) -> None:
         base.warn_if_unbounded("df", self.df, self.dim)
+        base.warn_if_singular("df", self.df, self.dim)
 
     def _draw(self, rng: np.random.Generator, out: Array) -> None:
-        from .._kernels.sampling import draw_quotient
-
-        U = for_kernel(self._U)[0]
-        draw_quotient(0.0, self.df, U, U[:0], rng, out)
+        draw_quotient(rng, 0, self.df, self._U, self._U[:0], out)
 
     def _logpdf(self, X: Array) -> Array:
         log_det = log_determinant(X)

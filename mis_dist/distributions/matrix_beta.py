@@ -46,6 +46,10 @@ class complex_matrix_beta(MatrixLaw):
         base.degrees("a + b", a + b, dim, singular=False)
         self._set(dim=dim, shape=(dim, dim), a=a, b=b, _rank=min(int(np.ceil(a)), dim))
 
+    def _warn_of_draws(self) -> None:
+        base.warn_if_singular("a", self.a, self.dim)
+        base.warn_if_singular("b", self.b, self.dim)
+
     def _draw(self, rng: np.random.Generator, out: Array) -> None:
         if self.dim == 1:  # two gammas of tiny shape can both underflow, and numpy's beta copes
             out[:, 0, 0] = rng.beta(self.a, self.b, len(out))

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._numerics.hypergeometric import log_hyp1f1
-from .._numerics.linalg import adjoint, for_kernel, gram
+from .._numerics.linalg import adjoint, gram
 from .._numerics.special import log_eigenvalue_volume, log_multibeta, log_vandermonde, multidigamma
 from .._numerics.spectrum import Spectrum, log_determinant, spectrum
 from .._support import checks
 from .._support.types import Array
 from . import base
-from .bartlett import bartlett, noncentral_factor, splits
+from .bartlett import bartlett, draw_quotient, noncentral_factor, splits
 from .base import MatrixLaw, unfreezable
-from .wishart import complex_wishart
+from .moments import Moments, quotient_moments
 
 
 class complex_matrix_f(MatrixLaw):
@@ -51,6 +51,7 @@ class complex_matrix_f(MatrixLaw):
     nc: Array
     _D: Array  # nc = D'D
     _rank: int
+    _share = 1.0  # the private law of real matrices has a half
 
     def __init__(self, dim: int, dfn: float, dfd: float, nc: ArrayLike | None = None) -> None:
         dim = checks.integer("dim", dim, 1, checks.MAX_DIMENSION)
@@ -60,56 +61,69 @@ class complex_matrix_f(MatrixLaw):
 
     def _warn_of_draws(self) -> None:
         base.warn_if_unbounded("dfd", self.dfd, self.dim)
+        base.warn_if_singular("dfn", self.dfn, self.dim)
+        base.warn_if_singular("dfd", self.dfd, self.dim)
 
     def _draw(self, rng: np.random.Generator, out: Array) -> None:
-        from .._kernels.sampling import draw_quotient
-
         if splits(self.dfn, self.dim, len(self._D)):
-            draw_quotient(self.dfn, self.dfd, for_kernel(np.eye(self.dim))[0], for_kernel(self._D)[0], rng, out)
+            draw_quotient(rng, self.dfn, self.dfd, np.eye(self.dim), self._D, out, self._share)
         else:
             A, B = (noncentral_factor(rng, len(out), self.dfn, self._D), bartlett(rng, len(out), self.dfd, self.dim))
             out[:] = gram(adjoint(np.linalg.inv(B)) @ A)
 
+    @property
+    def _powers(self) -> tuple[float, float]:
+        """Of det F and of 1 / det(I + F), in the density."""
+        return self._share * (self.dfn - self.dim + 1) - 1, self._share * (self.dfn + self.dfd)
+
+    def _log_normaliser(self) -> float:
+        base.require_density("dfn", self.dfn, self.dim)
+        return log_multibeta(self.dfn, self.dfd, self.dim, self._share)
+
     def _logpdf(self, X: Array) -> Array:
-        dim, dfn, dfd = self.dim, self.dfn, self.dfd
-        base.require_density("dfn", dfn, dim)
+        normaliser, (low, high) = self._log_normaliser(), self._powers
         log_det, log_shifted = log_determinant(X), log_determinant(X, 1)
 
         def formula(i: Array) -> Array:
-            value = (dfn - dim) * log_det[i] - (dfn + dfd) * log_shifted[i] - log_multibeta(dfn, dfd, dim)
+            value = low * log_det[i] - high * log_shifted[i] - normaliser
             if len(self._D):
-                value += log_noncentral_ratio(dfn, dfd, spectrum(X[i], np.zeros_like(X[i]), self._D))
+                parts = spectrum(X[i], np.zeros_like(X[i]), self._D)
+                value += log_noncentral_ratio(self.dfn, self.dfd, parts, share=self._share)
             return value
 
         return base.on_support(np.isfinite(log_det + log_shifted), formula)
 
+    def _spare(self, what: str, order: int) -> float:
+        """dfd less the least that has a mean, where the moments of that order exist."""
+        least = self.dim - 1 + order / self._share
+        bound = "dim" if least == self.dim else f"dim + {least - self.dim:g}"
+        base.require(self.dfd > least, what, f"dfd > {bound} = {least:g}", "dfd", self.dfd)
+        return self.dfd - self.dim + 1 - 1 / self._share
+
     def _mean(self) -> Array:
-        base.require(self.dfd > self.dim, "the mean", f"dfd > dim = {self.dim}", "dfd", self.dfd)
-        return (self.dfn * np.eye(self.dim) + self.nc) / (self.dfd - self.dim)
+        return (self.dfn * np.eye(self.dim) + self.nc) / self._spare("the mean", 1)
 
     def _var(self) -> Array:
         return self._coloured_var(np.eye(self.dim), self.nc)
 
     def _coloured_var(self, scale: Array, nc: Array) -> Array:
-        """The variance where the numerator S is Wishart(dfn, scale, nc). Given S, F is inverse Wishart."""
-        n, numerator = self.dfd - self.dim, complex_wishart(self.dfn, scale, nc)
-        base.require(n > 1, "the variance", f"dfd > dim + 1 = {self.dim + 1}", "dfd", self.dfd)
-        mean = np.abs(numerator.mean())
-        covariance = self.dfn * np.abs(scale) ** 2 + 2 * (scale * nc.conj()).real  # of S_ii and S_jj
-        diagonals = np.outer(mean.diagonal(), mean.diagonal()) + covariance
-        return (n * numerator.var() + mean**2 / n + diagonals) / (n * (n * n - 1))
+        """The variance where the numerator is Wishart(dfn, scale, nc)."""
+        self._spare("the variance", 2)
+        return quotient_moments(self.dfn, self.dfd, Moments.fixed(scale), nc, self._share).var
 
     def _mode(self) -> Array:
+        low, high = self._powers
         base.require_central("the mode", self._D)
-        base.require(self.dfn >= self.dim, "the mode", f"dfn >= dim = {self.dim}", "dfn", self.dfn)
-        return (self.dfn - self.dim) / (self.dfd + self.dim) * np.eye(self.dim)
+        base.require(low >= 0, "the mode", f"dfn >= {self.dim - 1 + 1 / self._share:g}", "dfn", self.dfn)
+        return low / (high - low) * np.eye(self.dim)
 
     def _entropy(self) -> float:
-        dim, dfn, dfd = self.dim, self.dfn, self.dfd
         base.require_central("the entropy", self._D)
-        base.require_density("dfn", dfn, dim)
-        top, bottom, both = (multidigamma(df, dim) for df in (dfn, dfd, dfn + dfd))
-        return log_multibeta(dfn, dfd, dim) - (dfn - dim) * (top - bottom) + (dfn + dfd) * (both - bottom)
+        normaliser, (low, high) = self._log_normaliser(), self._powers
+        top, bottom, both = (
+            multidigamma(df, self.dim, self._share) for df in (self.dfn, self.dfd, self.dfn + self.dfd)
+        )
+        return normaliser - low * (top - bottom) + high * (both - bottom)
 
     @unfreezable
     def eigenvalue_logpdf(self, x: ArrayLike) -> Array:
@@ -120,7 +134,7 @@ class complex_matrix_f(MatrixLaw):
         base.require_central("the density of the eigenvalues", self._D)
         count = self._rank
         low, high = max(self.dfn, self.dim) - count + 1, self.dfd - self.dim + 1
-        return base.nonzero_eigenvalues(x, count, lambda roots: log_root_density(roots, low, high))
+        return base.nonzero_eigenvalues(x, count, lambda roots: log_root_density(roots, low, high, self._share))
 
     @unfreezable
     def eigenvalue_pdf(self, x: ArrayLike) -> Array:
@@ -128,17 +142,28 @@ class complex_matrix_f(MatrixLaw):
         return np.exp(self.eigenvalue_logpdf(x))
 
 
-def log_root_density(roots: Array, low: float, high: float) -> Array:
-    """The log density of the m ordered roots of complex_matrix_f(m, low + m - 1, high + m - 1)."""
+def log_root_constant(m: int, low: float, high: float, share: float) -> float:
+    return log_eigenvalue_volume(m, share) - log_multibeta(low + m - 1, high + m - 1, m, share)
+
+
+def log_root_density(roots: Array, low: float, high: float, share: float = 1.0) -> Array:
+    """The log density of the m ordered roots of a matrix F(m, low + m - 1, high + m - 1)."""
     m = roots.shape[-1]
-    powers = (low - 1) * np.log(roots) - (low + high + 2 * m - 2) * np.log1p(roots)
-    constant = log_eigenvalue_volume(m) - log_multibeta(low + m - 1, high + m - 1, m)
-    return constant + powers.sum(axis=-1) + 2 * log_vandermonde(roots)
+    powers = (share * low - 1) * np.log(roots) - share * (low + high + 2 * m - 2) * np.log1p(roots)
+    return log_root_constant(m, low, high, share) + powers.sum(axis=-1) + 2 * share * log_vandermonde(roots)
 
 
-def log_noncentral_ratio(dfn: float, dfd: float, parts: Spectrum, gain: float = 1.0) -> Array:
-    """log(noncentral density / central density), at every rank, for F = K T_a K and nc = gain K D'D K.
+def log_noncentral_ratio(
+    dfn: float, dfd: float, parts: Spectrum, gain: Array | float = 1.0, share: float = 1.0
+) -> Array:
+    """log(noncentral density / central density), for F = K T_a K and nc = gain K D'D K.
 
     Here K = (I + T_b)^-1/2, and ``parts`` is ``spectrum(T_a, T_b, D)``.
     """
-    return log_hyp1f1(dfn + dfd, dfn, gain * parts.matched) - gain * parts.power
+    if share != 1 and (rank := parts.matched.shape[-1]) > 1:
+        raise ValueError(
+            f"for real data and a signal of rank {rank} the density needs a hypergeometric function of a real matrix, "
+            "which has no determinant formula; it is available under H0 and at rank one"
+        )
+    argument = share * np.asarray(gain)[..., None] * parts.matched
+    return log_hyp1f1(share * (dfn + dfd), share * dfn, argument) - share * gain * parts.power

@@ -1,13 +1,12 @@
 """The law of the maximal invariant statistic."""
 
-import copy
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.linalg import for_kernel, trace
+from .._numerics.linalg import for_kernel, hermitian_part, inverse_root_of_shifted, trace
 from .._numerics.special import log_multibeta
 from .._numerics.spectrum import log_determinant, spectrum
 from .._support import checks
@@ -15,14 +14,32 @@ from .._support.execution import draw_all, draw_chunks
 from .._support.immutable import Immutable
 from .._support.streams import Streams
 from .._support.types import Array, Seed, Size, Workers
-from ..problem.dimensions import Dimensions, as_dimensions
+from ..problem.dimensions import Dimensions, as_dimensions, field, share
 from ..problem.sample import MIS, as_mis, matrix_pair, unchecked_mis
 from . import base
 from .base import MatrixLaw, unfreezable
+from .departure import Departure, LikelihoodRatio, log_noise_ratio
 from .matrix_f import complex_matrix_f, log_noncentral_ratio
-from .mis_parts import ConditionalLaw, ZeroMatrix
+from .mis_parts import ConditionalLaw, RealMatrixF, ZeroMatrix
+from .moments import Moments, quotient_moments
 
 MAX_STREAMED = 10**12
+
+
+def _invariant(name: str, value: ArrayLike | None, dims: Dimensions, rows: int, limit: str) -> tuple[Array, Array]:
+    """T_p or T_q as a matrix, and its factor."""
+    given = checks.finite(name, 0 if value is None else value)
+    if given.ndim < 2:
+        if given.size > dims.M:
+            raise ValueError(f"{name} has {given.size} eigenvalues, but it is M x M with M={dims.M}")
+        given = np.pad(given.ravel(), (0, dims.M - given.size))
+    if not rows and given.any():
+        raise ValueError(f"{name} must be zero where J = N, as in {dims}: every signal lies in the subspaces")
+    rank = min(rows, dims.M)
+    matrix, D = checks.semidefinite(name, given, dims.M, rank, f"min({limit}, M) = {rank}")
+    if trace(matrix) > 1.001 * 10 ** (checks.MAX_SINR_DB / 10):
+        raise ValueError(f"{name} has the trace {trace(matrix):.3g}, past the limit of {checks.MAX_SINR_DB:g} dB")
+    return checks.in_field(name, matrix, dims.real), D
 
 
 class mis(Immutable):
@@ -30,7 +47,7 @@ class mis(Immutable):
 
     With K_s = (I + T_b)^-1/2 and T_1a = K_s T_a K_s::
 
-        T_b        ~ complex_matrix_f(M, N - J, K - N + J)
+        T_b        ~ complex_matrix_f(M, N - J, K - N + J, nc=T_q)
         T_1a | T_b ~ complex_matrix_f(M, r, K - N + t, nc=K_s T_p K_s)
 
     Parameters
@@ -41,6 +58,12 @@ class mis(Immutable):
         number, the linear SINR of a rank-one T_p. None is H0.
     sinr_db : float, optional
         In place of `T_p`: the SINR in dB of a rank-one T_p, which lies in its first diagonal entry.
+    T_q : array_like, optional
+        The part of the signal that lies outside the subspaces, of rank min(N - J, M) at most, in the forms of `T_p`.
+    cos2 : float
+        In place of `T_q`: the share of the given signal that is matched. The rest is T_q.
+    noise_ratio : float
+        The power of the primary noise over that of the training noise. It multiplies T_a and T_b.
 
     Examples
     --------
@@ -53,9 +76,20 @@ class mis(Immutable):
 
     dims: Dimensions
     T_p: Array
-    _D: Array  # T_p = D'D, with as many rows as its rank
+    T_q: Array
+    noise_ratio: float
+    _departure: Departure
 
-    def __init__(self, dims: Dimensions, T_p: ArrayLike | None = None, *, sinr_db: float | None = None) -> None:
+    def __init__(
+        self,
+        dims: Dimensions,
+        T_p: ArrayLike | None = None,
+        *,
+        sinr_db: float | None = None,
+        T_q: ArrayLike | None = None,
+        cos2: float = 1,
+        noise_ratio: float = 1,
+    ) -> None:
         dims = as_dimensions(dims)
         if sinr_db is not None:
             if T_p is not None:
@@ -63,27 +97,38 @@ class mis(Immutable):
             T_p = checks.linear_sinr(sinr_db)
             if T_p.ndim:
                 raise TypeError(f"sinr_db must be one number for one law, got shape {T_p.shape}")
-        given = checks.finite("T_p", 0 if T_p is None else T_p)
-        if given.ndim < 2:
-            if given.size > dims.M:
-                raise ValueError(f"T_p has {given.size} eigenvalues, but it is M x M with M={dims.M}")
-            given = np.pad(given.ravel(), (0, dims.M - given.size))
-        rank = min(dims.r, dims.M)
-        T_p, D = checks.semidefinite("T_p", given, dims.M, rank, f"min(r, M) = {rank}")
-        if trace(T_p) > 1.001 * 10 ** (checks.MAX_SINR_DB / 10):
-            raise ValueError(f"T_p has the trace {trace(T_p):.3g}, past the limit of {checks.MAX_SINR_DB:g} dB")
-        self._set(dims=dims, T_p=T_p, _D=D)
+        cos2 = float(checks.cos2(checks.real("cos2", cos2)))
+        noise_ratio = float(checks.noise_ratio(checks.real("noise_ratio", noise_ratio)))
+        if T_q is not None and (cos2 != 1 or sinr_db is not None):
+            raise ValueError("give T_q with T_p, or else cos2: sinr_db is the whole signal, which cos2 divides")
+        matched, D_p = _invariant("T_p", T_p, dims, dims.r, "r")
+        mismatched, D_q = _invariant("T_q", T_q, dims, dims.q, "N - J")
+        if cos2 != 1:
+            matched, mismatched = cos2 * matched, (1 - cos2) * matched
+        self._set(dims=dims, T_p=matched, T_q=mismatched, noise_ratio=noise_ratio)
+        self._set(_departure=Departure(dims, D_p, D_q, noise_ratio).split(cos2))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_D" in state:  # pickled by release 0.1
+            state = vars(mis(state["dims"], state["T_p"]))
+        super().__setstate__(state)
 
     @property
     def sinr(self) -> float:
-        """The linear SINR, tr T_p."""
-        return float(trace(self.T_p))
+        """The linear SINR, tr(T_p + T_q)."""
+        return float(trace(self.T_p) + trace(self.T_q))
+
+    def _matrix_f(self, dfn: int, dfd: int, nc: Array) -> complex_matrix_f:
+        return (RealMatrixF if self.dims.real else complex_matrix_f)(self.dims.M, dfn, dfd, nc)
 
     @property
     def ancillary(self) -> MatrixLaw:
-        """The law of T_b, the same under both hypotheses. Where J = N it is always zero."""
+        """The law of T_b, which a matched signal does not change. Where J = N it is always zero."""
         dims = self.dims
-        return complex_matrix_f(dims.M, dims.q, dims.nu + dims.M) if dims.q else ZeroMatrix(dims.M)
+        if not dims.q:
+            return ZeroMatrix(dims.M, field(dims))
+        law = self._matrix_f(dims.q, dims.nu + dims.M, self.T_q)
+        return law if self.noise_ratio == 1 else ConditionalLaw(law, np.eye(dims.M) / np.sqrt(self.noise_ratio))
 
     @property
     def _dfd(self) -> int:
@@ -91,20 +136,25 @@ class mis(Immutable):
 
     @unfreezable
     def given(self, T_b: ArrayLike) -> MatrixLaw:
-        """The law of T_a given one M x M value of T_b. Its attribute `whitened` is the law of T_1a."""
+        """The law of T_a given one M x M value of T_b.
+
+        Its attribute `whitened` is the law of T_1a, once T_a and T_b are divided by the noise ratio.
+        """
         dims = self.dims
         rank = min(dims.q, dims.M)
         T_b, _ = checks.semidefinite("T_b", T_b, dims.M, rank, f"min(N - J, M) = {rank}")
-        return ConditionalLaw(dims.r, self._dfd, self.T_p, T_b)
-
-    def _scaled(self, factor: float) -> "mis":
-        """The law of a multiple of T_p, with the rank kept."""
-        law = copy.copy(self)
-        law._set(T_p=factor * self.T_p, _D=np.sqrt(factor) * self._D)
-        return law
+        K_s = inverse_root_of_shifted(checks.in_field("T_b", T_b, dims.real) / self.noise_ratio)
+        whitened = self._matrix_f(dims.r, self._dfd, hermitian_part(K_s @ self.T_p @ K_s))
+        return ConditionalLaw(whitened, K_s / np.sqrt(self.noise_ratio))
 
     def _draw(self, rng: np.random.Generator, T_a: Array, T_b: Array) -> None:
-        draw_mis(self.dims, self._D, rng, T_a, T_b)
+        self._departure.fill(rng, T_a, T_b)
+
+    def _checked(self, sample: Any) -> MIS:
+        sample = as_mis(sample, self.dims.M)
+        if self.dims.real:
+            return unchecked_mis(*(checks.in_field("sample", T, True) for T in sample))
+        return sample
 
     @unfreezable
     def rvs(self, size: Size = None, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None) -> MIS:
@@ -114,7 +164,9 @@ class mis(Immutable):
         One seed gives the same draws for every `workers`.
         """
         shapes = [self.T_p.shape] * 2
-        return unchecked_mis(*draw_all(self._draw, shapes, size, Streams.of(random_state, rng), workers))
+        return unchecked_mis(
+            *draw_all(self._draw, shapes, size, Streams.of(random_state, rng), workers, field(self.dims))
+        )
 
     @unfreezable
     def batches(
@@ -122,15 +174,34 @@ class mis(Immutable):
     ) -> Iterator[MIS]:
         """The draws of ``rvs(size)``, a few megabytes at a time."""
         count, streams = checks.integer("size", size, 0, MAX_STREAMED), Streams.of(random_state, rng)
-        chunks = draw_chunks(self._draw, [self.T_p.shape] * 2, count, streams, workers)
+        chunks = draw_chunks(self._draw, [self.T_p.shape] * 2, count, streams, workers, field(self.dims))
         return (unchecked_mis(*chunk) for chunk in chunks)
 
     @unfreezable
     def mean(self) -> MIS:
         """(E T_a, E T_b)."""
-        r, q, nu, identity = self.dims.r, self.dims.q, self.dims.nu, np.eye(self.dims.M)
-        base.require(nu > r, "the mean of T_a", "K - M > N - t, one more training snapshot", "K", self.dims.K)
-        return MIS((self.T_p + r * (1 + q / nu) * identity) / (nu - r), q / nu * identity)
+        dims, identity = self.dims, np.eye(self.dims.M)
+        spare = self._spare("the mean of T_a", 1)
+        T_b = (dims.q * identity + self.T_q) / (spare + dims.r)
+        T_a = (self.T_p + dims.r * (identity + T_b)) / spare
+        return unchecked_mis(self.noise_ratio * T_a, self.noise_ratio * T_b)
+
+    @unfreezable
+    def var(self) -> MIS:
+        """E |X_ij - E X_ij|^2 for X = T_a and X = T_b, entry by entry."""
+        dims, identity = self.dims, np.eye(self.dims.M)
+        self._spare("the variance of T_a", 2)
+        T_b = quotient_moments(dims.q, dims.nu + dims.M, Moments.fixed(identity), self.T_q, share(dims))
+        T_a = quotient_moments(dims.r, self._dfd, T_b._replace(mean=identity + T_b.mean), self.T_p, share(dims))
+        return unchecked_mis(self.noise_ratio**2 * T_a.var, self.noise_ratio**2 * T_b.var)
+
+    def _spare(self, what: str, order: int) -> float:
+        """The divisor in the mean of T_a, where its moments of that order exist."""
+        dims = self.dims
+        lacking = int(order / share(dims)) - (dims.nu - dims.r)
+        more = "one more training snapshot" if lacking == 1 else f"{lacking} more training snapshots"
+        base.require(lacking <= 0, what, more, "K", dims.K)
+        return dims.nu - dims.r + 1 - 1 / share(dims)
 
     @unfreezable
     def logpdf(self, sample: MIS) -> Array:
@@ -146,17 +217,21 @@ class mis(Immutable):
                 "log_likelihood_ratio works at every rank"
             )
         pair: Any = sample
-        T_a, T_b = as_mis(unchecked_mis(*matrix_pair(*pair)) if isinstance(pair, tuple) else pair, M)
+        T_a, T_b = self._checked(unchecked_mis(*matrix_pair(*pair)) if isinstance(pair, tuple) else pair)
         batch, T_a, T_b = T_a.shape[:-2], for_kernel(T_a), for_kernel(T_b)
         ancillary = self.ancillary.logpdf(T_b) if q else np.where(T_b.any(axis=(1, 2)), -np.inf, 0)
-        log_det = log_determinant(T_a)
+        if self.noise_ratio != 1:
+            T_a, T_b = T_a / self.noise_ratio, T_b / self.noise_ratio
+        log_det, half = log_determinant(T_a), share(self.dims)
+        entries = M * (half * (M - 1) + 1)  # the free real numbers in T_a
+        constant = log_multibeta(r, self._dfd, M, half) + entries * np.log(self.noise_ratio)
 
         def formula(i: Array) -> Array:
             # The central density of T_1a, with det T_1a = det T_a / det(I + T_b), and the Jacobian
-            value = (r - M) * log_det[i] - r * log_determinant(T_b[i], 1) - log_multibeta(r, self._dfd, M)
-            parts = spectrum(T_a[i], T_b[i], self._D)
-            value -= (r + self._dfd) * np.log1p(parts.roots).sum(axis=1)
-            return value + ancillary[i] + log_noncentral_ratio(r, self._dfd, parts)
+            value = (half * (r - M + 1) - 1) * log_det[i] - half * r * log_determinant(T_b[i], 1) - constant
+            parts = spectrum(T_a[i], T_b[i], self._departure.D_p)
+            value -= half * (r + self._dfd) * np.log1p(parts.roots).sum(axis=1)
+            return value + ancillary[i] + log_noncentral_ratio(r, self._dfd, parts, share=half)
 
         return base.on_support(np.isfinite(log_det + ancillary), formula).reshape(batch)[()]
 
@@ -167,17 +242,16 @@ class mis(Immutable):
 
     @unfreezable
     def log_likelihood_ratio(self, sample: MIS) -> Array:
-        """The log of this law's density over that of H0. It exists at every rank."""
-        T_a, T_b = as_mis(sample, self.dims.M)
-        return log_noncentral_ratio(self.dims.r, self._dfd, spectrum(T_a, T_b, self._D))[()]
+        """The log of this law's density over that of the nominal H0. For complex data it exists at every rank."""
+        sample = self._checked(sample)
+        value = LikelihoodRatio(self._departure, sample)()
+        if self.noise_ratio != 1:
+            value = value + log_noise_ratio(self.dims, self.noise_ratio, sample)
+        return value[()]
 
     def __repr__(self) -> str:
-        signal = f"SINR {10 * np.log10(self.sinr):.4g} dB of rank {len(self._D)}" if len(self._D) else "H0"
-        return f"<mis: {self.dims}, {signal}>"
+        return f"<mis: {self.dims}, {self._departure}>"
 
 
-def draw_mis(dims: Dimensions, D: Array, rng: np.random.Generator, T_a: Array, T_b: Array) -> None:
-    """Fills T_a and T_b. The random numbers used depend on D's shape alone, so a curve can share them."""
-    from .._kernels import sampling
-
-    sampling.draw_mis(dims.r, dims.q, dims.nu, for_kernel(D)[0], rng, T_a, T_b)
+def departure_of(law: mis) -> Departure:
+    return law._departure

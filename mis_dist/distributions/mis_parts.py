@@ -2,17 +2,27 @@
 
 import numpy as np
 
-from .._numerics.linalg import hermitian_part, inverse_root_of_shifted
+from .._numerics.linalg import hermitian_part
 from .._support.types import Array
 from .base import MatrixLaw
 from .matrix_f import complex_matrix_f
 
 
+class RealMatrixF(complex_matrix_f):
+    """The matrix F law of real data."""
+
+    _share = 0.5
+    _dtype = float
+
+    def _mean(self) -> Array:
+        return super()._mean().real
+
+
 class ZeroMatrix(MatrixLaw):
     """The law of T_b where J = N: always zero."""
 
-    def __init__(self, dim: int) -> None:
-        self._set(dim=dim, shape=(dim, dim), _rank=0)
+    def __init__(self, dim: int, dtype: type) -> None:
+        self._set(dim=dim, shape=(dim, dim), _rank=0, _dtype=dtype)
 
     def _draw(self, rng: np.random.Generator, out: Array) -> None:
         out[:] = 0
@@ -30,18 +40,19 @@ class ZeroMatrix(MatrixLaw):
 
 
 class ConditionalLaw(MatrixLaw):
-    """The law of T_a given T_b: that of H F H, for H = (I + T_b)^1/2 and F from the matrix F law `whitened`."""
+    """The law of H F H, for F from the matrix F law `whitened`. For T_a given T_b, H is (I + T_b)^1/2."""
 
     whitened: complex_matrix_f
     _K_s: Array
     _H: Array
     _log_jacobian: float
 
-    def __init__(self, dfn: int, dfd: int, T_p: Array, T_b: Array) -> None:
-        dim, K_s = len(T_b), inverse_root_of_shifted(T_b)
-        self._set(dim=dim, shape=(dim, dim), _K_s=K_s, _H=hermitian_part(np.linalg.inv(K_s)))
-        self._set(whitened=complex_matrix_f(dim, dfn, dfd, hermitian_part(K_s @ T_p @ K_s)))
-        self._set(_rank=self.whitened._rank, _log_jacobian=-2 * dim * float(np.linalg.slogdet(K_s)[1]))
+    def __init__(self, whitened: complex_matrix_f, K_s: Array) -> None:
+        """K_s is the Hermitian inverse of H."""
+        dim = len(K_s)
+        entries = 2 * (whitened._share * (dim - 1) + 1)  # the Jacobian is det(H) to this power
+        self._set(dim=dim, shape=(dim, dim), _K_s=K_s, _H=hermitian_part(np.linalg.inv(K_s)), whitened=whitened)
+        self._set(_rank=whitened._rank, _dtype=whitened._dtype, _log_jacobian=-entries * np.linalg.slogdet(K_s)[1])
 
     def _coloured(self, F: Array) -> Array:
         return hermitian_part(self._H @ F @ self._H)

@@ -7,13 +7,13 @@ import scipy
 from numpy.typing import ArrayLike
 
 from .._numerics.hypergeometric import log_hyp0f0, log_hyp0f1
-from .._numerics.linalg import adjoint, diagonal, for_kernel, gram
+from .._numerics.linalg import adjoint, diagonal, gram
 from .._numerics.special import log_eigenvalue_volume, log_multigamma, log_vandermonde, multidigamma
 from .._numerics.spectrum import log_determinant
 from .._support import checks
 from .._support.types import Array
 from . import base
-from .bartlett import noncentral_factor, splits
+from .bartlett import draw_quotient, noncentral_factor, splits
 from .base import MatrixLaw, unfreezable
 
 
@@ -60,11 +60,12 @@ class complex_wishart(MatrixLaw):
         self._set(_rank=min(math.ceil(df), dim), df=df, dim=dim, shape=(dim, dim), scale=scale, nc=nc, _U=U, _D=D)
         self._set(_whitener=np.linalg.inv(U), _log_det=2 * float(np.log(diagonal(U)).sum()))
 
-    def _draw(self, rng: np.random.Generator, out: Array) -> None:
-        from .._kernels.sampling import draw_quotient
+    def _warn_of_draws(self) -> None:
+        base.warn_if_singular("df", self.df, self.dim)
 
+    def _draw(self, rng: np.random.Generator, out: Array) -> None:
         if splits(self.df, self.dim, len(self._D)):
-            draw_quotient(self.df, 0.0, for_kernel(self._U)[0], for_kernel(self._D)[0], rng, out)
+            draw_quotient(rng, self.df, 0, self._U, self._D, out)
         else:
             out[:] = gram(noncentral_factor(rng, len(out), self.df, self._D @ self._whitener) @ self._U)
 
@@ -165,8 +166,8 @@ def _fit_df(X: Array, mean: Array, scale: Array | None) -> float:
     dim, log_dets = len(mean), log_determinant(X)
     if not np.isfinite(log_dets).all():
         raise ValueError(
-            f"data[{np.argmin(log_dets)}] is not positive definite, so df cannot be fitted; singular data "
-            "has df equal to its rank, so give df"
+            f"data[{np.argmin(log_dets)}] is not positive definite, so df cannot be fitted; give df. Singular data "
+            "has df equal to its rank, and with df just above dim - 1 rounding makes many draws singular"
         )
     gap = log_dets.mean() - log_determinant(mean if scale is None else scale)
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._numerics.linalg import adjoint, gram
 from .._support import checks
-from .._support.streams import Streams, complex_normal
+from .._support.streams import Streams, normal
 from .._support.types import Array, Seed, Workers
-from ..detection.registry import checked_output, label
+from ..detection.output import checked_output
+from ..detection.records import label
 from ..problem.group import GroupElement
 from ..problem.model import Model
 from . import scalar_tests
@@ -50,7 +51,7 @@ def _check_invariance(findings: Findings, detector: RawDetector, model: Model, s
     before, identity = detector(X), np.eye(dims.N)
     elements = [GroupElement.random(dims, streams.child(i).root) for i in range(4)]
     families = {
-        "scale": [GroupElement(dims, gain * identity) for gain in (1e-3, 1e3j)],
+        "scale": [GroupElement(dims, gain * identity) for gain in (1e-3, -1e3 if dims.real else 1e3j)],
         "mixing of channels (G)": [GroupElement(dims, element.G) for element in elements],
     }
     if dims.t:
@@ -66,18 +67,19 @@ def _check_invariance(findings: Findings, detector: RawDetector, model: Model, s
 
 def _scenarios(model: Model, rng: np.random.Generator) -> dict[str, Scenario]:
     N, t, M = model.dims.N, model.dims.t, model.dims.M
+    real = model.dims.real
     lags = np.subtract.outer(np.arange(N), np.arange(N))
-    jammers = np.eye(N) + 1e4 * gram(adjoint(complex_normal(rng, N, min(3, N))))
+    jammers = np.eye(N) + 1e4 * gram(adjoint(normal(rng, real, N, min(3, N))))
     scenarios = {
         "weak white noise": Scenario(model, 1e-4 * np.eye(N)),
         "strong white noise": Scenario(model, 1e4 * np.eye(N)),
-        "correlated clutter": Scenario(model, 0.99 ** np.abs(lags) * np.exp(0.6j * lags)),
-        "a random covariance": Scenario(model, random_covariance(rng, N, 1e4)),
+        "correlated clutter": Scenario(model, 0.99 ** np.abs(lags) * (1 if real else np.exp(0.6j * lags))),
+        "a random covariance": Scenario(model, random_covariance(rng, N, 1e4, real)),
         "noise jammers": Scenario(model, jammers),
     }
     if t:
         gain = 100 / (np.abs(model.A_t).max() * np.abs(model.C).max())
-        scenarios["structured interference"] = Scenario(model, B_t=gain * complex_normal(rng, t, M))
+        scenarios["structured interference"] = Scenario(model, B_t=gain * normal(rng, real, t, M))
     return scenarios
 
 

@@ -18,6 +18,7 @@ from . import scalar_tests
 from .features import Feature, alignment_features, hermitian_features, rectangular_features, resolution
 from .marginals import Marginals, exact_marginals
 from .report import Findings, Report
+from .scalar_laws import against_scalar_law
 from .scalar_tests import Pooled
 
 FEWEST_DRAWS = 20
@@ -80,6 +81,9 @@ class _Comparison:
 
 def compare_mis(findings: Findings, sample: MIS, reference: MIS, law: mis | None, streams: Streams) -> None:
     size, M = sample.shape[0], sample.M
+    if law is not None and (ratio := law.noise_ratio) != 1:  # the exact laws are those of equal noise
+        sample, reference = (unchecked_mis(draws.T_a / ratio, draws.T_b / ratio) for draws in (sample, reference))
+        law = mis(law.dims, law.T_p, T_q=law.T_q)
     if not reference.T_b.any() and np.abs(sample.T_b).max() < 1e-9 * np.abs(sample.T_a).mean():
         sample = unchecked_mis(sample.T_a, np.zeros_like(sample.T_b))  # J = N, and a difference left rounding
     marginals = {} if law is None else exact_marginals(law)
@@ -135,21 +139,6 @@ def _matrices(name: str, sample: Any, shape: Any) -> Array:
     return checks.matrices(name, sample, shape).reshape(-1, *shape)
 
 
-def _against_scalar_law(findings: Findings, values: Array, law: Any, streams: Streams) -> None:
-    if np.shape(law.cdf(values[0])):
-        raise ValueError("law has array parameters; give one scalar law")
-    u = scalar_tests.uniforms(law.cdf, values, streams.child("tests").generator())
-    if np.isnan(u).any():
-        raise ValueError("law.cdf returned NaN; check the law's parameters")
-    scalar_tests.one_sample(findings, "x", u, True)
-    if hasattr(law, "support"):
-        low, high = law.support()
-        inside = (values >= low - 1e-6 * abs(low)) & (values <= high + 1e-6 * abs(high))
-        findings.rule("support of x", f"within {low:g} to {high:g}", 1 - inside.mean(), inside.all())
-    if inverse := getattr(law, "ppf", None) or getattr(law, "icdf", None):
-        findings.quantiles.append(scalar_tests.quantiles("x", values, inverse))
-
-
 def goodness_of_fit(
     sample: Any, law: Any, alpha: float = 0.01, random_state: Seed = None, *, rng: Seed = None, workers: Workers = None
 ) -> Report:
@@ -197,7 +186,7 @@ def goodness_of_fit(
             other = _reference_size(size, 1)
             _compare_numbers(findings, values, law.rvs(other, seed, workers))
         else:
-            _against_scalar_law(findings, values, law, streams)
+            against_scalar_law(findings, values, law, streams.child("tests").generator())
     else:
         raise TypeError(f"law must be a frozen law, such as mis(dims) or scipy.stats.gamma(3), got {law!r}")
     name = getattr(getattr(law, "dist", None), "name", None) or repr(law).strip("<>")

@@ -7,9 +7,9 @@ from .._numerics.linalg import trace
 from .._support import checks
 from .._support.streams import Streams
 from .._support.types import Seed, Workers
-from ..detection.exact import exact_law
 from ..detection.registry import resolve
-from ..distributions.mis import mis
+from ..distributions.departure import Departure
+from ..distributions.mis import departure_of, mis
 from ..problem.dimensions import Dimensions
 from ..problem.sample import MIS
 from .chains import check_quantiles, check_streams
@@ -24,7 +24,7 @@ def _check_false_alarms(findings: Findings, dims: Dimensions, null: MIS, alpha: 
     names = ["glr", "wald", "rao", "ace"] if dims.M == 1 and dims.q else ["glr", "roy"][: min(dims.r, dims.M)]
     for name in names:
         detector = resolve(name, dims)
-        if (law := exact_law(detector)) is not None:
+        if (law := detector.exact_law(Departure.none(dims))) is not None:
             values, rates = detector(null), np.array([p for p in (0.1, 0.01, 1e-3, 1e-4) if p * size >= 5])
             for rate, level in zip(rates, law.quantile("sf", rates), strict=True):
                 rate_test(findings, f"false alarms of {name} at {rate:g}", (values > level).sum(), size, rate, alpha)
@@ -37,11 +37,14 @@ def validate(
     random_state: Seed = None,
     *,
     sinr_db: float | None = None,
+    T_q: ArrayLike | None = None,
+    cos2: float = 1,
+    noise_ratio: float = 1,
     alpha: float = 0.01,
     rng: Seed = None,
     workers: Workers = None,
 ) -> Report:
-    """Tests ``mis(dims, T_p)`` against the MIS of `size` simulated N x K data matrices.
+    """Tests ``mis(dims, T_p, ...)`` against the MIS of `size` simulated N x K data matrices.
 
     The data has a random coloured covariance, random subspaces, a general C and strong interference. Beside
     the checks of `goodness_of_fit` come the false-alarm rates that exact thresholds achieve on such data,
@@ -53,7 +56,8 @@ def validate(
     >>> md.validate(md.Dimensions(N=6, K=12, M=2, r=2, t=1), size=2000, random_state=0).passed
     True
     """
-    law, alpha = mis(dims, T_p, sinr_db=sinr_db), checks.fraction("alpha", alpha)
+    law = mis(dims, T_p, sinr_db=sinr_db, T_q=T_q, cos2=cos2, noise_ratio=noise_ratio)
+    alpha = checks.fraction("alpha", alpha)
     size, streams = checks.integer("size", size, 100), Streams.of(random_state, rng).child("validate")
     checks.batch_shape(size, 400 * (dims.M**2 + 1))  # the comparison holds about a dozen copies
     checks.batch_shape(1, 64 * dims.N * dims.K)
@@ -61,7 +65,9 @@ def validate(
     direct = scenario.statistics(size, streams.child("direct"), workers)
     fast = law.rvs(size, streams.child("fast").root, workers)
     compare_mis(findings, direct, fast, law, streams)
-    null = scenario.without_signal().statistics(size, streams.child("null"), workers) if law.sinr else direct
+    null = (
+        direct if departure_of(law).is_nominal else scenario.nominal().statistics(size, streams.child("null"), workers)
+    )
     _check_false_alarms(findings, dims, null, alpha)
     check_quantiles(findings, "tr T_a", trace(direct.T_a), trace(fast.T_a))
     check_streams(findings, law, streams.child("fast"), workers)

@@ -11,7 +11,8 @@ from .._support.types import Array
 from ..detection.estimate import Estimate
 from ..detection.laws import statistic_law
 from ..detection.performance import detection_probability
-from ..detection.registry import DetectorLike, label, resolve
+from ..detection.records import label
+from ..detection.registry import DetectorLike, resolve
 from ..detection.thresholds import threshold
 from ..distributions.mis import mis
 from ..problem.dimensions import Dimensions

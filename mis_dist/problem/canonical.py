@@ -13,9 +13,9 @@ from .._support.types import Array
 _DEPENDENT = 1e-10
 
 
-def subspace(name: str, value: Any) -> Array:
+def subspace(name: str, value: Any, real: bool = False) -> Array:
     """A basis as columns; a vector, even a row, is one column."""
-    basis = checks.finite(name, value).astype(complex)
+    basis = checks.in_field(name, checks.finite(name, value), real).copy()
     if basis.ndim == 1 or basis.shape[:-1] == (1,):
         basis = basis.reshape(-1, 1) if basis.size else basis.reshape(len(basis), 0)
     if basis.ndim != 2:

@@ -1,4 +1,4 @@
-"""The five numbers that fix the law of the MIS under H0."""
+"""The five numbers and the field that fix the law of the MIS under H0."""
 
 from typing import Any
 
@@ -21,6 +21,8 @@ class Dimensions(Immutable):
         Dimensions of the signal and interference subspaces.
     training : int, optional
         Training snapshots, K - M. Most radar papers call this number K.
+    real : bool
+        Whether the data is real-valued. By default it is circular complex.
 
     Examples
     --------
@@ -34,9 +36,18 @@ class Dimensions(Immutable):
     M: int
     r: int
     t: int
+    real: bool = False  # the default serves pickles from before there was a choice
 
     def __init__(
-        self, *, N: int, K: int | None = None, M: int = 1, r: int = 1, t: int = 0, training: int | None = None
+        self,
+        *,
+        N: int,
+        K: int | None = None,
+        M: int = 1,
+        r: int = 1,
+        t: int = 0,
+        training: int | None = None,
+        real: bool = False,
     ) -> None:
         N = checks.integer("N", N, 1, checks.MAX_DIMENSION)
         M = checks.integer("M", M, 1, checks.MAX_DIMENSION)
@@ -56,7 +67,7 @@ class Dimensions(Immutable):
                 f"too few training snapshots: K - M = {K - M}, but N={N} channels need at least {N} "
                 f"(K >= {N + M}, as K counts the primary snapshots too)"
             )
-        self._set(N=N, K=K, M=M, r=r, t=t)
+        self._set(N=N, K=K, M=M, r=r, t=t, real=checks.flag("real", real))
 
     @property
     def training(self) -> int:
@@ -78,9 +89,9 @@ class Dimensions(Immutable):
         """K - M - q: the degrees of freedom of S_2.3."""
         return self.training - self.q
 
-    def to_dict(self) -> dict[str, int]:
-        """N, K, M, r and t by name."""
-        return {name: getattr(self, name) for name in "NKMrt"}
+    def to_dict(self) -> dict[str, Any]:
+        """N, K, M, r and t by name, and real where it is set."""
+        return {name: getattr(self, name) for name in "NKMrt"} | ({"real": True} if self.real else {})
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Dimensions) and self.to_dict() == other.to_dict()
@@ -90,6 +101,21 @@ class Dimensions(Immutable):
 
     def __repr__(self) -> str:
         return f"Dimensions({', '.join(f'{name}={value}' for name, value in self.to_dict().items())})"
+
+
+def share(dims: Dimensions) -> float:
+    """What multiplies every beta and gamma parameter, and every Poisson mean: a half for real data."""
+    return 0.5 if dims.real else 1.0
+
+
+def field(dims: Dimensions) -> type:
+    return float if dims.real else complex
+
+
+def changed(dims: Dimensions, **changes: int) -> Dimensions:
+    """Other dimensions, with the same training size unless that is among the changes."""
+    fields = dims.to_dict() | {"K": None, "training": dims.training}
+    return Dimensions(**fields | changes)
 
 
 def as_dimensions(dims: Any) -> Dimensions:

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from .._numerics.linalg import adjoint, gram, hermitian_part
 from .._support import checks
 from .._support.immutable import Immutable
-from .._support.streams import Streams, complex_normal
+from .._support.streams import Streams, normal
 from .._support.types import Array, Seed
-from .dimensions import Dimensions, as_dimensions
+from .dimensions import Dimensions, as_dimensions, field
 
 
 class SufficientStatistic(NamedTuple):
@@ -54,8 +54,8 @@ class GroupElement(Immutable):
 
     def __init__(self, dims: Dimensions, G: ArrayLike, F: ArrayLike | None = None) -> None:
         dims = as_dimensions(dims)
-        G = checks.finite("G", G).astype(complex)
-        F = np.zeros((dims.N, dims.M), complex) if F is None else checks.finite("F", F).astype(complex)
+        G = checks.in_field("G", checks.finite("G", G), dims.real).copy()
+        F = checks.in_field("F", np.zeros((dims.N, dims.M)) if F is None else checks.finite("F", F), dims.real).copy()
         if G.shape != (dims.N, dims.N) or F.shape != (dims.N, dims.M):
             raise ValueError(f"G must be N x N and F must be N x M for {dims}, got {G.shape} and {F.shape}")
         if G[~_allowed(dims)].any():
@@ -73,10 +73,10 @@ class GroupElement(Immutable):
 
     @classmethod
     def random(cls, dims: Dimensions, random_state: Seed = None, *, rng: Seed = None) -> "GroupElement":
-        """An element whose free entries are CN(0, 1)."""
+        """An element whose free entries are unit normals."""
         dims, generator = as_dimensions(dims), Streams.of(random_state, rng).child("group").generator()
-        G = complex_normal(generator, dims.N, dims.N) * _allowed(dims)
-        F = complex_normal(generator, dims.N, dims.M)
+        G = normal(generator, dims.real, dims.N, dims.N) * _allowed(dims)
+        F = normal(generator, dims.real, dims.N, dims.M)
         F[dims.t :] = 0
         return cls(dims, G, F)
 
@@ -86,7 +86,7 @@ class GroupElement(Immutable):
         dims = as_dimensions(dims)
         (Z_from, L_from), (Z_to, L_to) = _factored("source", source, dims), _factored("target", target, dims)
         Y_from, Y_to = np.linalg.solve(L_from, Z_from), np.linalg.solve(L_to, Z_to)
-        rotation = np.eye(dims.N, dtype=complex)
+        rotation = np.eye(dims.N, dtype=field(dims))
         for name, block in zip(("T_a", "T_b"), _blocks(dims)[1:], strict=True):
             first, second = gram(Y_from[block]), gram(Y_to[block])
             if (gap := np.abs(first - second).max()) > 1e-6 * np.abs(second).max():
@@ -131,11 +131,12 @@ def _checked(name: str, statistic: SufficientStatistic, dims: Dimensions) -> tup
     if not isinstance(statistic, tuple) or len(statistic) != 2:
         raise TypeError(f"{name} must be a pair (Z_c, S_c); use model.sufficient_statistic(X)")
     Z_c = checks.matrices(f"{name}.Z_c", statistic[0], (dims.N, dims.M))
-    return Z_c, checks.matrices(f"{name}.S_c", statistic[1], (dims.N, dims.N))
+    S_c = checks.matrices(f"{name}.S_c", statistic[1], (dims.N, dims.N))
+    return checks.in_field(f"{name}.Z_c", Z_c, dims.real), checks.in_field(f"{name}.S_c", S_c, dims.real)
 
 
 def _factored(name: str, statistic: SufficientStatistic, dims: Dimensions) -> tuple[Array, Array]:
     """Z_c, and the upper triangular L with L L' = S_c."""
     Z_c, S_c = _checked(name, statistic, dims)
     _, U = checks.positive_definite(f"{name}.S_c", S_c[..., ::-1, ::-1], dims.N)
-    return Z_c, adjoint(U)[::-1, ::-1]
+    return Z_c, checks.in_field(name, adjoint(U)[::-1, ::-1], dims.real)

@@ -8,21 +8,37 @@ from numpy.typing import ArrayLike
 from .._numerics.linalg import adjoint, gram
 from .._support import checks
 from .._support.immutable import Immutable
-from .._support.streams import Streams, complex_normal
+from .._support.streams import Streams, normal
 from .._support.types import Array, Seed, Size
 from .._support.warn import warn
 from .canonical import SnapshotRotation, require_independent, subspace
-from .dimensions import Dimensions
+from .dimensions import Dimensions, field
 from .group import GroupElement, SufficientStatistic, require_element
 from .sample import MIS, unchecked_mis
 from .special_cases import SpecialCases
 from .statistic import SINGULAR, SIX_DIGITS, singular_cause, whitened_statistic
 
+_ROUNDING = 1e-15
 _BLOCK_ENTRIES = 2**17  # temporaries of this size stay in cache
 
 
 def _is_single(*values: Any) -> bool:
     return any(getattr(value, "dtype", None) in (np.float32, np.complex64) for value in values)
+
+
+def _fitting(name: str, term: Array, batch: tuple[int, ...]) -> Array:
+    axes = term.shape[:-2]
+    if len(axes) > len(batch) or any(a not in (1, b) for a, b in zip(axes[::-1], batch[::-1], strict=False)):
+        raise ValueError(f"{name} has the batch axes {axes}, which do not fit size={batch or None}")
+    return term
+
+
+def warn_of_real(name: str) -> None:
+    warn(
+        f"{name} is real-valued, but the laws, thresholds and p-values are for circular complex data; give the "
+        "complex (I/Q) samples, or set real=True (--real)",
+        UserWarning,
+    )
 
 
 class Model(SpecialCases, Immutable):
@@ -38,6 +54,8 @@ class Model(SpecialCases, Immutable):
         The right subspace, of full row rank. By default the first M snapshots are the primary ones.
     K, M, training : int, optional
         In place of `C`, as in `Dimensions`.
+    real : bool
+        Whether the data and the subspaces are real-valued.
 
     Examples
     --------
@@ -64,23 +82,24 @@ class Model(SpecialCases, Immutable):
         K: int | None = None,
         M: int | None = None,
         training: int | None = None,
+        real: bool = False,
     ) -> None:
-        signal = subspace("A_r", A_r)
+        signal = subspace("A_r", A_r, checks.flag("real", real))
         N, r = signal.shape
-        interference = np.zeros((N, 0), complex) if A_t is None else subspace("A_t", A_t)
+        interference = signal[:, :0] if A_t is None else subspace("A_t", A_t, real)
         if len(interference) != N:
             raise ValueError(f"A_t has {len(interference)} rows and A_r has {N}; both need one row a channel")
         right = None
         if C is not None:
-            right = np.atleast_2d(checks.finite("C", C)).astype(complex)
+            right = checks.in_field("C", np.atleast_2d(checks.finite("C", C)), real).copy()
             if right.ndim != 2 or right.shape[0] > right.shape[1]:
                 raise ValueError(f"C must have shape (M, K) with M < K, got {right.shape}; is it transposed?")
             if M not in (None, right.shape[0]) or K not in (None, right.shape[1]):
                 raise ValueError(f"C has shape {right.shape}, which contradicts M={M}, K={K}; give C alone")
             M, K = right.shape
-        dims = Dimensions(N=N, K=K, M=1 if M is None else M, r=r, t=interference.shape[1], training=training)
+        dims = Dimensions(N=N, K=K, M=1 if M is None else M, r=r, t=interference.shape[1], training=training, real=real)
         A = np.hstack([interference, signal])
-        require_independent("the columns of A_r" + " and A_t" * (dims.t > 0), A, _is_single(A_r, A_t))
+        require_independent("the columns of A_r and A_t" if dims.t else "the columns of A_r", A, _is_single(A_r, A_t))
         if right is not None:
             require_independent("the rows of C", right.T, _is_single(C))
         self._set(
@@ -95,7 +114,7 @@ class Model(SpecialCases, Immutable):
     @property
     def C(self) -> Array:
         """The right subspace, M x K."""
-        return np.eye(self.dims.M, self.dims.K, dtype=complex) if self._C is None else self._C
+        return np.eye(self.dims.M, self.dims.K, dtype=field(self.dims)) if self._C is None else self._C
 
     def canonical(self, X: ArrayLike) -> Array:
         """The data in canonical form, (..., N, K).
@@ -115,7 +134,7 @@ class Model(SpecialCases, Immutable):
         data = self._data(X)
         batch, (N, K), M = data.shape[:-2], data.shape[-2:], self.dims.M
         data = data.reshape(-1, N, K)
-        T_a, T_b = np.empty((len(data), M, M), complex), np.empty((len(data), M, M), complex)
+        T_a, T_b = (np.empty((len(data), M, M), field(self.dims)) for _ in range(2))
         condition, has_imaginary = np.empty(len(data)), False
         step = max(1, _BLOCK_ENTRIES // (N * K))
         for start in range(0, len(data), step):
@@ -124,29 +143,47 @@ class Model(SpecialCases, Immutable):
             T_a[part], T_b[part], condition[part] = whitened_statistic(self._canonical(data[part]), self.dims)
         if len(data):
             self._require_regular(data, condition, batch)
-            if not has_imaginary:
-                warn(
-                    "X is real-valued, but the laws, thresholds and p-values hold for circular complex data; "
-                    "give the complex (I/Q) samples",
-                    UserWarning,
-                )
+            if not has_imaginary and not self.dims.real:
+                warn_of_real("X")
         if not (np.isfinite(T_a).all() and np.isfinite(T_b).all()):
             raise ValueError("the MIS of X overflows; give the primary and training data in the same units")
         return unchecked_mis(T_a.reshape(*batch, M, M), T_b.reshape(*batch, M, M))
 
     def induced_invariant(self, B_r: ArrayLike, R: ArrayLike | None = None) -> Array:
         """T_p, the only parameter of the law of the MIS, for the signal B_r (r x M). Its trace is the SINR."""
-        dims = self.dims
-        signal = self.A_r @ self._coordinates("B_r", B_r, dims.r)
-        if self._rotation is not None:
-            signal = signal @ self._rotation.root
-        # T_p is the T_a of noise-free primary data, with R as the scatter matrix.
-        Z = adjoint(self._U) @ np.concatenate(
-            [signal, np.broadcast_to(self._colouring(R), (*signal.shape[:-2], dims.N, dims.N))], axis=-1
-        )
-        Z[..., dims.J :, : dims.M] = 0
-        T_p = whitened_statistic(Z.reshape(-1, *Z.shape[-2:]), dims)[0]
-        return T_p.reshape(*signal.shape[:-2], dims.M, dims.M)
+        return self._invariants(self.A_r @ self._coordinates("B_r", B_r, self.dims.r), R, matched=True)[0]
+
+    def law(self, signal: ArrayLike | None = None, R: ArrayLike | None = None, noise_ratio: float = 1) -> Any:
+        """The `mis_dist.mis` law of the MIS of ``simulate(R=R, signal=signal, noise_ratio=noise_ratio)``.
+
+        `signal` (N x M) is the mean of the primary data, in the subspace or not. R is the covariance of the training
+        data, and that of the primary data is `noise_ratio` times R.
+        """
+        # The one import that points up: the law is the result here, and takes no part in direct simulation.
+        from ..distributions.mis import mis
+
+        ratio = float(checks.noise_ratio(checks.real("noise_ratio", noise_ratio)))
+        if signal is None:
+            self._colouring(R)
+            return mis(self.dims, noise_ratio=ratio)
+        mean = self._coordinates("signal", signal, self.dims.N)
+        if mean.ndim > 2:
+            raise ValueError(f"signal must be one N x M matrix for one law, got shape {mean.shape}")
+        T_p, T_q = self._invariants(mean, R, matched=False)
+        return mis(self.dims, T_p / ratio, T_q=T_q / ratio, noise_ratio=ratio)
+
+    def _invariants(self, mean: Array, R: ArrayLike | None, matched: bool) -> tuple[Array, Array]:
+        """T_p and T_q: the MIS of noise-free primary data, with R as the scatter matrix."""
+        dims, batch = self.dims, mean.shape[:-2]
+        if matched and self._rotation is not None:
+            mean = mean @ self._rotation.root
+        colouring = np.broadcast_to(self._colouring(R), (*batch, dims.N, dims.N))
+        Z = adjoint(self._U) @ np.concatenate([mean, colouring], axis=-1)
+        # What the rotation's rounding leaves outside the subspaces is no mismatch.
+        if matched or np.abs(Z[dims.J :, : dims.M]).max(initial=0) <= _ROUNDING * dims.N * np.abs(mean).max():
+            Z[..., dims.J :, : dims.M] = 0
+        T_p, T_q, _ = whitened_statistic(Z.reshape(-1, *Z.shape[-2:]), dims)
+        return T_p.reshape(*batch, dims.M, dims.M), T_q.reshape(*batch, dims.M, dims.M)
 
     def simulate(
         self,
@@ -156,34 +193,38 @@ class Model(SpecialCases, Immutable):
         B_t: ArrayLike | None = None,
         random_state: Seed = None,
         *,
+        signal: ArrayLike | None = None,
+        noise_ratio: float = 1,
         rng: Seed = None,
     ) -> Array:
         """Raw data X, shape (*size, N, K).
 
         R is the noise covariance (the identity by default). B_r (r x M) and B_t (t x M) are the signal and
-        the interference (zero by default); with batch axes they change from trial to trial.
+        the interference (zero by default); with batch axes they change from trial to trial. `signal`
+        (N x M) is added to the primary data, X C'(CC')^-1/2, and need not lie in the subspace. The primary noise has
+        the covariance `noise_ratio` times R.
         """
         dims = self.dims
         batch = checks.batch_shape(size, 16 * dims.N * dims.K)
         colouring = None if R is None else self._colouring(R)
-        mean = np.zeros((dims.N, dims.M), complex)
+        ratio = float(checks.noise_ratio(checks.real("noise_ratio", noise_ratio)))
+        mean = np.zeros((dims.N, dims.M), field(dims))
         for name, A, B in (("B_r", self.A_r, B_r), ("B_t", self.A_t, B_t)):
             if B is not None:
-                term = A @ self._coordinates(name, B, A.shape[1])
-                axes = term.shape[:-2]
-                if len(axes) > len(batch) or any(
-                    a not in (1, b) for a, b in zip(axes[::-1], batch[::-1], strict=False)
-                ):
-                    raise ValueError(f"{name} has the batch axes {axes}, which do not fit size={size}")
-                mean = mean + term
-        generator = Streams.of(random_state, rng).child("noise").generator()
-        X = complex_normal(generator, *batch, dims.N, dims.K)
+                mean = mean + _fitting(name, A @ self._coordinates(name, B, A.shape[1]), batch)
+        if self._rotation is not None:
+            mean = mean @ self._rotation.root
+        if signal is not None:
+            mean = mean + _fitting("signal", self._coordinates("signal", signal, dims.N), batch)
+        X = normal(Streams.of(random_state, rng).child("noise").generator(), dims.real, *batch, dims.N, dims.K)
         if colouring is not None:
             X = colouring @ X
-        if self._C is None:
-            X[..., : dims.M] += mean
-        else:
-            X += mean @ self._C
+        if self._rotation is None:
+            X[..., : dims.M] = np.sqrt(ratio) * X[..., : dims.M] + mean
+            return X
+        if ratio != 1:
+            mean = mean + (np.sqrt(ratio) - 1) * (X @ self._rotation.basis)
+        X += mean @ adjoint(self._rotation.basis)
         return X
 
     def transform(self, X: ArrayLike, element: GroupElement) -> Array:
@@ -208,17 +249,18 @@ class Model(SpecialCases, Immutable):
         raise ValueError(f"X must have shape (..., N, K) = (..., {N}, {K}), got {data.shape}; {hint}")
 
     def _primary_first(self, X: Array) -> Array:
-        X = X.astype(complex, copy=False)
+        X = checks.in_field("X", X, self.dims.real)
         return X if self._rotation is None else self._rotation.forward(X)
 
     def _canonical(self, X: Array) -> Array:
         return adjoint(self._U) @ self._primary_first(X)
 
     def _colouring(self, R: ArrayLike | None) -> Array:
-        return adjoint(checks.positive_definite("R", 1 if R is None else R, self.dims.N)[1])
+        factor = checks.positive_definite("R", 1 if R is None else R, self.dims.N)[1]
+        return checks.in_field("R", adjoint(factor), self.dims.real)
 
     def _coordinates(self, name: str, value: ArrayLike, rows: int) -> Array:
-        B, M = checks.finite(name, value), self.dims.M
+        B, M = checks.in_field(name, checks.finite(name, value), self.dims.real), self.dims.M
         if B.ndim < 2 and B.size == rows * M and min(rows, M) <= 1:
             return B.reshape(rows, M)
         if rows == 0 and B.size:

@@ -17,39 +17,47 @@ def _steering(value: ArrayLike) -> Array:
 
 
 class SpecialCases:
-    """Each takes K (all snapshots) or training (K - M)."""
+    """Each takes K (all snapshots) or training (K - M), and real."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("use Model")
 
     @classmethod
-    def point_target(cls, steering: ArrayLike, K: int | None = None, *, training: int | None = None) -> Self:
+    def point_target(
+        cls, steering: ArrayLike, K: int | None = None, *, training: int | None = None, real: bool = False
+    ) -> Self:
         """A known steering vector in one snapshot: r = 1, t = 0, M = 1."""
-        return cls(_steering(steering), K=K, training=training)
+        return cls(_steering(steering), K=K, training=training, real=real)
 
     @classmethod
-    def vector_subspace(cls, A_r: ArrayLike, K: int | None = None, *, training: int | None = None) -> Self:
+    def vector_subspace(
+        cls, A_r: ArrayLike, K: int | None = None, *, training: int | None = None, real: bool = False
+    ) -> Self:
         """A subspace signal in one snapshot: t = 0, M = 1."""
-        return cls(A_r, K=K, training=training)
+        return cls(A_r, K=K, training=training, real=real)
 
     @classmethod
     def vector_subspace_with_interference(
-        cls, A_r: ArrayLike, A_t: ArrayLike, K: int | None = None, *, training: int | None = None
+        cls, A_r: ArrayLike, A_t: ArrayLike, K: int | None = None, *, training: int | None = None, real: bool = False
     ) -> Self:
         """A subspace signal and subspace interference in one snapshot: M = 1."""
-        return cls(A_r, A_t, K=K, training=training)
+        return cls(A_r, A_t, K=K, training=training, real=real)
 
     @classmethod
-    def multidimensional(cls, N: int, K: int | None = None, *, M: int, training: int | None = None) -> Self:
+    def multidimensional(
+        cls, N: int, K: int | None = None, *, M: int, training: int | None = None, real: bool = False
+    ) -> Self:
         """Signals of any direction in M snapshots: A_r = I, so J = N and T_b = 0."""
-        return cls(np.eye(checks.integer("N", N, 1, checks.MAX_DIMENSION)), K=K, M=M, training=training)
+        return cls(np.eye(checks.integer("N", N, 1, checks.MAX_DIMENSION)), K=K, M=M, training=training, real=real)
 
     @classmethod
-    def range_spread(cls, steering: ArrayLike, K: int | None = None, *, M: int, training: int | None = None) -> Self:
+    def range_spread(
+        cls, steering: ArrayLike, K: int | None = None, *, M: int, training: int | None = None, real: bool = False
+    ) -> Self:
         """A known steering vector in M range cells: r = 1, t = 0."""
-        return cls(_steering(steering), K=K, M=M, training=training)
+        return cls(_steering(steering), K=K, M=M, training=training, real=real)
 
     @classmethod
-    def gmanova(cls, A_r: ArrayLike, C: ArrayLike) -> Self:
+    def gmanova(cls, A_r: ArrayLike, C: ArrayLike, *, real: bool = False) -> Self:
         """Standard GMANOVA: any A_r and C, and t = 0."""
-        return cls(A_r, C=C)
+        return cls(A_r, C=C, real=real)

@@ -19,6 +19,8 @@ def whitened_statistic(Z: Array, dims: Dimensions) -> tuple[Array, Array, Array]
     L = triangular_factor(Z[..., M:].swapaxes(1, 2)).swapaxes(1, 2)
     # A pivot can look healthy in a singular matrix. Solving for generic vectors shows the truth.
     probes = np.exp(2j * np.pi * np.sqrt(np.arange(3 * N) + 0.5**0.5).reshape(N, 3) * 100)
+    if dims.real:
+        probes = probes.real
     W = np.concatenate([Z[..., :M], np.abs(L).max(axis=(1, 2), keepdims=True) * probes], axis=2)
     with np.errstate(all="ignore"):
         for i in range(N):

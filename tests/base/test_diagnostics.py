@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 
+from mis_dist._numerics.pareto import pareto_k
 from mis_dist._support import diagnostics
 from mis_dist.detection.simulation.survival import TopWeights
 
@@ -11,9 +12,12 @@ from mis_dist.detection.simulation.survival import TopWeights
 @pytest.mark.parametrize("k", [0.2, 0.9])
 def test_pareto_k_of_known_weights(k):
     log_weights = k * np.random.default_rng(0).exponential(size=100_000)
-    assert diagnostics.pareto_k(log_weights) == pytest.approx(k, abs=0.15)
+    assert pareto_k(log_weights) == pytest.approx(k, abs=0.15)
+    arviz = diagnostics._arviz()
+    if arviz.__version__.startswith("0."):
+        assert pareto_k(log_weights) == pytest.approx(arviz.psislw(log_weights.copy())[1], abs=1e-6)
     merged = TopWeights.of(log_weights[:30_000]) + TopWeights.of(log_weights[30_000:])
-    assert merged.pareto_k() == pytest.approx(diagnostics.pareto_k(log_weights))
+    assert merged.pareto_k() == pytest.approx(pareto_k(log_weights))
 
 
 def test_chain_diagnostics_see_faults():

@@ -105,10 +105,9 @@ def test_forms_of_T_p():
     for form in forms:
         assert_allclose(md.mis(STANDARD, **form).T_p, np.diag([100, 0, 0, 0]))
     v = normal(np.random.default_rng(0), 1, 4).astype(np.complex64)
-    assert (
-        len(md.mis(STANDARD, H(v) @ v)._D) == len(md.mis(dims_of(8, 20, 4, 1, 0), (H(v) @ v).astype(complex))._D) == 1
-    )
-    assert len(md.mis(STANDARD, [1e6, 1e-6])._D) == 2
+    assert "rank 1" in repr(md.mis(STANDARD, H(v) @ v))
+    assert "rank 1" in repr(md.mis(dims_of(8, 20, 4, 1, 0), (H(v) @ v).astype(complex)))
+    assert "rank 2" in repr(md.mis(STANDARD, [1e6, 1e-6]))
 
 
 def test_shapes_and_streams():

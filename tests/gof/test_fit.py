@@ -199,3 +199,29 @@ def test_cfar_check_of_a_function_of_one_matrix():
     assert md.check_cfar(one_matrix, md.Model(v, K=9), 0.05, 1000, random_state=0).passed
     with pytest.raises(TypeError, match="complex"):
         md.check_cfar(lambda X: X[..., 0, 0], md.Model(v, K=9), 0.05, 1000)
+
+
+@pytest.mark.parametrize(
+    ("law", "wrong"),
+    [
+        (stats.poisson(10, loc=-10), stats.poisson(10.5, -10)),
+        (stats.yulesimon(5), stats.yulesimon(4)),
+        (stats.hypergeom(30, 12, 6), stats.hypergeom(30, 13, 6)),
+        (
+            stats.rv_discrete(values=([-0.5, 0.25, 3], [0.2, 0.5, 0.3])),
+            stats.rv_discrete(values=([-0.5, 3], [0.7, 0.3])),
+        ),
+    ],
+)
+def test_discrete_laws(law, wrong):
+    x = law.ppf(np.random.default_rng(0).random(20_000))
+    assert md.goodness_of_fit(x, law, 1e-3, 0).passed and not md.goodness_of_fit(x, wrong, 1e-3, 0).passed
+    assert "support of x" in md.goodness_of_fit(np.append(x, x[0] + 0.5), law, 1e-3, 0).failed
+
+
+def test_discrete_laws_of_the_newer_kind_and_off_the_integers():
+    counts = np.random.default_rng(0).binomial(10, 0.3, 20_000)
+    assert md.goodness_of_fit(counts + 0.1, stats.binom(10, 0.3, loc=0.1), 1e-3, 0).passed
+    if hasattr(stats, "Binomial"):
+        verdicts = [md.goodness_of_fit(counts, stats.Binomial(n=10, p=p), 1e-3, 0).passed for p in (0.3, 0.31)]
+        assert verdicts == [True, False]

@@ -2,6 +2,8 @@
 
 Under H0 it is a sum of exponentials with the rates nu - i + j, i < r, j < M. The rates on the border of that
 grid are consecutive, so they make one log beta prime variable, and only that one feels a rank-one signal.
+For real data the rates are halved, and only every other row or column of the grid counts. That needs an even r or M;
+the border is then of half-integer parameters, and the interior is the same law at r - 1 and M - 1.
 """
 
 from functools import partial
@@ -20,14 +22,14 @@ MAX_RATES = 16384  # past this r M the series takes minutes
 
 
 class ExponentialSum(Tails):
-    """The sum of exponentials with the rates nu - i + j, i < rows, j < columns.
+    """The sum of exponentials with the given rates.
 
     Partial fractions cancel catastrophically. As a Poisson mixture of steps at the top rate, every term is
     positive.
     """
 
-    def __init__(self, nu: float, rows: int, columns: int) -> None:
-        self.rates = np.sort(np.subtract.outer(nu + np.arange(float(columns)), np.arange(rows)), axis=None)[::-1].copy()
+    def __init__(self, rates: Array) -> None:
+        self.rates = np.sort(rates, axis=None)[::-1].copy()
         self.typical = float((1 / self.rates).sum())
         self._table = np.empty((3, 0))
 
@@ -52,16 +54,42 @@ class ExponentialSum(Tails):
         return values + (np.log(top) if kind == "pdf" else 0)
 
 
+def _exponential_sum(nu: int, r: int, M: int, real: bool) -> ExponentialSum | None:
+    rates = nu - np.arange(float(r))[:, None] + np.arange(M)
+    if not real:
+        return ExponentialSum(rates)
+    if r % 2 and M % 2:
+        return None
+    return ExponentialSum((rates[:, ::2] if r % 2 else rates[1::2]) / 2)
+
+
+class _Tabulated(Tails):
+    """A law under H0 that is itself an integral, and is wanted inside another."""
+
+    def __init__(self, law: Tails) -> None:
+        self._curves = {kind: Interpolant(partial(_at_log, law, kind)) for kind in KINDS}
+
+    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+        return self._curves[kind](np.log(x))
+
+
+def _at_log(law: Tails, kind: Kind, log_x: Array) -> Array:
+    return law._direct(kind, np.exp(log_x), 0)
+
+
 class LogGlrLaw(LossFactorLaw):
     limits = -690.0, float(np.log(710))
 
-    def __init__(self, dims: Dimensions) -> None:
-        super().__init__(dims)
+    def __init__(self, dims: Dimensions, cos2: float = 1.0) -> None:
+        super().__init__(dims, cos2)
         nu, r, M = dims.nu, dims.r, dims.M
-        self.a, self.d = r + M - 1, nu - r + 1
-        self._whole = ExponentialSum(nu, r, M)
-        self._interior = ExponentialSum(nu, r - 1, M - 1) if min(r, M) > 1 else None
-        self.typical = self._whole.typical
+        self.a, self.d = self.share * (r + M - 1), self.share * (nu - r + 1)
+        self._whole = _exponential_sum(nu, r, M, dims.real)
+        self._interior: Tails | None = None
+        if min(r, M) > 1:
+            inner = Dimensions(N=r - 1, r=r - 1, M=M - 1, training=nu, real=dims.real)
+            self._interior = _exponential_sum(nu, r - 1, M - 1, dims.real) or _Tabulated(LogGlrLaw(inner))
+        self.typical = float((1 / (nu - np.arange(r)[:, None] + np.arange(M))).sum())
         self._curves: dict[tuple[Kind, float], Interpolant] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -74,6 +102,8 @@ class LogGlrLaw(LossFactorLaw):
         out, null = np.empty(len(x)), sinr == 0
         if self._interior is None:
             out[null] = log_beta_prime(kind, self.a, self.d, x[null], sinr[null])
+        elif self._whole is None:
+            out[null] = self._convolved(kind, x[null], sinr[null])
         else:
             out[null] = self._whole._inside(kind, x[null], sinr[null])
         out[~null] = super()._inside(kind, x[~null], sinr[~null])
@@ -108,5 +138,5 @@ class LogGlrLaw(LossFactorLaw):
         return np.logaddexp(out, interior._direct("sf", s, 0)) if kind == "sf" else out
 
 
-def log_glr_law(dims: Dimensions) -> LogGlrLaw | None:
-    return LogGlrLaw(dims) if dims.r * dims.M <= MAX_RATES else None
+def log_glr_law(dims: Dimensions, cos2: float = 1.0) -> LogGlrLaw | None:
+    return LogGlrLaw(dims, cos2) if dims.r * dims.M <= MAX_RATES or min(dims.r, dims.M) == 1 else None

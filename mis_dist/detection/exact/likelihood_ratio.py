@@ -15,10 +15,10 @@ from .loss_factor import LossFactorLaw
 class LikelihoodRatioLaw(LossFactorLaw):
     limits = -45.0, 45.0
 
-    def __init__(self, dims: Dimensions, design: float) -> None:
+    def __init__(self, dims: Dimensions, design: float, cos2: float = 1.0) -> None:
         from ..._kernels.tail import log_kummer
 
-        super().__init__(dims)
+        super().__init__(dims, cos2)
         self.design, self.typical = design, 0.0
         self.lower, self.upper = -design, log_kummer(float(self.a), float(self.d), design)[0]
 

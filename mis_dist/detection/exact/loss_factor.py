@@ -5,28 +5,33 @@ import numpy as np
 from ..._numerics.quadrature import log_unit_integral
 from ..._numerics.special import log_inverse_beta
 from ..._support.types import Array
-from ...problem.dimensions import Dimensions
+from ...problem.dimensions import Dimensions, share
 from .tails import KINDS, Kind, Tails
 
 
-def log_beta_prime(kind: Kind, a: int, d: int, s: Array, nc: Array) -> Array:
+def log_beta_prime(kind: Kind, a: float, d: float, s: Array, nc: Array | float) -> Array:
     """The law of log(1 + t), for t noncentral beta prime (a, d, nc)."""
-    from ..._kernels import tail
+    from ..._kernels import fractional_tail, tail
 
     s, nc = np.broadcast_arrays(s, nc)
     flat = (np.array(x, float).ravel() for x in (s, nc))
-    return tail.log_beta_prime(KINDS.index(kind), float(a), float(d), *flat).reshape(s.shape)
+    kernel = fractional_tail.log_beta_prime if a % 1 or d % 1 else tail.log_beta_prime
+    return kernel(KINDS.index(kind), float(a), float(d), *flat).reshape(s.shape)
 
 
 class LossFactorLaw(Tails):
     """A test log(1 + t_1a) > level(x, b), with b ~ Beta(nu + M, q) and t_1a beta prime (a, d, nc = SINR b).
 
-    A subclass supplies ``_level``, and ``_floor`` if the outcome is certain for small b.
+    A subclass supplies ``_level``, and ``_floor`` if the outcome is certain for small b. Only the share cos2 of the
+    SINR counts in nc; the rest makes b noncentral. Real data halves every parameter.
     """
 
-    def __init__(self, dims: Dimensions) -> None:
-        self.alpha, self.q = dims.nu + dims.M, dims.q
-        self.a, self.d = dims.r, dims.nu + dims.M - dims.r
+    cos2 = share = 1.0
+
+    def __init__(self, dims: Dimensions, cos2: float = 1.0) -> None:
+        self.cos2, self.share = cos2, share(dims)
+        self.alpha, self.q = self.share * (dims.nu + dims.M), self.share * dims.q
+        self.a, self.d = self.share * dims.r, self.share * (dims.nu + dims.M - dims.r)
         self.typical = min(self.a / self.d, 0.5)
         self._log_constant = log_inverse_beta(self.alpha, self.q) if self.q else 0.0
 
@@ -45,9 +50,12 @@ class LossFactorLaw(Tails):
         def conditional(x: Array, sinr: Array, b: Array, rest: Array, excess: Array) -> Array:
             with np.errstate(divide="ignore", over="ignore"):
                 s, slope = self._level(x, b, rest, excess)
-                return self._given(kind, s, sinr * b) + (np.log(slope.clip(max=1e300)) if kind == "pdf" else 0)
+                return self._given(kind, s, self.share * self.cos2 * sinr * b) + (
+                    np.log(slope.clip(max=1e300)) if kind == "pdf" else 0
+                )
 
         floor, span, detects = self._floor(x)
+        stray = self.share * (1 - self.cos2) * sinr
         if self.q == 0:
             return conditional(x, sinr, np.ones(len(x)), np.zeros(len(x)), span)
 
@@ -55,13 +63,16 @@ class LossFactorLaw(Tails):
             excess, rest = span[rows] * v, span[rows] * w
             b = floor[rows] + excess
             log_b = np.where(b < 0.5, np.log(b), np.log1p(-rest))
-            density = self._log_constant + (self.alpha - 1) * log_b + (self.q - 1) * np.log(rest.clip(1e-300))
+            if self.cos2 < 1:
+                density = log_beta_prime("pdf", self.q, self.alpha, -log_b, stray[rows]) - log_b
+            else:
+                density = self._log_constant + (self.alpha - 1) * log_b + (self.q - 1) * np.log(rest.clip(1e-300))
             return density + np.log(span[rows]) + conditional(x[rows], sinr[rows], b, rest, excess)
 
         out = log_unit_integral(integrand, len(x))
         if kind != "pdf" and (certain := (floor > 0) & (detects == (kind == "sf"))).any():
             s = np.log1p(span[certain] / floor[certain])  # b < floor where -log b > s
-            out[certain] = np.logaddexp(out[certain], log_beta_prime("sf", self.q, self.alpha, s, np.zeros(1)))
+            out[certain] = np.logaddexp(out[certain], log_beta_prime("sf", self.q, self.alpha, s, stray[certain]))
         return out
 
 
@@ -80,6 +91,21 @@ class AceLaw(LossFactorLaw):
     def _level(self, x: Array, b: Array, rest: Array, excess: Array) -> tuple[Array, Array]:
         odds = x * rest / (1 - x)
         return np.log1p(odds), rest / ((1 - x) ** 2 * (1 + odds))
+
+
+class ScaledGlrLaw(LossFactorLaw):
+    """(1 - ace)^-exponent"""
+
+    lower = 1.0
+
+    def __init__(self, dims: Dimensions, cos2: float) -> None:
+        super().__init__(dims, cos2)
+        self.exponent = dims.N / dims.K
+        self.typical = (1 + dims.r / dims.q) ** self.exponent
+
+    def _level(self, x: Array, b: Array, rest: Array, excess: Array) -> tuple[Array, Array]:
+        odds = np.expm1(np.log(x) / self.exponent).clip(max=1e300)
+        return np.log1p(odds * rest), rest * (1 + odds) / ((1 + odds * rest) * self.exponent * x)
 
 
 class RaoLaw(LossFactorLaw):

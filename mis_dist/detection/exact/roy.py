@@ -15,7 +15,7 @@ from ...problem.dimensions import Dimensions
 from .tails import Kind, Tails
 
 
-def _recurrence(a: int, b: int, count: int) -> tuple[Array, Array]:
+def recurrence(a: int, b: int, count: int) -> tuple[Array, Array]:
     """The Jacobi matrix of u^a (1 - u)^b on (0, 1), from a chain sequence that does not cancel at large b."""
     k = np.arange(float(count))
     odd = (k + a + 1) * (k + a + b + 1) / ((2 * k + a + b + 1) * (2 * k + a + b + 2))
@@ -25,7 +25,7 @@ def _recurrence(a: int, b: int, count: int) -> tuple[Array, Array]:
 
 def _polynomials(a: int, b: int, count: int, u: Array) -> tuple[Array, Array]:
     """The orthonormal polynomials of that weight as a probability: unit vectors, and the logs of their lengths."""
-    centre, coupling = _recurrence(a, b, count)
+    centre, coupling = recurrence(a, b, count)
     values, log_length = np.zeros((count, *u.shape)), np.zeros(u.shape)
     values[0] = 1
     for k in range(1, count):
@@ -47,7 +47,7 @@ class RoyLaw(Tails):
         self._log_constant = log_inverse_beta(self.b + 1, self.a + 1)
         # With u = x + (1 - x) v, G is a polynomial in v against (1 - v)^b, so Gauss' rule is exact.
         count = self.a // 2 + self.m
-        self._nodes = scipy.linalg.eigvalsh_tridiagonal(*_recurrence(0, self.b, count))
+        self._nodes = scipy.linalg.eigvalsh_tridiagonal(*recurrence(0, self.b, count))
         self._log_weights = -2 * _polynomials(0, self.b, count, self._nodes)[1] - math.log(self.b + 1)
 
     def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
@@ -60,13 +60,17 @@ class RoyLaw(Tails):
         directions, log_length = _polynomials(self.a, self.b, self.m, u)
         return directions, 2 * log_length + self._log_constant + self.a * np.log(u) - (self.b + 1) * s
 
-    def _block(self, kind: Kind, s: Array) -> Array:
-        x = -np.expm1(-s)
-        directions, log_sizes = self._weighted(x[:, None] + np.exp(-s)[:, None] * self._nodes, s[:, None])
+    def _gram(self, s: Array) -> tuple[Array, Array]:
+        """G over exp(peak), and the column ``peak``."""
+        directions, log_sizes = self._weighted(-np.expm1(-s)[:, None] + np.exp(-s)[:, None] * self._nodes, s[:, None])
         log_sizes += self._log_weights
         peak = log_sizes.max(axis=1, keepdims=True)
         A = directions * np.exp((log_sizes - peak) / 2)[..., None]
-        scaled, vectors = np.linalg.eigh(A.swapaxes(1, 2) @ A)
+        return A.swapaxes(1, 2) @ A, peak
+
+    def _block(self, kind: Kind, s: Array) -> Array:
+        G, peak = self._gram(s)
+        scaled, vectors = np.linalg.eigh(G)
         misses = np.log1p(-(scaled * np.exp(peak)).clip(0, 1))
         if kind == "cdf":
             return misses.sum(axis=1)
@@ -74,7 +78,7 @@ class RoyLaw(Tails):
             return np.where(
                 peak[:, 0] < -100, peak[:, 0] + np.log(scaled.sum(axis=1)), log_complement(misses.sum(axis=1))
             )
-        direction, log_size = self._weighted(x, s)
+        direction, log_size = self._weighted(-np.expm1(-s), s)
         misses = misses.clip(-50)
         overlaps = np.einsum("ni,nij->nj", direction, vectors) ** 2
         return log_size + np.log((overlaps * np.exp(misses.sum(axis=1, keepdims=True) - misses)).sum(axis=1))

@@ -1,6 +1,9 @@
 """What the exact scalar laws share: the ends of the support, large batches and quantiles."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +17,13 @@ from ..._support.types import Array
 Kind = Literal["sf", "cdf", "pdf"]
 KINDS: tuple[Kind, ...] = ("sf", "cdf", "pdf")  # in the kernels' order
 _MANY = 400
+_FADING_CUT = 800.0  # a fading gain whose density is this many e-folds down counts as none
+
+
+def _limit(farther: Array, nearer: Array) -> Array:
+    """Of a log density that goes as a power of the distance to an end."""
+    with np.errstate(invalid="ignore"):
+        return np.where(np.abs(nearer - farther) < 0.5, nearer, np.where(nearer > farther, np.inf, -np.inf))
 
 
 class Tails:
@@ -22,6 +32,10 @@ class Tails:
     lower, upper = 0.0, np.inf
     limits = -690.0, 690.0  # for quantiles, on the line that _to_line maps the support onto
     typical: float
+    method = "exact"
+    relative_error = 0.0  # a bound on that of every probability that it has given
+    _steady_curves: Mapping[tuple[Kind, float], Interpolant] = MappingProxyType({})
+    tolerance = 5e-12  # how smooth its logs are
 
     def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
         """The log of ``kind`` at points inside the support. Both arrays have one axis."""
@@ -41,7 +55,8 @@ class Tails:
         if np.size(x) <= _MANY or np.ndim(sinr):
             return self._direct(kind, x, sinr)
         inside = (x > self.lower) & (x < self.upper)
-        out = self._direct(kind, np.where(inside, self.lower, x), sinr)
+        out = np.empty(x.shape)
+        out[~inside] = self._direct(kind, x[~inside], sinr)
         out[inside] = Interpolant(lambda z: self._direct(kind, self._from_line(z), sinr), 50)(self._to_line(x[inside]))
         return out if kind == "pdf" else np.minimum(out, 0)
 
@@ -52,7 +67,16 @@ class Tails:
         if inside.any():
             values = self._inside(kind, x[inside], sinr[inside])
             out[inside] = values if kind == "pdf" else np.minimum(values, 0)
+        for end in (self.lower, self.upper) if kind == "pdf" else ():
+            if np.isfinite(end) and (there := x == end).any():
+                out[there] = self._end_density(end, sinr[there])
         return out
+
+    def _end_density(self, end: float, sinr: Array) -> Array:
+        """The limit of the log pdf, from two points as near to that end as a double allows."""
+        offsets = np.array([60.0, 80.0] if end == 0 else [26.0, 32.0])
+        near = self._from_line(-offsets if end == self.lower else offsets)
+        return _limit(*(self._inside("pdf", np.full(len(sinr), x), sinr) for x in near))
 
     def quantile(self, kind: Kind, probability: Array, sinr: float = 0.0) -> Array:
         """The inverse of the sf or the cdf, at probabilities in (0, 1)."""
@@ -69,17 +93,31 @@ class Tails:
             z[chosen] = invert_increasing(straightened, sign * np.log(1e-3 - log_p), start, self.limits)
         return self._from_line(z)[position].reshape(probability.shape)
 
-    def log_fluctuating(self, kind: Kind, x: Array, sinr: Array) -> Array:
-        """``log`` for a Swerling I target: averaged over an exponential SINR of that mean."""
+    def log_fluctuating(self, kind: Kind, x: Array, sinr: Array, shape: int) -> Array:
+        """``log`` for a Swerling target: averaged over a gamma distributed SINR of that mean and shape."""
+        if not shape:
+            return self.log(kind, x, sinr)
         out = np.empty(len(x))
         for value in np.unique(x):
-            out[x == value] = self._fluctuating(kind, value, sinr[x == value])
+            out[x == value] = self._fluctuating(kind, value, sinr[x == value], shape)
         return np.minimum(out, 0)
 
-    def _fluctuating(self, kind: Kind, x: float, means: Array) -> Array:
-        steady = Interpolant(lambda log1p_sinr: self.log(kind, x, np.expm1(log1p_sinr)))
-        # For a uniform v, -log(1 - v) is exponential.
-        return log_unit_integral(lambda rows, v, rest: steady(np.log1p(means[rows] * np.log1p(v / rest))), len(means))
+    def _fluctuating(self, kind: Kind, x: float, means: Array, shape: int) -> Array:
+        steady = self._steady_curves.get((kind, x)) or Interpolant(
+            partial(self._steady, kind, x), tolerance=self.tolerance
+        )
+        self._steady_curves = {(kind, x): steady}  # a search for an SINR comes back to it
+
+        def integrand(rows: Array, v: Array, rest: Array) -> Array:
+            gain = v / rest
+            density = shape * (np.log(shape * gain) - gain) - math.lgamma(shape) - np.log(v * rest)
+            gain = np.where(shape * (gain - 1 - np.log(gain)) > _FADING_CUT, 1, gain)
+            return density + steady(np.log1p(means[rows] * gain))
+
+        return log_unit_integral(integrand, len(means))
+
+    def _steady(self, kind: Kind, x: float, log1p_sinr: Array) -> Array:
+        return self.log(kind, x, np.expm1(log1p_sinr))
 
 
 class Change(NamedTuple):
@@ -111,9 +149,20 @@ class Monotone(Tails):
     def __init__(self, base: Tails, change: Change) -> None:
         self.base, self.change, self.lower, self.upper = base, change, change.lower, change.upper
 
+    def _to_line(self, x: Any) -> Array:
+        return self.base._to_line(self.change.backward(x))
+
+    def _from_line(self, z: Array) -> Array:
+        return self.change.forward(self.base._from_line(z))
+
     def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
         s = self.change.backward(x)
         return self.base._inside(kind, s, sinr) - (self.change.growth * s if kind == "pdf" else 0)
+
+    def _end_density(self, end: float, sinr: Array) -> Array:
+        if end == self.lower:  # every change has the slope 1 there
+            return self.base._end_density(self.base.lower, sinr)
+        return _limit(*(self.base._inside("pdf", np.full(len(sinr), s), sinr) + s for s in (100.0, 120.0)))
 
     def quantile(self, kind: Kind, probability: Array, sinr: float = 0.0) -> Array:
         with np.errstate(over="ignore"):

@@ -1,1 +1,1 @@
-"""Tail probabilities by plain Monte Carlo and by importance sampling."""
+"""Tail probabilities by plain Monte Carlo, and by importance sampling that multilevel splitting guides and audits."""

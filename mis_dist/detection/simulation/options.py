@@ -14,8 +14,10 @@ from ..._support.types import Seed, Workers
 from ..._support.warn import warn
 from ...problem.dimensions import Dimensions
 
-EXACT, PLAIN, WEIGHTED = METHODS = "exact", "monte_carlo", "importance_sampling"
-UNTRUSTED_K = 0.7
+EXACT, QUADRATURE, PLAIN, WEIGHTED = METHODS = "exact", "quadrature", "monte_carlo", "importance_sampling"
+UNTRUSTED_K = 0.7  # Vehtari and others' limit for Pareto smoothed importance sampling
+FIRST_ROUND = 16384  # draws: enough for a first estimate of the variance
+_MOST_GROWTH = 7  # of a run in one round, as an early variance can be far too large
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Options:
     chunk: int
     streams: Streams
     workers: Workers
+    atol: float = 0.0
+    quadrature: bool = True  # False once a detector has proved too rough for it
 
     @classmethod
     def of(
@@ -41,7 +45,7 @@ class Options:
         if method not in (None, "auto", *METHODS):
             raise ValueError(f"method must be None or one of {', '.join(METHODS)}; got {method!r}")
         if max_draws is None:  # about a minute
-            max_draws = min(max(13 * 10**8 // dims.M**3, 10**5), 2 * 10**7)
+            max_draws = min(max(13 * 10**8 // dims.M**3, 3 * 10**5), 2 * 10**7)
         return cls(
             None if method == "auto" else method,
             checks.fraction("rtol", rtol),
@@ -57,10 +61,10 @@ class Options:
     def wanted(self, drawn: int, error: float) -> int:
         """How many more draws should bring a relative error to rtol; 0 where it is met or the budget is spent."""
         if drawn == 0:
-            return min(16384, self.max_draws)
+            return min(FIRST_ROUND, self.max_draws)
         if error <= self.rtol:
             return 0
-        growth = min(1.1 * (error / self.rtol) ** 2 - 1, 7)
+        growth = min(1.1 * (error / self.rtol) ** 2 - 1, _MOST_GROWTH)
         return min(max(math.ceil(drawn * growth / self.chunk), 2) * self.chunk, self.max_draws - drawn)
 
     def run(self, reduce: Callable[[np.random.Generator, int], Any], start: int, count: int) -> Iterator[Any]:

@@ -1,24 +1,27 @@
-"""The probability of detection by simulation, along the multiples of one T_p."""
+"""The probability of detection by simulation, along the multiples of one signal."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ..._numerics.spectrum import spectrum
 from ..._support.types import Array
-from ...distributions.matrix_f import log_noncentral_ratio
-from ...distributions.mis import draw_mis, mis
-from ...problem.sample import MIS, unchecked_mis
+from ...distributions.departure import Departure
 from ..estimate import Estimate
+from ..output import refuse_nan
 from ..registry import Detector
-from .ladder import Ladder
-from .options import PLAIN, WEIGHTED, Options
-from .proposal import Proposal, fitted
+from .audit import Plan, warn_if_stranded
+from .evaluation import values_or_nan
+from .options import FIRST_ROUND, PLAIN, WEIGHTED, Options
+from .pilot import NEGLIGIBLE
+from .proposal import Proposal
+from .search import Goal
 from .survival import TopWeights
+from .tail import Tail
+from .target import log_ratios
 
 _RARE = 0.02  # under this Pd, weighted draws are the cheaper
+_SAME_SINR = 1.5  # a ratio within which one search serves both ends of a curve
 
 
 @dataclass(frozen=True)
@@ -43,59 +46,45 @@ class Sums:
         return Sums(self.values + other.values, [a + b for a, b in zip(self.top, other.top, strict=True)])
 
 
-def _plain_sums(detector: Detector, direction: mis, points: Points, rng: np.random.Generator, count: int) -> Sums:
-    M, state = detector.dims.M, rng.bit_generator.state
-    sums = np.empty((len(points.sinr), 4))
+def _plain_sums(detector: Detector, direction: Departure, points: Points, rng: np.random.Generator, count: int) -> Sums:
+    state, sums = rng.bit_generator.state, np.empty((len(points.sinr), 4))
     for sinr in np.unique(points.sinr):
         rng.bit_generator.state = state  # common random numbers
-        T_a, T_b = np.empty((count, M, M), complex), np.empty((count, M, M), complex)
-        draw_mis(detector.dims, np.sqrt(sinr) * direction._D, rng, T_a, T_b)
-        values, here = np.sort(detector(unchecked_mis(T_a, T_b))), points.sinr == sinr
+        values, here = np.sort(detector(direction.scaled(sinr).draw(rng, count))), points.sinr == sinr
         sums[here] = (count - np.searchsorted(values, points.levels[here], side="right"))[:, [0, 1, 2, 1]]
     return Sums(sums, [])
 
 
-def _log_ratios(direction: mis, sample: MIS) -> Callable[[float], Array]:
-    """The log likelihood ratios of the draws, as a function of the SINR."""
-    parts = spectrum(sample.T_a, sample.T_b, direction._D)
-    return partial(log_noncentral_ratio, direction.dims.r, direction._dfd, parts)
-
-
 def _weighted_sums(
-    detector: Detector, direction: mis, source: Proposal, points: Points, rng: np.random.Generator, count: int
-) -> Sums:
-    sample, null_weights = source.sample(rng, count)
-    values = detector(sample)
-    near = values > points.levels.min()
-    log_ratio, values, null_weights = _log_ratios(direction, sample.select(near)), values[near], null_weights[near]
+    detector: Detector, direction: Departure, proposal: Proposal, least: float, points: Points,
+    rng: np.random.Generator, count: int,
+) -> Sums:  # fmt: skip
+    x = proposal.draw(rng, count)
+    sample, amplitudes = x.sample(direction.dims.real), direction.amplitudes(rng, len(x))
+    values = values_or_nan(detector, sample)
+    near = ~(values <= points.levels.min())
+    ratios = log_ratios(
+        direction, points.sinr, sample.select(near), amplitudes[near] if len(amplitudes) else amplitudes
+    )
+    values, all_weights = values[near], proposal.log_weights(x.select(near)) + ratios
+    refuse_nan(detector.name, np.isnan(values) & (all_weights > np.log(least) - NEGLIGIBLE / 2).any(axis=0))
     sums, top = np.empty((len(points.sinr), 4)), []
-    for i, (sinr, levels) in enumerate(zip(points.sinr, points.levels, strict=True)):
-        log_weights, hits = null_weights + log_ratio(sinr), values > levels[:, None]
+    for i, (log_weights, levels) in enumerate(zip(all_weights, points.levels, strict=True)):
+        hits = values > levels[:, None]
         weights = np.exp(log_weights) * hits
         sums[i] = *weights.sum(axis=1), (weights[1] ** 2).sum()
         top.append(TopWeights.of(log_weights[hits[1]]))
     return Sums(sums, top)
 
 
-def _proposal_for(detector: Detector, direction: mis, points: Points, options: Options) -> Proposal:
-    """A proposal for detections at all of the points, which share one threshold."""
-    level, ladder = points.levels[0, 1], Ladder(detector, options)
-    if not ladder.climb(lambda _: level):
-        return ladder.proposal
-    source, log_pfa = ladder.proposal, np.log(ladder.probability)
-    for step, share in enumerate((0.25, 0.5, 1, 1)):  # the signal comes in by steps, as the threshold did
-        sample, null_weights, coordinates = source.draw(options.streams.child("signal").child(step).generator(), 8192)
-        hits = detector(sample) > level
-        if not hits.any():
-            break
-        weights, log_ratio = np.zeros(hits.sum()), _log_ratios(direction, sample.select(hits))
-        for sinr in np.unique(np.quantile(points.sinr, [0, 0.5, 0.8, 1])):
-            log_weights = null_weights[hits] + log_ratio(share * sinr)
-            weights += np.exp(log_weights - np.logaddexp.reduce(log_weights))
-        source = fitted(detector.dims, coordinates.select(hits), weights, log_pfa)
-        # The likelihood ratio can make a draw matter whose weight under H0 is negligible.
-        source = replace(source, log_floor=source.log_floor - 30 - 2 * points.sinr.max())
-    return source
+def _plans(detector: Detector, direction: Departure, points: Points, options: Options) -> list[Plan]:
+    """For the two ends of a curve whose points share one threshold. Between them, detections are like both."""
+    low, high = points.sinr.min(), points.sinr.max()
+    tails = [
+        Tail(detector, direction.scaled(sinr), options.child(i))
+        for i, sinr in enumerate([high] if high <= _SAME_SINR * low else [low, high])
+    ]
+    return [tail.planner.plan([Goal(points.levels[0, 1])], options)[0] for tail in tails]
 
 
 @dataclass
@@ -106,6 +95,7 @@ class Curve:
     draws: Array
     pareto_k: Array
     weighted: Array
+    unseen: Array  # the share of each point's event that the audit says its draws have not met
 
     @property
     def _divisor(self) -> Array:
@@ -119,15 +109,16 @@ class Curve:
     def own_error(self) -> Array:
         """The standard error for a known threshold. No hit, or no miss, leaves three draws' worth."""
         error = np.sqrt((self.sums[:, 3] / self._divisor - self.value**2).clip(0) / self._divisor)
-        return np.where(error > 0, error, 3 / self._divisor)
+        return np.where(error > 0, np.hypot(error, self.unseen * self.value), 3 / self._divisor)
 
     @property
     def stderr(self) -> Array:
         return np.hypot(self.own_error, (self.sums[:, 0] - self.sums[:, 2]) / (4 * self._divisor))
 
-    @property
-    def relative_error(self) -> Array:
-        return self.own_error / self.value.clip(1e-300)
+    def relative_error(self, options: Options) -> Array:
+        """Against the value, or against atol / rtol where that is larger."""
+        floor = options.atol / options.rtol if options.atol else 1e-300
+        return self.own_error / self.value.clip(floor)
 
     def estimate(self) -> Estimate:
         method, k = (WEIGHTED, self.pareto_k) if self.weighted.any() else (PLAIN, None)
@@ -135,36 +126,68 @@ class Curve:
         return Estimate(self.value, self.stderr, method, self.draws, ess, k)
 
 
-def simulated_power(detector: Detector, direction: mis, points: Points, options: Options) -> Curve:
+def _extend(
+    curve: Curve, points: Points, todo: Array, reduce: partial[Sums], options: Options, plans: list[Plan] | None = None,
+    once: bool = False,
+) -> None:  # fmt: skip
+    drawn, top = int(curve.draws[todo].max(initial=0)), dict[int, TopWeights]()
+    # Rounds that double, so that a point's draws do not depend on the other points.
+    while len(todo) and (more := min(max(drawn, FIRST_ROUND), options.max_draws - drawn)):
+        for part in options.run(partial(reduce, points.select(todo)), drawn, more):
+            curve.sums[todo] += part.values
+            for i, weights in zip(todo, part.top, strict=False):
+                top[i] = top[i] + weights if i in top else weights
+        curve.draws[todo] = drawn = drawn + more
+        curve.unseen[todo] = max((plan.unseen(drawn) for plan in plans or ()), default=0)
+        todo = todo[:0] if once else todo[curve.relative_error(options)[todo] > options.rtol]
+        todo = todo[(curve.value[todo] > 0) | ~curve.weighted[todo]]
+    for i, weights in top.items():
+        curve.pareto_k[i] = weights.pareto_k()
+
+
+def _alone(curve: Curve, index: int, detector: Detector, law: Departure, levels: Array, options: Options) -> None:
+    """One point by its own run, which can leave a part of the event to splitting."""
+    run, _ = Tail(detector, law, options).probabilities(np.unique(levels))
+    p, draws = run.survival.sf(levels), run.survival.draws
+    curve.sums[index] = draws * np.append(p, p[1] ** 2 + draws * run.survival.error(levels[1]) ** 2)
+    curve.draws[index], curve.pareto_k[index] = draws, run.pareto_k
+
+
+def simulated_power(detector: Detector, direction: Departure, points: Points, options: Options) -> Curve:
     """Pd at each point, where ``direction`` has an SINR of 1. All points start from the same random numbers."""
-    count = len(points.sinr)
-    curve = Curve(np.zeros((count, 4)), np.zeros(count, int), np.full(count, -np.inf), np.zeros(count, bool))
-
-    def extend(todo: Array, reduce: partial[Sums], settings: Options, once: bool = False) -> None:
-        drawn, top = int(curve.draws[todo].max(initial=0)), dict[int, TopWeights]()
-        # Rounds that double, so that a point's draws do not depend on the other points.
-        while len(todo) and (more := min(max(drawn, 2**15), settings.max_draws - drawn)):
-            for part in settings.run(partial(reduce, points.select(todo)), drawn, more):
-                curve.sums[todo] += part.values
-                for i, weights in zip(todo, part.top, strict=False):
-                    top[i] = top[i] + weights if i in top else weights
-            curve.draws[todo] = drawn = drawn + more
-            todo = todo[curve.relative_error[todo] > settings.rtol] if not once else todo[:0]
-            todo = todo[(curve.value[todo] > 0) | ~curve.weighted[todo]]
-        for i, weights in top.items():
-            curve.pareto_k[i] = weights.pareto_k()
-
+    count, (detector, direction) = len(points.sinr), detector.at_noise(direction)
+    if options.method == WEIGHTED and not direction.has_ratio:
+        raise ValueError(f"for real data method={WEIGHTED!r} needs a signal of rank one; use method={PLAIN!r}")
+    curve = Curve(
+        np.zeros((count, 4)), np.zeros(count, int), np.full(count, -np.inf), np.zeros(count, bool), np.zeros(count)
+    )
     plain = partial(_plain_sums, detector, direction)
-    extend(np.arange(count), plain, options, once=True)
-    if options.method != PLAIN:
-        curve.weighted[:] = (curve.value < _RARE) | (options.method == WEIGHTED)
-    extend(np.flatnonzero(~curve.weighted & (curve.relative_error > options.rtol)), plain, options)
+    _extend(curve, points, np.arange(count), plain, options, once=True)
+    rough = curve.relative_error(options) > options.rtol
+    if options.method != PLAIN and direction.has_ratio:
+        # With atol, plain draws take about Pd / atol^2, and a search as long as a million of them.
+        costly = rough & (np.maximum(curve.value, 3 / curve.draws) > 1e6 * options.atol**2)
+        curve.weighted[:] = (costly & (curve.value < _RARE)) | (options.method == WEIGHTED)
+    _extend(curve, points, np.flatnonzero(rough & ~curve.weighted), plain, options)
     curve.sums[curve.weighted], curve.draws[curve.weighted] = 0, 0
-    for index, level in enumerate(np.unique(points.levels[curve.weighted, 1])):
-        todo, settings = (
-            np.flatnonzero(curve.weighted & (points.levels[:, 1] == level)),
-            options.child("weighted").child(index),
-        )
-        source = _proposal_for(detector, direction, points.select(todo), settings)
-        extend(todo, partial(_weighted_sums, detector, direction, source), settings)
+    for number, level in enumerate(np.unique(points.levels[curve.weighted, 1])):
+        todo = np.flatnonzero(curve.weighted & (points.levels[:, 1] == level))
+        settings = options.child("weighted").child(number)
+        plans = _plans(detector, direction, points.select(todo), settings)
+        if any(plan.cutoff < np.inf for plan in plans):
+            for i in todo.tolist():
+                _alone(
+                    curve,
+                    i,
+                    detector,
+                    direction.scaled(points.sinr[i]),
+                    points.levels[i],
+                    settings.child("alone").child(i),
+                )
+            continue
+        for plan in plans:
+            warn_if_stranded(plan)
+        proposal = Proposal.mixed([plan.proposal for plan in plans], np.full(len(plans), 1 / len(plans)))
+        reduce = partial(_weighted_sums, detector, direction, proposal, min(plan.least for plan in plans))
+        _extend(curve, points, todo, reduce, settings, plans)
     return curve

@@ -1,15 +1,19 @@
 """An estimated survival function, and the bounded summary of weighted draws that it is made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..._support import diagnostics
+from ..._numerics.pareto import pareto_k
 from ..._support.types import Array
 from .options import PLAIN, WEIGHTED
 
-_TOP = 2000  # arviz fits the largest 3 sqrt(n) weights, so these serve up to n = 400,000
+_TOP = 2000  # Pareto's k is fitted to the largest 3 sqrt(n) weights, so these serve up to n = 400,000
+OUTER_EDGES = 64  # so many bins at each end hold too few of the pilot's draws to be interpolated across
+_KEPT_EXTREMES = 4096  # so the most extreme draws in them are kept whole
+_EXTREME_KNOTS = 256
+_DENSITY_WINDOW = 0.1  # of the nearer tail, on each side of a point
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,30 @@ class TopWeights:
         if self.largest[-1] - self.largest[-min(len(self.largest) // 5, 500)] < 1e-2:
             return -np.inf  # at their upper bound, with no tail to fit
         padding = min(self.hits, 400_000) - len(self.largest)
-        return diagnostics.pareto_k(np.pad(self.largest, (padding, 0), mode="edge"))
+        return pareto_k(np.pad(self.largest, (padding, 0), mode="edge"))
+
+
+def _lowest(values: Array, weights: Array) -> Array:
+    """The rows value and weight of the lowest draws, in rising order."""
+    order = np.argsort(values, kind="stable")[:_KEPT_EXTREMES]
+    return np.array([values[order], weights[order]])
+
+
+def _knots_below(lowest: Array) -> tuple[Array, Array]:
+    """Some of the lowest draws' values, with the sums of the weights and of their squares under each.
+
+    A value that repeats is an atom, and comes twice: without its own weight, then with it.
+    """
+    values, weights = lowest
+    sums = np.cumsum(np.pad([weights, weights**2], [(0, 0), (1, 0)]), axis=1)
+    if len(values) == _KEPT_EXTREMES:  # the last may have equals that were not kept
+        values = values[values < values[-1]]
+    if not len(values):
+        return values, sums[:, :0]
+    chosen = np.unique(values[np.geomspace(1, len(values), _EXTREME_KNOTS).astype(int) - 1])
+    first, after = np.searchsorted(values, chosen), np.searchsorted(values, chosen, side="right")
+    tied = after > first + 1
+    return np.append(chosen, chosen[tied]), sums[:, np.append(first, after[tied])]
 
 
 @dataclass(frozen=True)
@@ -43,30 +70,36 @@ class Tally:
     """Sums of weights and of their squares between the edges and on each of them, which keeps ties exact."""
 
     sums: Array
-    extremes: tuple[float, float]
+    lowest: Array
+    highest: Array  # with the values negated
     top: TopWeights
 
     @classmethod
     def of(cls, edges: Array, values: Array, log_weights: Array, level: float) -> "Tally":
         below = np.searchsorted(edges, values)
-        bins, weights = 2 * below + (edges[below.clip(max=len(edges) - 1)] == values), np.exp(log_weights)
+        between = edges[below.clip(max=len(edges) - 1)] != values
+        bins, weights = np.where(between, 2 * below, 2 * below + 1), np.exp(log_weights)
         sums = np.array([np.bincount(bins, w, 2 * len(edges) + 1) for w in (weights, weights**2)])
-        finite = values[np.isfinite(values)]
-        extremes = finite.min(initial=np.inf), finite.max(initial=-np.inf)
-        return cls(sums, extremes, TopWeights.of(log_weights[values > level]))
+        low, high = below < OUTER_EDGES, below > len(edges) - OUTER_EDGES
+        extremes = _lowest(values[low], weights[low]), _lowest(-values[high], weights[high])
+        return cls(sums, *extremes, TopWeights.of(log_weights[values > level]))
 
     def __add__(self, other: "Tally") -> "Tally":
-        extremes = min(self.extremes[0], other.extremes[0]), max(self.extremes[1], other.extremes[1])
-        return Tally(self.sums + other.sums, extremes, self.top + other.top)
+        lowest = _lowest(*np.hstack([self.lowest, other.lowest]))
+        highest = _lowest(*np.hstack([self.highest, other.highest]))
+        return Tally(self.sums + other.sums, lowest, highest, self.top + other.top)
 
     def survival(self, edges: Array, draws: int, weighted: bool) -> "Survival":
-        first, second = np.append(np.cumsum(self.sums[:, ::-1], axis=1)[:, ::-1], np.zeros((2, 1)), axis=1) / draws
+        sums = np.append(np.cumsum(self.sums[:, ::-1], axis=1)[:, ::-1], np.zeros((2, 1)), axis=1)
         x = np.concatenate([[-np.inf], np.repeat(edges, 2), [np.inf]])
-        filled = np.flatnonzero(self.sums[0])
-        if len(filled) and filled[0] % 2 == 0:  # the outermost bins end where the draws do
-            x[filled[0]] = max(x[filled[0]], self.extremes[0])
-        if len(filled) and filled[-1] % 2 == 0:
-            x[filled[-1] + 1] = min(x[filled[-1] + 1], self.extremes[1])
+        (low, under), (high, over) = _knots_below(self.lowest), _knots_below(self.highest)
+        taken = edges
+        for knots, above in (low, sums[:, :1] - under), (-high, over):
+            new = ~np.isin(knots, taken)
+            taken = np.append(taken, knots)
+            x, sums = np.append(x, knots[new]), np.append(sums, above[:, new], axis=1)
+        order = np.lexsort([-sums[0], x])
+        x, (first, second) = x[order], np.minimum.accumulate(sums[:, order].clip(0), axis=1) / draws
         return Survival(x, first.clip(max=1), np.sqrt((second - first**2).clip(0) / draws), draws, weighted)
 
 
@@ -79,6 +112,7 @@ class Survival:
     stderr: Array
     draws: int
     weighted: bool
+    audited: float = 0.0  # under this probability a region may be missing, whatever stderr says
 
     @property
     def method(self) -> str:
@@ -132,11 +166,30 @@ class Survival:
         with np.errstate(invalid="ignore"):
             return np.where(high == low, 0, (high - low) / 4)
 
+    def _window(self, p: Array) -> Array:
+        """Half of the probability that a density is taken over."""
+        return np.minimum(_DENSITY_WINDOW * np.minimum(p, 1 - p), 0.03)
+
     def density(self, x: Array) -> Array:
-        """A difference quotient of log sf, over a window that holds a tenth of the nearer tail."""
+        """A difference quotient of the log of the nearer tail."""
         p = self.sf(x)
-        half = np.minimum(0.1 * np.minimum(p, 1 - p) + 20 / self.draws * (p > 0.5), 0.03)
-        high, low = np.minimum(p + half, 1), p - half
+        half, tail = self._window(p), np.minimum(p, 1 - p)
         with np.errstate(invalid="ignore", divide="ignore"):
-            slope = p * np.log(high / low) / (self.isf(low) - self.isf(high))
+            slope = tail * np.log((tail + half) / (tail - half)) / (self.isf(p - half) - self.isf(p + half))
         return np.where((p > 0) & (p < 1) & (slope > 0), slope, 0)
+
+    def density_error(self, x: Array) -> Array:
+        """Relative: that of the probability in the window, as if its weights varied as those of the whole tail do."""
+        p = self.sf(x)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.where((p > 0) & (p < 1), self.error(x) / np.sqrt(2 * self._window(p) * p * (1 - p)), np.inf)
+
+    def plus(self, runs: Array) -> "Survival":
+        """With an independent part added, of which each row of ``runs`` is an estimate at the knots."""
+        error = runs.std(axis=0, ddof=1) / np.sqrt(len(runs))
+        return replace(self, p=(self.p + runs.mean(axis=0)).clip(max=1), stderr=np.hypot(self.stderr, error))
+
+    @property
+    def strict_knots(self) -> Array:
+        """The levels that ``p`` is the probability of exceeding: at a jump, the first lies just under it."""
+        return np.where(np.append(self.x[:-1] == self.x[1:], False), np.nextafter(self.x, -np.inf), self.x)

@@ -5,35 +5,27 @@ from functools import partial
 
 import numpy as np
 
-from ...distributions.mis import mis
+from ...distributions.departure import Departure
 from ..registry import Detector
-from .ladder import Ladder
-from .null_tail import COMMON, Run, quantile_precision, require_reachable, run_until, source_for
 from .options import PLAIN, WEIGHTED, Options, warn_of_budget, warn_of_weights
-from .proposal import Plain
+from .run import Run, plain_edges, plain_pilot, plain_run
 from .survival import Survival
+from .tail import COMMON, SPAN, Tail, quantile_precision, require_reachable
 
-_BAND = 100.0  # the ratio of the probabilities at a band's two ends
 _ROUGH = 0.05  # the relative error of the bands that only give extreme p-values
+_ROUGH_SPAN = 1000.0  # and their width
 _SMALLEST_PVALUE = 1e-30
+_SIGNAL_DEPTH = 0.01  # a law with a signal meets rtol down to this probability
 
 
-def null_bands(detector: Detector, depth: float, options: Options, reach: float = -np.inf) -> list[Run]:
+def null_bands(detector: Detector, law: Departure, depth: float, options: Options, reach: float = -np.inf) -> list[Run]:
     """Bands that meet rtol down to the probability ``depth``, then rough ones until they pass ``reach``."""
     require_reachable(depth)
-    ladder, runs = Ladder(detector, options), list[Run]()
+    tail, runs = Tail(detector, law, options), list[Run]()
     top, bottom = 1.0, depth if options.method == PLAIN else max(COMMON, depth)
     while True:
         settings = options if top > depth else replace(options, rtol=max(options.rtol, _ROUGH))
-        source = source_for(ladder, top / 3, settings) if runs else Plain(mis(detector.dims))
-        run = run_until(
-            detector,
-            source,
-            ladder.pilot.edges(),
-            ladder.level,
-            partial(quantile_precision, bottom),
-            settings.child(len(runs)),
-        )
+        run = tail.quantiles(np.array([top, bottom] if runs else [bottom]), not runs, settings)
         if top > depth:
             warn_of_budget(run.error, settings.rtol, run.survival.draws)
         runs.append(run)
@@ -43,17 +35,16 @@ def null_bands(detector: Detector, depth: float, options: Options, reach: float 
         if finished or ceiling or options.method == PLAIN:
             warn_of_weights(max(run.pareto_k for run in runs))
             return runs
-        top, bottom = bottom, max(bottom / _BAND, depth) if bottom > depth else bottom / _BAND**1.5
+        top = bottom
+        bottom = max(bottom / SPAN, depth) if bottom > depth else bottom / _ROUGH_SPAN
 
 
-def signal_band(detector: Detector, law: mis, options: Options) -> Run:
-    """Plain draws under H1, until rtol is met at the 1% point."""
+def signal_band(detector: Detector, law: Departure, options: Options) -> Run:
+    """Plain draws."""
     if options.method == WEIGHTED:
         raise ValueError(f"method={WEIGHTED!r} gives a whole law under H0 only; use method={PLAIN!r}")
-    pilot = law.batches(8192, options.streams.child("pilot").root, workers=1)
-    values = np.sort(np.concatenate([detector(sample) for sample in pilot]))
-    edges = np.unique(np.concatenate([values[::8], values[:32], values[-32:]]))
-    run = run_until(detector, Plain(law), edges, np.inf, partial(quantile_precision, 0.01), options)
+    edges = plain_edges(plain_pilot(detector, law, _SIGNAL_DEPTH, options))
+    run = plain_run(detector, law, edges, partial(quantile_precision, _SIGNAL_DEPTH), options)
     warn_of_budget(run.error, options.rtol, run.survival.draws)
     return run
 
@@ -71,5 +62,5 @@ def joined(runs: list[Run]) -> Survival:
         # At a tie, the old band keeps the probability just under it and the new one gives that above.
         old, new = (np.searchsorted(x, start, side="right") - (start in x) for x in (whole.x, band.x))
         x, p, stderr = (np.append(getattr(whole, key)[:old], getattr(band, key)[new:]) for key in ("x", "p", "stderr"))
-        whole = Survival(x, np.minimum.accumulate(p), stderr, whole.draws + band.draws, True)
+        whole = Survival(x, np.minimum.accumulate(p), stderr, whole.draws + band.draws, True, band.audited)
     return whole

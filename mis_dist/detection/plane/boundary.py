@@ -1,0 +1,112 @@
+"""Where a detector exceeds a level, along lines of constant t_b. None of this depends on the signal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array
+from ...problem.dimensions import field
+from ...problem.sample import unchecked_mis
+from ..marginals import RANGE, marginals
+from ..registry import Detector
+
+# The grid along t_1a, by the logit of its probability under H0: dense wherever a false alarm can come from.
+_LOGITS = np.concatenate([-np.geomspace(230, 9, 22), np.arange(-8, 40.1, 0.4)])
+# Beyond, by factors: where targets lie, then up to 150 dB, then out to where a heavy tail can reach.
+_BEYOND = np.concatenate([np.geomspace(1.4, 1e3, 20), np.geomspace(3e3, 1e24, 22), np.geomspace(1e30, 1e120, 10)])
+_RESOLUTION = 1e-11  # of a crossing, relative; a probability is up to a few hundred times as sensitive
+_POINTS_A_CALL = 2048  # a call of the detector costs as much as about so many more points do
+_PEAK_STEPS = 12  # each narrows a peak's place fourfold
+NOISE = 1e-11  # relative differences between values that rounding can explain
+CLOSE = 2  # cells: crossings this near each other suggest that the grid misses others
+
+
+class Rows(NamedTuple):
+    t_1a: Array
+    values: Array
+
+
+class Intervals(NamedTuple):
+    """Stretches of t_1a between crossings, in order along each row."""
+
+    row: Array
+    low: Array
+    high: Array
+    detects: Array
+    close: Array
+
+
+def differs(first: Array, second: Array) -> Array:
+    """Whether the first is larger than rounding explains."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return first - second > NOISE * np.minimum(np.abs(first), np.abs(second))
+
+
+class Boundary:
+    def __init__(self, detector: Detector, fineness: int) -> None:
+        self.detector, self.saw_nan = detector, False
+        coarse = marginals(detector.dims)[0].quantiles(_LOGITS)
+        logs = np.log(np.unique(np.append(coarse, coarse.max() * _BEYOND).clip(*RANGE)))
+        self.grid = np.exp(np.interp(np.arange((len(logs) - 1) * fineness + 1) / fineness, np.arange(len(logs)), logs))
+
+    def values(self, t_1a: Array, t_b: Array) -> Array:
+        """With NaN as -inf. The grid reaches far past any draw, so the law judges whether those matter."""
+        shape, dtype = np.broadcast_shapes(t_1a.shape, t_b.shape), field(self.detector.dims)
+        T_a, T_b = np.empty(shape, dtype), np.empty(shape, dtype)
+        T_a[...], T_b[...] = t_1a * (1 + t_b), t_b
+        with np.errstate(all="ignore"):
+            values = self.detector.unchecked(unchecked_mis(T_a.reshape(-1, 1, 1), T_b.reshape(-1, 1, 1)))
+        if (missing := np.isnan(values)).any():
+            self.saw_nan = True
+            values = np.where(missing, -np.inf, values)
+        return values.reshape(shape)
+
+    def rows(self, t_b: Array) -> Rows:
+        """The grid's values. A node at a peak or a dip moves onto its tip, so that no level passes between two."""
+        values = self.values(self.grid, t_b[:, None])
+        t_1a = np.broadcast_to(self.grid, values.shape)
+        rising, falling = values[:, 1:] > values[:, :-1], values[:, 1:] < values[:, :-1]
+        row, node = np.nonzero((rising[:, :-1] & falling[:, 1:]) | (falling[:, :-1] & rising[:, 1:]))
+        sign = np.where(rising[row, node], 1.0, -1.0)
+        left, best, right = (sign * values[row, node + k] for k in range(3))
+        real = differs(best, np.minimum(left, right))
+        if not real.any():
+            return Rows(t_1a, values)
+        row, node, sign, best = row[real], node[real] + 1, sign[real], best[real]
+        low, high, place = self.grid[node - 1], self.grid[node + 1], self.grid[node]
+        for _ in range(_PEAK_STEPS):
+            step = (high - low) / 8
+            points = low[:, None] + step[:, None] * np.arange(1, 8)
+            found = sign[:, None] * self.values(points, t_b[row, None])
+            place = np.where(found.max(axis=1) > best, low + step * (1 + found.argmax(axis=1)), place)
+            best = np.maximum(best, found.max(axis=1))
+            low, high = np.maximum(low, place - step), np.minimum(high, place + step)
+        t_1a, values = t_1a.copy(), values.copy()
+        t_1a[row, node], values[row, node] = place, sign * best
+        order = np.argsort(t_1a, axis=1, kind="stable")
+        return Rows(np.take_along_axis(t_1a, order, 1), np.take_along_axis(values, order, 1))
+
+    def _crossings(self, t_b: Array, low: Array, high: Array, above: Array, level: float) -> Array:
+        """By repeated sections, which a jump does not mislead. ``above`` is the outcome at ``low``."""
+        sections = int(np.clip(_POINTS_A_CALL // max(len(low), 1), 3, 64))
+        width, inner = high - low, np.arange(1, sections)[:, None]
+        steps = np.log((width / low).max(initial=_RESOLUTION) / _RESOLUTION) / np.log(sections)
+        for _ in range(int(np.ceil(steps))):
+            width = width / sections
+            same = (self.values(low + width * inner, t_b) > level) == above
+            low = low + width * np.logical_and.accumulate(same).sum(axis=0)
+        return low + width / 2
+
+    def intervals(self, t_b: Array, rows: Rows, level: float) -> Intervals:
+        above = rows.values > level
+        row, cell = np.nonzero(above[:, 1:] != above[:, :-1])
+        crossings = self._crossings(t_b[row], rows.t_1a[row, cell], rows.t_1a[row, cell + 1], above[row, cell], level)
+        # Each row has an interval that starts at 0, and one more that starts at each crossing.
+        count = len(t_b)
+        owner = np.append(np.arange(count), row)
+        order = np.argsort(owner, kind="stable")
+        owner, low = owner[order], np.append(np.zeros(count), crossings)[order]
+        detects, start = np.append(above[:, 0], ~above[row, cell])[order], np.append(np.zeros(count), cell)[order]
+        last = np.append(owner[1:] != owner[:-1], True)
+        close = ~last & (low > 0) & (np.roll(start, -1) - start <= CLOSE)
+        return Intervals(owner, low, np.where(last, np.inf, np.roll(low, -1)), detects, close)

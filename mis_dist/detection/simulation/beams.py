@@ -1,0 +1,209 @@
+"""The part of a proposal that singles out directions among the snapshots.
+
+Along a unit vector u, a beam, (u' T_a u, u' T_b u) has the law of M = 1. A draw picks a beam, takes that pair from a
+histogram over the plane of (t_1a, t_b), which assumes no shape, and takes all else from H0 given the pair.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from ..._numerics.linalg import adjoint
+from ..._support.streams import normal
+from ..._support.types import Array
+from ...problem.dimensions import Dimensions, share
+from ..marginals import Marginal, marginals
+from .coordinates import Coordinates, empty_factors
+from .mixing import NO_DENSITY, effective_size, fit_shares, log_mixture, responsibilities
+
+_EVEN_CELLS = 40  # cells are an e-fold of probability wide this far into each tail, and grow in proportion beyond
+_REACH = 2.5  # scouts go this many times as deep as the event, to meet a region that lies beside their beam
+_RING = 3.0  # e-folds: most scouts fall in the cells that are about as likely as the event
+_DEEP_SCOUTS = 0.25
+_SCOUT_SHARE = 0.1  # of a fitted histogram
+_BLURS = {0.6: 0.6, 2.0: 0.3}  # widths in cells, and their shares: the second gives the histogram tails
+_BEAM_FLOOR = 0.1  # spread over all beams: a region found on one snapshot suggests its permutations
+_MOST_LEARNT = 12
+_CELLS_A_REGION = 10  # about so many cells share a region's mass, which dilutes a histogram's density
+_SUSPECTS = 0.25  # the share of the draws, the worst covered, in which a new beam is sought
+_WORTHWHILE = 0.02  # of the event's mass, that a new beam must explain
+
+
+def standard_beams(dims: Dimensions) -> Array:
+    """As columns: the snapshots, and the Doppler filters over them."""
+    identity = np.eye(dims.M, dtype=complex)
+    if dims.M == 1:
+        return identity
+    transform = scipy.fft.dct if dims.real else scipy.fft.fft
+    return np.hstack([identity, transform(identity, norm="ortho")])
+
+
+def random_beams(dims: Dimensions, rng: np.random.Generator, count: int) -> Array:
+    beams = normal(rng, dims.real, dims.M, count).astype(complex)
+    return beams / np.linalg.norm(beams, axis=0)
+
+
+def _powers(factor: Array, beams: Array) -> Array:
+    """|factor u|^2, a row a beam."""
+    count, rows, M = factor.shape
+    parts = (factor.reshape(-1, M) @ beams).view(float).reshape(count, rows, beams.shape[1], 2)
+    return np.einsum("nibk,nibk->bn", parts, parts)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A grid over the plane, in log t_1a and, unless J = N, log t_b."""
+
+    laws: list[Marginal]
+    edges: list[Array]
+
+    @classmethod
+    def of(cls, dims: Dimensions, depth: float) -> "Cells":
+        far = np.geomspace(_EVEN_CELLS, 690, 3 * _EVEN_CELLS)[1:]
+        side = np.concatenate([np.arange(1, _EVEN_CELLS + 1), far])
+        side = side[side <= _REACH * depth + 10]
+        laws = marginals(dims)
+        return cls(laws, [np.unique(np.log(law.quantiles(np.concatenate([-side, [0], side])))) for law in laws])
+
+    @cached_property
+    def log_masses(self) -> Array:
+        """Under H0, roughly."""
+        logs = [law.log_density((e[1:] + e[:-1]) / 2) for law, e in zip(self.laws, self.edges, strict=True)]
+        return self._outer(logs) + self.log_areas
+
+    @cached_property
+    def log_areas(self) -> Array:
+        return self._outer([np.log(np.diff(edges)) for edges in self.edges])
+
+    @staticmethod
+    def _outer(logs: list[Array]) -> Array:
+        return logs[0] if len(logs) == 1 else np.add.outer(*logs)
+
+    def locate(self, x: Coordinates, beams: Array) -> tuple[Array, Array]:
+        """For each beam and draw: its cell, and the log density of H0 there, which is huge outside the grid."""
+        t_b = _powers(x.Y, beams)
+        index, density = np.zeros(t_b.shape, int), np.zeros(t_b.shape)
+        for law, edges, t in zip(self.laws, self.edges, (_powers(x.V, beams) / (1 + t_b), t_b), strict=False):
+            log = np.log(t.clip(1e-300))
+            index = index * (len(edges) - 1) + np.searchsorted(edges[1:-1], log)
+            density += np.where((log < edges[0]) | (log > edges[-1]), -NO_DENSITY / 2, law.log_density(log))
+        return index, density
+
+    def draw(self, rng: np.random.Generator, histogram: Array, count: int) -> Array:
+        cells = np.unravel_index(rng.choice(histogram.size, count, p=histogram.ravel()), histogram.shape)
+        planes = np.ones((count, 2))
+        for column, edges, cell in zip(planes.T, self.edges, cells, strict=False):
+            column[:] = np.exp(edges[cell] + np.diff(edges)[cell] * rng.random(count))
+        return planes
+
+    def scouts(self, depth: float) -> Array:
+        surprise = -self.log_masses
+        ring = 1 / np.cosh(((surprise - depth - _RING / 2) / _RING).clip(-50, 50)) ** 2
+        deep = 1 / (1 + (surprise / (_REACH * depth)) ** 12) / (1 + np.abs(surprise))
+        return (1 - _DEEP_SCOUTS) * ring / ring.sum() + _DEEP_SCOUTS * deep / deep.sum()
+
+
+@dataclass(frozen=True)
+class Bank:
+    dims: Dimensions
+    cells: Cells
+    scouts: Array
+    histogram: Array
+    beams: Array  # columns; those from ``fixed`` on were learnt from an event
+    fixed: int
+    shares: Array
+
+    @classmethod
+    def exploring(cls, dims: Dimensions, depth: float, more: Array) -> "Bank":
+        cells, standard = Cells.of(dims, depth), standard_beams(dims)
+        scouts, beams = cells.scouts(depth), np.hstack([standard, more])
+        return cls(dims, cells, scouts, scouts, beams, standard.shape[1], np.full(beams.shape[1], 1 / beams.shape[1]))
+
+    @property
+    def learnt(self) -> Array:
+        """Those that have earned more than the least share."""
+        return self.beams[:, self.fixed :][:, self.shares[self.fixed :] > 2 * _BEAM_FLOOR / len(self.shares)]
+
+    def _log_ratios(self, index: Array, null: Array) -> Array:
+        return (np.log(self.histogram) - self.cells.log_areas).ravel()[index] - null
+
+    def log_ratio(self, x: Coordinates) -> Array:
+        return log_mixture(self.shares, self._log_ratios(*self.cells.locate(x, self.beams)))
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        from ..._kernels.proposal import colour, draw_along_first, turn
+
+        dims, (V, Y) = self.dims, empty_factors(self.dims, count)
+        draw_along_first(rng, share(dims), dims.r, dims.q, dims.nu, self.cells.draw(rng, self.histogram, count), V, Y)
+        colour(V, Y)
+        rows = np.ascontiguousarray(adjoint(self.beams)[rng.choice(len(self.shares), count, p=self.shares)])
+        turn(V, rows)
+        turn(Y, rows)
+        return V, Y
+
+    def refitted(self, x: Coordinates, masses: Array) -> "Bank":
+        """One step of EM."""
+        if masses.sum() < 1e-6:
+            return self
+        masses, beams = masses / masses.sum(), self.beams.copy()
+        index, null = self.cells.locate(x, beams)
+        owned = masses * responsibilities(self.shares, self._log_ratios(index, null))
+        for b in range(self.fixed, len(owned)):
+            if owned[b].sum() > _WORTHWHILE and effective_size(owned[b]) > 2:
+                options = np.column_stack([beams[:, b], _extreme_directions(x, owned[b])])
+                beams[:, b] = options[
+                    :, np.argmax(self._log_ratios(*self.cells.locate(x, options)).clip(-1e6) @ owned[b])
+                ]
+                index[b], null[b] = (part[0] for part in self.cells.locate(x, beams[:, [b]]))
+        counts = np.bincount(index.ravel(), owned.ravel(), self.scouts.size).reshape(self.scouts.shape)
+        histogram = _SCOUT_SHARE * self.scouts
+        for width, part in _BLURS.items():
+            histogram = histogram + part * scipy.ndimage.gaussian_filter(counts, width)
+        bank = replace(self, histogram=histogram / histogram.sum(), beams=beams)
+        floors = np.full(len(owned), _BEAM_FLOOR / len(owned))
+        return replace(bank, shares=fit_shares(floors, bank._log_ratios(index, null), masses))
+
+    def with_new_beam(self, x: Coordinates, masses: Array, log_ratio: Array, log_weights: Array) -> "Bank | None":
+        """With a beam along which the worst covered draws are rarer than the proposal, ``log_ratio``, allows for."""
+        if self.dims.M == 1 or self.beams.shape[1] >= self.fixed + _MOST_LEARNT:
+            return None
+
+        def gains(beams: Array) -> Array:
+            index, null = self.cells.locate(x, beams)
+            return -(null + self.cells.log_areas.ravel()[index]) - np.log(_CELLS_A_REGION) - log_ratio
+
+        suspects = _top(log_weights, masses, _SUSPECTS)
+        beams = _extreme_directions(x, suspects)
+        for _ in range(3):  # each is drawn towards the draws that it explains best
+            for k, gain in enumerate(gains(beams)):
+                beams[:, k] = _extreme_directions(x, _top(gain, suspects, 0.5), k)[:, 0]
+        explained = (gains(beams) > 1) @ masses
+        if explained.max() < _WORTHWHILE:
+            return None
+        shares = np.append(self.shares, 1) / 2
+        return replace(self, beams=np.column_stack([self.beams, beams[:, explained.argmax()]]), shares=shares)
+
+
+def _top(scores: Array, masses: Array, part: float) -> Array:
+    """The masses of the draws with the highest scores, that make up that part of the whole; the others' are 0."""
+    order = np.argsort(-scores)
+    kept = np.zeros(len(masses))
+    chosen = order[: np.searchsorted(np.cumsum(masses[order]), part * masses.sum()) + 1]
+    kept[chosen] = masses[chosen]
+    return kept
+
+
+def _extreme_directions(x: Coordinates, masses: Array, only: int | None = None) -> Array:
+    """The beams along which T_a is least and greatest on average, then those for T_b."""
+    chosen, columns = masses > 1e-3 * masses.max(), []
+    factors = [x.V, x.Y] if x.Y.shape[1] else [x.V]
+    for factor in factors if only is None else [factors[only // 2]]:
+        rows = factor[chosen]
+        rows = rows * np.sqrt(masses[chosen] / (np.abs(rows) ** 2).sum(axis=(1, 2)).clip(1e-300))[:, None, None]
+        rows = rows.reshape(-1, rows.shape[-1])
+        mean = adjoint(rows) @ rows
+        columns.append(np.linalg.eigh(mean if mean.imag.any() else mean.real)[1][:, [0, -1]])
+    both = np.hstack(columns).astype(complex)
+    return both if only is None else both[:, [only % 2]]

@@ -1,0 +1,165 @@
+"""The part of a proposal that no rotation of the snapshots changes: a law for the roots of T_1a, and one for T_b."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array
+from ...problem.dimensions import Dimensions, share
+from .coordinates import Coordinates, RootSums, empty_factors
+from .mixing import effective_size, fit_shares, log_mixture, responsibilities
+from .tilts import Radii, Roots, Spacings, Spike
+
+# The least share of each kind of component. H0 bounds the weights; the rest keep every guess alive.
+_NULL_FLOOR = 0.05
+_SCOUT_FLOOR = 0.015
+_FIT_FLOOR = 0.02
+_WIDE_FLOOR = 0.05
+_EXPLORING_NULL = 0.4  # before any fit: a scout on one matrix is mostly wanted with the other left alone
+_FEWEST = 8  # effective draws that a fit needs
+_KIN = 0.01  # each fit also sees this share of the others' draws, so that one which starts badly can recover
+
+
+class Component(NamedTuple):
+    law: Roots | Spike | Spacings | Radii
+    floor: float
+
+
+def _root_scouts(null: Roots, depth: float) -> list[Roots | Spike]:
+    """Wide laws that reach ``depth`` e-folds into each tail: one root large, all large, all small, one small."""
+    entries = null.share * null.m * (null.low + null.m - 1)
+    others = replace(null, m=null.m - 1, high=null.high + 1)
+    stretch = 1 + depth / entries + np.sqrt(2 * depth / entries)
+    return [
+        Spike(others, 1, null.share * null.high / depth),
+        null.scaled(1, 1 / stretch),
+        null.scaled(1, min(stretch * np.exp(depth / entries), 1e12 / null.high)),
+        null.scaled(1 / (1 + depth / 2), 1),
+    ]
+
+
+@dataclass(frozen=True)
+class Side:
+    """A mixture of laws for the roots of one matrix. For T_b it also has laws for its pivots."""
+
+    null: Roots
+    null_radii: Radii | None
+    scouts: list[Component]
+    fits: list[Component]
+    shares: Array
+
+    @classmethod
+    def exploring(cls, null: Roots, null_radii: Radii | None, depth: float) -> "Side":
+        laws: list[Any] = _root_scouts(null, depth)
+        if null_radii is not None:
+            reach = 1 + depth / (null.share * null_radii.low[0])
+            laws += [null_radii.with_first(1, 1 / reach), null_radii.with_first(1 / reach, 1)]
+        scouts = [Component(null, _NULL_FLOOR), *(Component(law, _SCOUT_FLOOR) for law in laws)]
+        shares = np.append(_EXPLORING_NULL, np.full(len(laws), (1 - _EXPLORING_NULL) / len(laws)))
+        return cls(null, null_radii, scouts, [], shares)
+
+    @property
+    def laws(self) -> list[Any]:
+        return [component.law for component in self.scouts + self.fits]
+
+    def _own(self, x: Coordinates) -> tuple[Array, RootSums]:
+        if self.null_radii is None:
+            return x.roots, RootSums(*x.root_sums.T)
+        return x.ancillary_roots, RootSums(*x.ancillary_sums.T)
+
+    def log_ratios(self, x: Coordinates) -> Array:
+        (roots, sums), log_radii = self._own(x), _log_radii(x)
+        null, rows = self.null.log_density(sums), []
+        for law in self.laws:
+            if isinstance(law, Radii) and self.null_radii is not None:
+                rows.append(law.log_ratio(self.null_radii, x.pivots, log_radii))
+            elif isinstance(law, Spacings):
+                rows.append(law.log_density(roots, sums) - null)
+            else:
+                rows.append(law.log_density(sums) - null)
+        return np.array(rows)
+
+    def refitted(self, x: Coordinates, masses: Array) -> "Side":
+        """One step of EM: each family is fitted to the draws that its members explain."""
+        (roots, sums), owners = self._own(x), responsibilities(self.shares, self.log_ratios(x))
+
+        def explained(*families: type) -> Array:
+            members = [i for i, law in enumerate(self.laws) if i and isinstance(law, families)]
+            own = masses * (owners[members].sum(axis=0) + _KIN)
+            return own / own.sum() if effective_size(own) >= _FEWEST else masses
+
+        bulk = explained(Roots, Spacings)
+        laws: list[Any] = [
+            self.null.fitted(bulk @ sums.log, bulk @ sums.log1p),
+            Spike.fit(self.null, sums, explained(Spike)),
+        ]
+        if self.null_radii is not None:
+            laws.append(self.null_radii.fitted(x.pivots, _log_radii(x), explained(Radii)))
+        fits = [Component(law, _FIT_FLOOR) for law in laws] + [Component(law.widened(), _WIDE_FLOOR) for law in laws]
+        fits.append(Component(self.null.with_tail(bulk @ sums.log1p), _WIDE_FLOOR))
+        if self.null.m > 1:
+            fits.append(Component(Spacings.fit(roots, bulk, self.null.share), _FIT_FLOOR))
+        side = replace(self, fits=fits)
+        floors = np.array([component.floor for component in side.scouts + fits])
+        return replace(side, shares=fit_shares(floors, side.log_ratios(x), masses))
+
+
+def _log_radii(x: Coordinates) -> Array:
+    met = x.pivots[:, :-1]
+    return met + np.log(-np.expm1(-met))
+
+
+def _spread(rng: np.random.Generator, half: float, roots: Array, out: Array) -> None:
+    """A factor with those roots, and uniformly distributed eigenvectors."""
+    from ..._kernels.proposal import rotate
+
+    index = np.arange(roots.shape[1])
+    out[:, index, index] = np.sqrt(roots)
+    rotate(rng, half, out, np.empty((len(out), 0, out.shape[2]), complex))
+
+
+@dataclass(frozen=True)
+class Invariant:
+    dims: Dimensions
+    sides: list[Side]  # T_1a, then T_b unless J = N
+
+    @classmethod
+    def exploring(cls, dims: Dimensions, depth: float) -> "Invariant":
+        half, M = share(dims), dims.M
+        m = min(dims.r, M)
+        sides = [Side.exploring(Roots(m, abs(dims.r - M) + 1, dims.nu - dims.r + 1, half), None, depth)]
+        if dims.q:
+            radii = Radii(m, np.full(M, float(dims.q)), dims.nu + 1 + np.arange(float(M)), half)
+            sides.append(Side.exploring(Roots(min(dims.q, M), abs(dims.q - M) + 1, dims.nu + 1, half), radii, depth))
+        return cls(dims, sides)
+
+    def log_ratio(self, x: Coordinates) -> Array:
+        return np.sum([log_mixture(side.shares, side.log_ratios(x)) for side in self.sides], axis=0)
+
+    def refitted(self, x: Coordinates, masses: Array) -> "Invariant":
+        if effective_size(masses) < _FEWEST:
+            return self
+        return replace(self, sides=[side.refitted(x, masses / masses.sum()) for side in self.sides])
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        from ..._kernels.proposal import assemble, colour, rotate
+
+        dims, half, first = self.dims, share(self.dims), self.sides[0]
+        counts = rng.multinomial(count, first.shares)
+        roots = rng.permutation(np.concatenate([law.draw(rng, n) for law, n in zip(first.laws, counts, strict=True)]))
+        V, Y = empty_factors(dims, count)
+        if not dims.q:
+            _spread(rng, half, roots, V)
+            return V, Y
+        ends = np.cumsum(rng.multinomial(count, self.sides[1].shares))
+        for law, start, end in zip(self.sides[1].laws, [0, *ends], ends, strict=False):
+            part, drawn = slice(start, end), law.draw(rng, end - start)
+            if isinstance(law, Radii):
+                assemble(rng, half, dims.q, roots[part], drawn, V[part], Y[part])
+                rotate(rng, half, V[part], Y[part])
+            else:
+                _spread(rng, half, roots[part], V[part])
+                _spread(rng, half, drawn, Y[part])
+                colour(V[part], Y[part])
+        return V, Y

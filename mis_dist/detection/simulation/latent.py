@@ -1,0 +1,119 @@
+"""The MIS as a function of independent standard normals, on which a Markov chain can move freely."""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from ..._numerics.linalg import adjoint, triangular_factor
+from ..._support.checks import SMALLEST_PIVOT
+from ..._support.types import Array
+from ...distributions.departure import Departure
+from ...problem.dimensions import share
+from ...problem.sample import MIS, unchecked_mis
+from .coordinates import Coordinates
+
+REACH = 18.0  # standard deviations: a tail of 1e-72
+_SCORES = np.linspace(-REACH, REACH, 2305)  # linear between these, a log quantile is right to 3e-5
+_REAL, _IMAGINARY, _PIVOT = range(3)
+
+
+@lru_cache(256)
+def _log_gamma_quantiles(shape: float) -> Array:
+    """At the normal scores. A spline through every eighth spares most calls of a slow function."""
+    scores = _SCORES[::8]
+    tail = scipy.special.ndtr(-np.abs(scores))
+    values = np.concatenate(
+        [scipy.special.gammaincinv(shape, tail[scores < 0]), scipy.special.gammainccinv(shape, tail[scores >= 0])]
+    )
+    return scipy.interpolate.CubicSpline(scores, np.log(values.clip(SMALLEST_PIVOT)))(_SCORES)
+
+
+def _gammas(tables: Array, scores: Array) -> Array:
+    """``tables`` has a row for each column of ``scores``."""
+    position = (scores.clip(-REACH, REACH - 1e-9) + REACH) / (_SCORES[1] - _SCORES[0])
+    index = position.astype(int)
+    flat = index + len(_SCORES) * np.arange(len(tables))
+    low, high = tables.ravel()[flat], tables.ravel()[flat + 1]
+    return np.exp(low + (position - index) * (high - low))
+
+
+class Latent:
+    """The normals are the entries of the four factors of a draw, then a target's amplitudes and their phases."""
+
+    def __init__(self, law: Departure) -> None:
+        self.law, self.half = law, share(law.dims)
+        # Dense numerators treat all snapshots alike, which helps a chain. Tall ones would cost too much.
+        self.blocks = law.blocks(dense_up_to=2 * law.dims.M)
+        places, shapes = [], []
+        for block, (dense, rows, columns, df) in enumerate(self.blocks):
+            for i in range(rows):
+                if i >= dense:
+                    places.append((block, i, i - dense, _PIVOT))
+                    shapes.append(self.half * (df - i + dense))
+                parts = (_REAL,) if law.dims.real else (_REAL, _IMAGINARY)
+                places += [(block, i, j, part) for j in range(max(i - dense + 1, 0), columns) for part in parts]
+        self.places = np.array(places)
+        self.pivots = np.flatnonzero(self.places[:, 3] == _PIVOT)
+        self.tables = np.array([_log_gamma_quantiles(shape) for shape in shapes])
+        self.size = len(places) + 2 * law.fading[0]
+        starts = np.searchsorted(self.places[:, 0], np.arange(5))
+        # Runs of normals that a chain can move on their own: each factor's, with the amplitudes last.
+        self.groups = [slice(a, b) for a, b in zip(starts, [*starts[1:], self.size], strict=True) if a < b]
+        self.sides = [side for side in (slice(0, starts[2]), slice(starts[2], self.size)) if side.stop > side.start]
+
+    def amplitudes(self, z: Array) -> Array:
+        count, shape = self.law.fading
+        if not count:
+            return np.zeros((0, self.law.dims.M), complex)
+        powers = _gammas(np.tile(_log_gamma_quantiles(shape), (count, 1)), z[:, -2 * count : -count]) / shape
+        drawn = np.sqrt(powers) * np.exp(2j * np.pi * scipy.special.ndtr(z[:, -count:]))
+        return np.broadcast_to(drawn, (len(z), self.law.dims.M))
+
+    def sample(self, z: Array) -> MIS:
+        from ..._kernels.sampling import mis_of_entries
+
+        entries = z[:, : len(self.places)] * np.sqrt(0.5 / self.half)
+        entries[:, self.pivots] = np.sqrt(_gammas(self.tables, z[:, self.pivots]) / self.half)
+        T_a, T_b = self.law.empty(len(z))
+        mis_of_entries(entries, self.places, self.blocks, *self.law.kernel_arguments(self.amplitudes(z), T_a, T_b))
+        return unchecked_mis(T_a, T_b)
+
+    def near(self, x: Coordinates, rng: np.random.Generator) -> Array:
+        """Normals that give these draws where there is no signal, and draws like them otherwise."""
+        M = self.law.dims.M
+        shifted = triangular_factor(np.concatenate([np.broadcast_to(np.eye(M), (len(x), M, M)), x.Y], axis=1))
+        shifted = _positive(shifted)
+        matrices = [*self._split(x.Y, 0), *self._split(adjoint(np.linalg.solve(adjoint(shifted), adjoint(x.V))), 2)]
+        z = rng.standard_normal((len(x), self.size))
+        for column, (block, i, j, part) in enumerate(self.places):
+            entry = matrices[block][:, i, j]
+            z[:, column] = (entry.imag if part == _IMAGINARY else entry.real) / np.sqrt(0.5 / self.half)
+        for column, table in zip(self.pivots, self.tables, strict=True):
+            z[:, column] = np.interp(np.log((z[:, column] ** 2 / 2).clip(SMALLEST_PIVOT)), table, _SCORES)
+        return z
+
+    def _split(self, factor: Array, block: int) -> tuple[Array, Array]:
+        """A likely numerator E and denominator B, for which (B')^-1 E has the Gram matrix of ``factor``."""
+        (dense, rows, M, _), df = self.blocks[block], self.blocks[block + 1, 3]
+        count, rank = factor.shape[:2]
+        if not rows:
+            return factor, factor
+        _, values, right = np.linalg.svd(factor if factor.imag.any() else factor.real, full_matrices=False)
+        values = np.pad(values, [(0, 0), (0, rows - rank)])
+        pivots = np.sqrt((df + M) / (1 + values**2))
+        E = np.zeros((count, rows, M), complex)
+        E[:, :rank] = (pivots * values)[:, :rank, None] * right
+        if dense == rows:
+            return E, pivots[:, :, None] * np.eye(rows)
+        # Turned so that its rows under the dense ones are triangular.
+        Q, R = np.linalg.qr(E, mode="complete")
+        signs = np.ones((count, rows))
+        signs[:, :rank] = np.copysign(1, np.einsum("nii->ni", R[:, :rank, :rank]).real)
+        Q = np.roll(Q * signs[:, None, :], dense, axis=2)
+        return adjoint(Q) @ E, _positive(triangular_factor(pivots[:, :, None] * Q))
+
+
+def _positive(R: Array) -> Array:
+    """A triangular factor with its rows turned so that its diagonal is positive."""
+    return R * np.copysign(1, np.einsum("nii->ni", R).real)[:, :, None]

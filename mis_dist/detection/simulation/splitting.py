@@ -1,0 +1,133 @@
+"""Multilevel splitting: particles follow the detector's own level sets into its tail, whatever their shape."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array
+from ..output import refuse_nan
+from ..registry import Detector
+from .evaluation import values_or_nan
+from .latent import Latent
+
+_KEPT = 0.2  # the share of particles that pass to the next level, which minimises the variance for the work
+_MOVES = 9  # a level: with fewer, the copies of one particle stay alike and regions die out
+_ACCEPTANCE = 0.3  # what the step sizes are tuned to
+_STEP_OCTAVES = -1.5, 1.0  # each particle's step is random in this range, as regions differ in width
+_PATIENCE = 3  # rounds of moves on a plateau, before the climb is given up
+_TOLERATED_NAN = 0.05  # of the moves; a move can overshoot far past the probability sought
+_REMEMBERED = 5  # levels: a factor of 3,000 in probability, by which a goal can come back
+_SETTLING_SWEEPS = 24  # over all factors, which brings a scout from the far tail to the likely part of its region
+
+
+def particle_count(M: int) -> int:
+    """Enough to show a region that holds 1% of the event; fewer where each costs M^3."""
+    return 2000 if M <= 12 else 1000
+
+
+class Stage(NamedTuple):
+    """Draws given that the statistic exceeds ``level``, which has that probability. None is no condition."""
+
+    level: float | None
+    probability: float
+    z: Array
+    values: Array
+
+
+def _move(
+    detector: Detector, latent: Latent, stage: Stage, part: slice, steps: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """One Crank-Nicolson move of some normals, in place. It keeps their law, so only the level can refuse it."""
+    z = stage.z.copy()
+    steps = steps.clip(max=1)
+    z[:, part] *= np.sqrt(1 - steps**2)
+    z[:, part] += steps * rng.standard_normal(z[:, part].shape)
+    values = values_or_nan(detector, latent.sample(z))
+    accepted = ~np.isnan(values) if stage.level is None else values > stage.level
+    stage.z[accepted, part], stage.values[accepted] = z[accepted, part], values[accepted]
+    return accepted, values
+
+
+def settled(detector: Detector, latent: Latent, z: Array, level: float, rng: np.random.Generator) -> Stage:
+    """Chains from those starts that lie in the event, each run on its own, so that no region crowds out another."""
+    values = values_or_nan(detector, latent.sample(z))
+    stage = Stage(level, np.nan, z[values > level], values[values > level])
+    steps = np.full((len(latent.groups), len(stage.z), 1), 0.3)
+    for _ in range(_SETTLING_SWEEPS if len(stage.z) else 0):
+        for part, step in zip(latent.groups, steps, strict=True):
+            accepted, _ = _move(detector, latent, stage, part, step, rng)
+            step[:, 0] = (step[:, 0] * np.where(accepted, 1.6, 0.7)).clip(max=1)
+    return stage
+
+
+class Splitting:
+    def __init__(self, detector: Detector, latent: Latent, rng: np.random.Generator) -> None:
+        self.detector, self.latent, self.rng = detector, latent, rng
+        z = rng.standard_normal((particle_count(detector.dims.M), latent.size))
+        values = values_or_nan(detector, latent.sample(z))
+        refuse_nan(detector.name, np.isnan(values))
+        self.stages = deque([Stage(None, 1.0, z, values)], _REMEMBERED)
+        self.parts = [slice(None), *latent.sides] if len(latent.sides) > 1 else [slice(None)]
+        self.scales, self.evaluations, self.stalled = np.full(len(self.parts), 0.7), len(z), False
+
+    def _mixed(self, stage: Stage) -> Stage:
+        spread = stage.z.std(axis=0).clip(1e-12, 1)
+        for move in range(_MOVES):
+            kind = move % len(self.parts)
+            part, sizes = self.parts[kind], 2 ** self.rng.uniform(*_STEP_OCTAVES, (len(stage.z), 1))
+            accepted, values = _move(
+                self.detector, self.latent, stage, part, self.scales[kind] * sizes * spread[part], self.rng
+            )
+            if np.isnan(values).mean() > _TOLERATED_NAN:
+                refuse_nan(self.detector.name, np.isnan(values))
+            self.scales[kind] = min(self.scales[kind] * np.exp(2 * (accepted.mean() - _ACCEPTANCE)), 3)
+            self.evaluations += len(values)
+        return stage
+
+    def _above(self, stage: Stage, level: float) -> Stage:
+        passed = np.flatnonzero(stage.values > level)
+        copies = np.resize(self.rng.permutation(passed), len(stage.z))
+        probability = stage.probability * len(passed) / len(stage.z)
+        return self._mixed(Stage(level, probability, stage.z[copies], stage.values[copies]))
+
+    def _next_level(self) -> float | None:
+        """None on a plateau that no move leaves."""
+        stage = self.stages[-1]
+        for _ in range(0 if self.stalled else _PATIENCE):
+            ordered = np.sort(stage.values)
+            if len(below := ordered[ordered < ordered[-1]]):
+                return float(min(ordered[int((1 - _KEPT) * len(ordered))], below[-1]))
+            self._mixed(stage)
+        self.stalled = True
+        return None
+
+    def climb(self, level: float, least: float) -> Iterator[tuple[Stage, float]]:
+        """Towards ``level``, until the probability is under ``least``. Yields each stage left, and the next level."""
+        while self.stages[-1].probability >= least and (following := self._next_level()) is not None:
+            if following > level:
+                return
+            yield self.stages[-1], following
+            self.stages.append(self._above(self.stages[-1], following))
+
+    def _reach(self, level: float, least: float) -> None:
+        deque(self.climb(level, least), maxlen=0)
+
+    def level_for(self, probability: float) -> float:
+        """About the level for that probability; just under the top where the statistic goes no higher."""
+        self._reach(np.inf, probability / _KEPT)
+        stage = next((s for s in reversed(self.stages) if s.probability >= probability), self.stages[0])
+        ordered = np.sort(stage.values)[::-1]
+        level = ordered[min(int(probability / stage.probability * len(ordered)), len(ordered) - 1)]
+        if level == ordered[0] and stage.level is not None:
+            return float(np.nextafter(level, -np.inf))
+        return float(level)
+
+    def particles(self, level: float, least: float) -> Stage | None:
+        """Fresh draws of the event. None where the climb stalls first, or falls under the probability ``least``."""
+        self._reach(level, least)
+        below = [stage for stage in self.stages if stage.level is None or stage.level <= level]
+        if not below:  # it has climbed past that level, and forgotten it
+            return Splitting(self.detector, self.latent, self.rng).particles(level, least)
+        return self._above(below[-1], level) if (below[-1].values > level).any() else None

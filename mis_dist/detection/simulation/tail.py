@@ -1,0 +1,158 @@
+"""Thresholds and tail probabilities by simulation."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..._support.types import Array
+from ..._support.warn import warn
+from ...distributions.departure import Departure
+from ..estimate import Estimate
+from ..registry import Detector
+from .audit import Planner
+from .options import PLAIN, WEIGHTED, Options, warn_of_budget, warn_of_weights
+from .run import Run, plain_edges, plain_pilot, plain_run, weighted_run
+from .search import DEEPEST, Goal
+from .survival import Survival
+
+LARGEST_M = 64  # a search holds an M x M matrix for each of its draws
+COMMON = 0.05  # above this probability, plain draws are the cheaper
+SPAN = 100.0  # one proposal serves probabilities that differ by this factor
+_SAME = 3.0  # and needs no second audit for those that differ by less
+_MOST_LEVELS = 4096  # that become bin edges; more are interpolated
+
+
+def quantile_precision(p: Array | float, survival: Survival) -> float:
+    return float(survival.relative_error(np.asarray(p)).max())
+
+
+def _probability_error(x: Array, patient: bool, survival: Survival) -> float:
+    p = survival.sf(x)
+    if patient and not p.all():
+        return np.inf
+    return float((survival.error(x)[p > 0] / p[p > 0]).max(initial=0))
+
+
+class Tail:
+    """Runs for ever deeper parts of one detector's upper tail under one law."""
+
+    def __init__(self, detector: Detector, law: Departure, options: Options) -> None:
+        if law.dims.M > LARGEST_M:
+            raise ValueError(
+                f"M={law.dims.M} is past the limit of {LARGEST_M} for a simulated tail; use a detector with an "
+                "exact law, such as roy, or glr up to r M = 16,384"
+            )
+        self.detector, self.law = detector.at_noise(law)
+        self.options, self._runs = options, 0
+
+    @cached_property
+    def planner(self) -> Planner:
+        return Planner(self.detector, self.law, self.options)
+
+    def is_plain(self, probability: float) -> bool:
+        return self.options.method == PLAIN or (self.options.method is None and probability > COMMON)
+
+    def _next(self, options: Options | None = None) -> Options:
+        self._runs += 1
+        return (options or self.options).child(self._runs)
+
+    def _plain_pilot(self, probability: float, options: Options) -> Array:
+        pilot = plain_pilot(self.detector, self.law, probability, options)
+        if pilot[0] == pilot[-1]:  # the planner refuses a detector that is constant far out as well
+            self.planner.plan([Goal(probability=COMMON)], options)
+        return pilot
+
+    def quantiles(self, p: Array, plain: bool, options: Options | None = None) -> Run:
+        """A run that meets rtol at those falling probabilities."""
+        options, error = self._next(options), partial(quantile_precision, p)
+        if plain:
+            return plain_run(self.detector, self.law, plain_edges(self._plain_pilot(p[-1], options)), error, options)
+        ends = [p[0], p[-1]] if p[0] > _SAME * p[-1] else [p[-1]]
+        plan, pilot = self.planner.plan([Goal(probability=end) for end in ends], options)
+        return weighted_run(self.detector, self.law, plan, pilot.edges(), error, options)
+
+    def probabilities(self, x: Array) -> tuple[Run, int]:
+        """A run that meets rtol at the first of those rising levels, and at how many of them it does."""
+        options = self._next()
+        pilot = self._plain_pilot(COMMON, options)
+        rough = 1 - np.searchsorted(pilot, x, side="right") / len(pilot)
+        if self.is_plain(rough[0]):
+            x = x[[self.is_plain(p) for p in rough]]
+            edges = np.union1d(plain_edges(pilot), x[:_MOST_LEVELS])
+            return plain_run(self.detector, self.law, edges, partial(_probability_error, x, True), options), len(x)
+        plan, weighted = self.planner.plan([Goal(x[0])], options)
+        rough = weighted.sf(x)
+        x = x[: max(1, int(((rough >= rough[0] / SPAN) & (rough > 0)).sum()))]
+        if rough[0] > _SAME * rough[len(x) - 1]:
+            plan, weighted = self.planner.plan([Goal(x[0]), Goal(x[-1])], options)
+        edges = np.union1d(weighted.edges(), x[:_MOST_LEVELS])
+        error = partial(_probability_error, x, bool(rough[0] > 0))
+        return weighted_run(self.detector, self.law, plan, edges, error, options), len(x)
+
+
+def require_reachable(pfa: float) -> None:
+    if pfa < DEEPEST:
+        raise ValueError(f"pfa={pfa:g} is past the limit of {DEEPEST:g} for simulation; use a larger pfa")
+
+
+def require_hits(survival: Survival, pfa: Array) -> None:
+    if (survival.relative_error(pfa) > 0.5).any():
+        remedy = "raise max_draws" if survival.weighted else f"raise max_draws, or use method={WEIGHTED!r}"
+        raise ValueError(f"{survival.draws:,} draws gave too few hits for a threshold at pfa={pfa.min():g}; {remedy}")
+
+
+def _combined(rows: Array, runs: list[Run], position: Array, options: Options) -> Estimate:
+    """An Estimate from the rows (value, stderr, ess) and the run behind each column, with its warnings."""
+    worst = max(runs, key=lambda run: run.error, default=None)
+    if worst is not None and worst.error < np.inf:
+        warn_of_budget(worst.error, options.rtol, worst.survival.draws)
+    k = np.array([run.pareto_k for run in runs])
+    warn_of_weights(k.max(initial=-np.inf))
+    weighted = any(run.survival.weighted for run in runs)
+    value, stderr, ess = rows[:, position]
+    draws = np.array([run.survival.draws for run in runs], int)[position]
+    return Estimate(value, stderr, WEIGHTED if weighted else PLAIN, draws, ess, k[position] if weighted else None)
+
+
+def simulated_threshold(detector: Detector, pfa: Array, options: Options) -> Estimate:
+    require_reachable(pfa.min(initial=1))
+    negated, position = np.unique(-pfa, return_inverse=True)
+    wanted, tail, runs = -negated, Tail(detector, Departure.none(detector.dims), options), list[Run]()
+    rows, achieved = np.empty((3, len(wanted))), np.empty(len(wanted))
+    while len(runs) < len(wanted):
+        left = wanted[len(runs) :]
+        plain = tail.is_plain(left[0])
+        p = left[[tail.is_plain(p) for p in left]] if plain else left[left >= left[0] / SPAN]
+        run, group = tail.quantiles(p, plain), slice(len(runs), len(runs) + len(p))
+        require_hits(run.survival, p)
+        x = run.survival.isf(p)
+        rows[:, group] = x, run.survival.quantile_error(p), run.survival.ess(x)
+        achieved[group] = run.survival.sf(x)
+        runs += [run] * len(p)
+    warn_of_ties(wanted, rows[0], achieved)
+    return _combined(rows, runs, position.reshape(pfa.shape), options)
+
+
+def warn_of_ties(pfa: Array, threshold: Array, achieved: Array, tolerance: float = 0.02) -> None:
+    if (tied := achieved < (1 - tolerance) * pfa).any():
+        warn(
+            f"the detector has ties at {threshold[tied][0]:g}, so no threshold gives pfa={pfa[tied][0]:g}; "
+            f"statistic > {threshold[tied][0]:g} gives {achieved[tied][0]:.3g}"
+        )
+
+
+def simulated_probability(detector: Detector, law: Departure, threshold: Array, options: Options) -> Estimate:
+    levels, position = np.unique(threshold, return_inverse=True)
+    tail, runs, rows = Tail(detector, law, options), list[Run](), np.empty((3, len(levels)))
+    while len(runs) < len(levels):
+        run, count = tail.probabilities(levels[len(runs) :])
+        group = slice(len(runs), len(runs) + count)
+        x = levels[group]
+        rows[:, group] = run.survival.sf(x), run.survival.error(x), run.survival.ess(x)
+        runs += [run] * count
+    if (unseen := rows[0] == 0).any():
+        warn(
+            f"no draw exceeded the threshold {levels[unseen][0]:g}, so the probability is given as 0, with the "
+            f"rough upper bound {rows[1, unseen][0]:.2g} as its stderr"
+        )
+    return _combined(rows, runs, position.reshape(threshold.shape), options)

@@ -1,0 +1,201 @@
+"""Families of laws for a set of roots and for the pivots of I + T_b, and their fits to weighted draws.
+
+Parameters count as for complex data; ``share`` halves them for real data. Masses add up to 1. Log densities of
+roots leave out the Vandermonde determinant that the law under H0 has.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from ..._support.types import Array
+from ...distributions.matrix_f import log_root_constant
+from .coordinates import RootSums
+from .mixing import effective_size
+
+SMALLEST_SHAPE = 0.02  # a gamma of a smaller shape underflows too often
+_LARGEST_SHAPE = 1e12  # past this, lgamma has too few digits for a density
+_STUDENT_DF = 6  # beside one a root: tails heavy enough for an exponential gap, at little cost in the bulk
+WIDER = 2  # a fit is narrower than the event that it was fitted to, so copies this much wider stand beside it
+
+
+@dataclass(frozen=True)
+class Roots:
+    """The m roots of a matrix F, largest first. ``low`` shapes them near 0, and ``high`` is their tail index."""
+
+    m: int
+    low: float
+    high: float
+    share: float
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        from ..._kernels.proposal import draw_roots
+
+        roots = draw_roots(rng, self.share, count, self.m, float(self.low), float(self.high))
+        return np.sort(roots, axis=1)[:, ::-1]
+
+    def log_kernel(self, log: Array, log1p: Array) -> Array:
+        powers = (self.share * self.low - 1) * log - self.share * (self.low + self.high + 2 * self.m - 2) * log1p
+        return powers + log_root_constant(self.m, self.low, self.high, self.share)
+
+    def log_density(self, sums: RootSums) -> Array:
+        return self.log_kernel(sums.log, sums.log1p)
+
+    def scaled(self, low: float, high: float) -> "Roots":
+        least = SMALLEST_SHAPE / self.share
+        return replace(self, low=max(low * self.low, least), high=max(high * self.high, least))
+
+    def widened(self) -> "Roots":
+        return self.scaled(1 / WIDER, 1 / WIDER)
+
+    def _digamma(self, order: int, shapes: Array) -> Array:
+        grid = self.share * (np.append(shapes, shapes.sum() + self.m - 1)[:, None] + np.arange(self.m))
+        return (self.share * scipy.special.zeta(2, grid) if order else scipy.special.digamma(grid)).sum(axis=1)
+
+    def with_tail(self, log1p: float) -> "Roots":
+        """Only the tail index is fitted to the mean sum, which is the best tilt for a determinant."""
+        high = self.high
+        for _ in range(20):
+            _, own, both = self._digamma(0, np.array([self.low, high]))
+            high = min(max(high * (both - own) / log1p, SMALLEST_SHAPE / self.share), _LARGEST_SHAPE)
+        return replace(self, high=high)
+
+    def fitted(self, log: float, log1p: float) -> "Roots":
+        """To the means of those sums."""
+        if self.m == 0:
+            return self
+        observed, shapes = np.array([log - log1p, -log1p]), np.array([self.low, self.with_tail(log1p).high])
+        for _ in range(30):  # Newton's method: the family is exponential
+            first, second = self._digamma(0, shapes), self._digamma(1, shapes)
+            curvature = (np.diag(second[:2]) - second[2]) * np.outer(shapes, shapes)
+            step = np.linalg.lstsq(curvature, shapes * (observed - first[:2] + first[2]))[0]  # relative
+            shapes *= 1 + step / max(1, 2 * np.abs(step).max())
+            shapes = shapes.clip(SMALLEST_SHAPE / self.share, _LARGEST_SHAPE)
+            if np.abs(step).max() < 1e-3:
+                break
+        # A fit with both tails lighter than under H0 would give weights of huge variance.
+        shapes /= max(1, min(shapes[0] / self.low, shapes[1] / self.high))
+        return replace(self, low=shapes[0], high=shapes[1])
+
+
+@dataclass(frozen=True)
+class Spike:
+    """One root above the others, by a gamma distributed gap in log(1 + root)."""
+
+    others: Roots
+    shape: float
+    rate: float
+
+    @classmethod
+    def fit(cls, null: Roots, sums: RootSums, masses: Array) -> "Spike":
+        mean = masses @ sums.gap
+        # Its tail is no lighter than under H0, unless that leaves it hardly any mode.
+        rate = min(mean / max(masses @ (sums.gap - mean) ** 2, 1e-300), max(null.share * null.high, 3 / mean))
+        shape = max(mean * rate, 0.5)
+        others = replace(null, m=null.m - 1, high=null.high + 1)
+        others = others.fitted(masses @ (sums.log - sums.top_log), masses @ (sums.log1p - sums.top_log1p))
+        return cls(others, shape, shape / mean)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        others = self.others.draw(rng, count)
+        gaps = rng.standard_gamma(self.shape, count) / self.rate
+        return np.column_stack([np.expm1(np.log1p(others.max(axis=1, initial=0)) + gaps), others])
+
+    def log_density(self, sums: RootSums) -> Array:
+        constant = self.shape * math.log(self.rate) - math.lgamma(self.shape)
+        gap = constant + (self.shape - 1) * np.log(sums.gap) - self.rate * sums.gap
+        others = self.others.log_kernel(sums.log - sums.top_log, sums.log1p - sums.top_log1p)
+        return others + gap - sums.top_log1p - 2 * self.others.share * sums.repulsion
+
+    def widened(self) -> "Spike":
+        return Spike(self.others.widened(), self.shape / WIDER, self.rate / WIDER)
+
+
+def _spacings(roots: Array) -> Array:
+    """The cube roots of the gaps in log(1 + root), down to 0. A gap is about gamma, so these are about normal."""
+    return np.cbrt(-np.diff(np.log1p(roots), append=0)).clip(1e-100)
+
+
+@dataclass(frozen=True)
+class Spacings:
+    """Any one cloud of roots: a multivariate Student law of their spacings, with the draws' own covariance."""
+
+    centre: Array
+    factor: Array
+    share: float
+
+    @classmethod
+    def fit(cls, roots: Array, masses: Array, share: float) -> "Spacings":
+        x = _spacings(roots)
+        centre = masses @ x
+        covariance = (x - centre).T @ ((x - centre) * masses[:, None])
+        ridge = len(centre) / effective_size(masses) * covariance.diagonal() + (1e-3 * centre) ** 2
+        return cls(centre, np.linalg.cholesky(covariance + np.diag(ridge)), share)
+
+    @property
+    def df(self) -> int:
+        return _STUDENT_DF + len(self.centre)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """A draw with a negative spacing is NaN, and is dropped as one of weight zero."""
+        spread = np.sqrt(self.df / rng.chisquare(self.df, (count, 1)))
+        x = self.centre + spread * (rng.standard_normal((count, len(self.centre))) @ self.factor.T)
+        return np.expm1(np.cumsum(np.where(x > 0, x, np.nan)[:, ::-1] ** 3, axis=1)[:, ::-1])
+
+    def log_density(self, roots: Array, sums: RootSums) -> Array:
+        x, m, df = _spacings(roots), len(self.centre), self.df
+        squares = (((x - self.centre) @ np.linalg.inv(self.factor).T) ** 2).sum(axis=1)
+        constant = math.lgamma((df + m) / 2) - math.lgamma(df / 2) - m / 2 * math.log(df * math.pi)
+        student = constant - np.log(self.factor.diagonal()).sum() - (df + m) / 2 * np.log1p(squares / df)
+        return student - np.log(3 * x**2).sum(axis=1) - sums.log1p - 2 * self.share * sums.vandermonde
+
+
+@dataclass(frozen=True)
+class Radii:
+    """Independent beta prime variables: the squared pivots of I + T_b, less 1.
+
+    The first m meet a root of T_1a each. The MIS shows only the product of the others, so those keep ``low`` as it
+    is under H0 and shift ``high`` alike.
+    """
+
+    m: int
+    low: Array
+    high: Array
+    share: float
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        size = count, len(self.low)
+        return rng.standard_gamma(self.share * self.low, size) / rng.standard_gamma(self.share * self.high, size)
+
+    def log_ratio(self, null: "Radii", pivots: Array, log_radii: Array) -> Array:
+        low, high = self.share * (self.low - null.low), self.share * (self.high - null.high)
+        own, other = (scipy.special.betaln(law.share * law.low, law.share * law.high).sum() for law in (self, null))
+        both = (low + high)[: self.m + 1]
+        return log_radii @ low[: self.m] - pivots[:, : len(both)] @ both + other - own
+
+    def with_first(self, low: float, high: float) -> "Radii":
+        """With the first pivot's parameters multiplied by these."""
+        first = np.arange(len(self.low)) == 0
+        least = SMALLEST_SHAPE / self.share
+        return replace(
+            self, low=self.low * np.where(first, low, 1), high=(self.high * np.where(first, high, 1)).clip(least)
+        )
+
+    def widened(self) -> "Radii":
+        met = np.arange(len(self.low)) < self.m
+        return replace(
+            self, low=np.where(met, self.low / WIDER, self.low), high=np.where(met, self.high / WIDER, self.high)
+        )
+
+    def fitted(self, pivots: Array, log_radii: Array, masses: Array) -> "Radii":
+        low, high, m = self.low.copy(), self.high.copy(), self.m
+        log1p, log = masses @ pivots, masses @ log_radii
+        for j in range(m):
+            fit = Roots(1, low[j], high[j], self.share).fitted(log[j], log1p[j])
+            low[j], high[j] = fit.low, fit.high
+        for _ in range(20 if m < len(low) else 0):  # as in Roots.with_tail
+            gaps = scipy.special.digamma(self.share * (low + high)[m:]) - scipy.special.digamma(self.share * high[m:])
+            high[m:] += np.clip(high[m] * gaps.sum() / log1p[m], SMALLEST_SHAPE / self.share, _LARGEST_SHAPE) - high[m]
+        return replace(self, low=low, high=high)

@@ -1,0 +1,172 @@
+"""What departs from the nominal H0, as the one value that the sampler, the exact laws and the estimators read."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._numerics.linalg import for_kernel, gram
+from .._numerics.spectrum import log_determinant, spectrum
+from .._support.types import Array
+from ..problem.dimensions import Dimensions, field, share
+from ..problem.sample import MIS, unchecked_mis
+from .matrix_f import log_noncentral_ratio
+
+_PARALLEL = 1e-13  # how far two matrices of unit trace may differ, and be one direction
+
+
+def _power(D: Array) -> float:
+    return float(np.vdot(D, D).real)
+
+
+def parallel(first: Array, second: Array) -> bool:
+    """Whether two factors are those of multiples of one matrix."""
+    return np.allclose(gram(first) / _power(first), gram(second) / _power(second), rtol=0, atol=_PARALLEL)
+
+
+@dataclass(frozen=True, eq=False)
+class Departure:
+    """T_p = D_p' D_p and T_q = D_q' D_q, each factor with as many rows as its rank."""
+
+    dims: Dimensions
+    D_p: Array
+    D_q: Array
+    noise_ratio: float = 1.0
+    swerling: int = 0
+
+    @classmethod
+    def none(cls, dims: Dimensions, noise_ratio: float = 1.0) -> "Departure":
+        empty = np.zeros((0, dims.M), complex)
+        return cls(dims, empty, empty, noise_ratio)
+
+    @property
+    def sinr(self) -> float:
+        return _power(self.D_p) + _power(self.D_q)
+
+    @property
+    def cos2(self) -> float:
+        return _power(self.D_p) / self.sinr if len(self.D_q) else 1.0
+
+    @property
+    def rank(self) -> int:
+        """0 without a signal, 1 where T_p and T_q are shares of one matrix of rank one, and otherwise more."""
+        rank = max(len(self.D_p), len(self.D_q))
+        if len(self.D_p) == len(self.D_q) == 1 and not parallel(self.D_p, self.D_q):
+            return 2
+        return rank
+
+    @property
+    def is_nominal(self) -> bool:
+        return not self.rank and self.noise_ratio == 1
+
+    @property
+    def has_ratio(self) -> bool:
+        """Whether its likelihood ratio can be computed."""
+        return not self.dims.real or max(len(self.D_p), len(self.D_q)) <= 1
+
+    def __str__(self) -> str:
+        parts = [f"SINR {10 * np.log10(self.sinr):.4g} dB of rank {self.rank}" if self.sinr else "H0"]
+        if len(self.D_q):
+            parts.append(f"cos2 {self.cos2:.4g}")
+        if self.noise_ratio != 1:
+            parts.append(f"noise ratio {self.noise_ratio:.4g}")
+        return ", ".join(parts)
+
+    def scaled(self, factor: float) -> "Departure":
+        """A multiple of the signal, with its ranks kept."""
+        return replace(self, D_p=np.sqrt(factor) * self.D_p, D_q=np.sqrt(factor) * self.D_q)
+
+    def split(self, cos2: float) -> "Departure":
+        """A matched signal, of which only the share cos2 stays matched."""
+        if cos2 == 1 or not len(self.D_p):
+            return self
+        dims = self.dims
+        if dims.q == 0:
+            raise ValueError(
+                f"cos2={cos2:g} needs J < N, but in {dims} every signal lies in the subspaces; leave it out"
+            )
+        if len(self.D_p) > dims.q:
+            raise ValueError(
+                f"with cos2={cos2:g}, T_q has rank {len(self.D_p)}, above N - J = {dims.q}; lower the signal's rank"
+            )
+        matched = np.sqrt(cos2) * self.D_p
+        return replace(self, D_p=matched if cos2 else matched[:0], D_q=np.sqrt(1 - cos2) * self.D_p)
+
+    @property
+    def fading(self) -> tuple[int, int]:
+        """The number of independent amplitudes, and the gamma shape of each one's power."""
+        count = {0: 0, 1: 1, 2: self.dims.M, 3: 1, 4: self.dims.M}[self.swerling]
+        return count, 2 if self.swerling > 2 else 1
+
+    @property
+    def gamma_shape(self) -> int:
+        """Of the mean of those powers; 0 for a steady target."""
+        return self.fading[0] * self.fading[1]
+
+    def amplitudes(self, rng: np.random.Generator, count: int) -> Array:
+        """(count, M) amplitudes of mean power 1; no rows for a steady target."""
+        independent, shape = self.fading
+        if not independent:
+            return np.zeros((0, self.dims.M), complex)
+        size = count, independent
+        drawn = np.sqrt(rng.standard_gamma(shape, size) / shape) * np.exp(2j * np.pi * rng.random(size))
+        return np.broadcast_to(drawn, (count, self.dims.M))
+
+    def blocks(self, dense_up_to: int = 0) -> Array:
+        """The four factors of a draw: the numerator and denominator of T_b, then those of T_a.
+
+        Each has its dense rows, rows, columns and degrees of freedom. A numerator is dense where the signal is,
+        and whole if it has at most ``dense_up_to`` rows.
+        """
+        dims, blocks = self.dims, []
+        for rank, height, spare in (len(self.D_q), dims.q, dims.nu), (len(self.D_p), dims.r, dims.nu - dims.r):
+            dense = height if height <= dense_up_to else rank
+            rows = dense + min(height - dense, dims.M)
+            blocks += [(dense, rows, dims.M, height - dense), (0, rows, rows, spare + rows)]
+        return np.array(blocks)
+
+    def kernel_arguments(self, amplitudes: Array, T_a: Array, T_b: Array) -> tuple[Array | float, ...]:
+        signal = (for_kernel(part)[0] for part in (self.D_p, self.D_q, amplitudes))
+        return *signal, float(self.noise_ratio), T_a.view(float), T_b.view(float)
+
+    def fill(self, rng: np.random.Generator, T_a: Array, T_b: Array) -> None:
+        """Draws into T_a and T_b. The random numbers used depend on the ranks alone, so a curve can share them."""
+        from .._kernels.sampling import draw_mis
+
+        arguments = self.kernel_arguments(self.amplitudes(rng, len(T_a)), T_a, T_b)
+        draw_mis(rng, share(self.dims), self.blocks(), *arguments)
+
+    def empty(self, count: int) -> tuple[Array, Array]:
+        shape = count, self.dims.M, self.dims.M
+        return np.empty(shape, field(self.dims)), np.empty(shape, field(self.dims))
+
+    def draw(self, rng: np.random.Generator, count: int) -> MIS:
+        T_a, T_b = self.empty(count)
+        self.fill(rng, T_a, T_b)
+        return unchecked_mis(T_a, T_b)
+
+
+class LikelihoodRatio:
+    """The log density of draws under multiples of a steady signal, over that without it, at the same noise ratio."""
+
+    def __init__(self, signal: Departure, sample: MIS, amplitudes: Array | None = None) -> None:
+        dims, (T_a, T_b) = signal.dims, sample
+        if signal.noise_ratio != 1:
+            T_a, T_b = T_a / signal.noise_ratio, T_b / signal.noise_ratio
+        D_p, D_q = (D if amplitudes is None else D * amplitudes[:, None, :] for D in (signal.D_p, signal.D_q))
+        self._share = share(dims)
+        self._terms = [(dims.r, dims.nu + dims.M - dims.r, spectrum(T_a, T_b, D_p))]
+        if len(signal.D_q):
+            self._terms.append((dims.q, dims.nu + dims.M, spectrum(T_b, np.zeros_like(T_b), D_q)))
+
+    def __call__(self, gain: Array | float = 1.0) -> Array:
+        return np.asarray(sum(log_noncentral_ratio(*term, gain, self._share) for term in self._terms))
+
+
+def log_noise_ratio(dims: Dimensions, ratio: float, sample: MIS) -> Array:
+    """The log density under H0 with that noise ratio, over the nominal one."""
+
+    def log_density(T_a: Array, T_b: Array) -> Array:  # of the two factors, whose entries the ratio scales
+        return -(dims.q + dims.r) * log_determinant(T_b, 1) - (dims.nu + dims.M) * log_determinant(T_a + T_b, 1)
+
+    change = log_density(sample.T_a / ratio, sample.T_b / ratio) - log_density(*sample)
+    return share(dims) * (change - dims.M * (dims.q + dims.r) * np.log(ratio))
