@@ -35,3 +35,8 @@ def reassociating(function: Callable[..., Any]) -> Any:
 def borrowing(function: Callable[..., Any]) -> Any:
     """For the steps of a hot loop, which only kernels call. They allocate nothing, so they count no references."""
     return _cached(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """``borrowing``, for a step that is too long to be worth a copy at each call. It may fuse multiplications."""
+    return _cached(function, _nrt=False, no_cpython_wrapper=True, fastmath={"contract"})

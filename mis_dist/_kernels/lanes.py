@@ -145,3 +145,42 @@ def root(typing: Any, x: Any) -> Any:
         return builder.call(sqrt, [a]), _VECTOR(None)
 
     return _operation(1, parts)
+
+
+@intrinsic
+def load_real(typing: Any, values: Any, offset: Any) -> Any:
+    """Eight numbers of a contiguous array, from a flat offset, as real parts."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, args[0])
+        start = builder.gep(array.data, [context.cast(builder, args[1], signature.args[1], types.intp)])
+        return _pack(builder, [builder.load(builder.bitcast(start, _VECTOR.as_pointer()), align=8), _VECTOR(None)])
+
+    return _lanes(values, offset), emit
+
+
+@intrinsic
+def join(typing: Any, x: Any, y: Any) -> Any:
+    """Re(x) + i Re(y)"""
+    return _operation(2, lambda builder, a, b, c, d: (a, c))
+
+
+@intrinsic
+def subtract(typing: Any, x: Any, y: Any) -> Any:
+    return _operation(2, lambda builder, a, b, c, d: (builder.fsub(a, c), builder.fsub(b, d)))
+
+
+@intrinsic
+def conjugate(typing: Any, x: Any) -> Any:
+    return _operation(1, lambda builder, a, b: (a, builder.fneg(b)))
+
+
+@intrinsic
+def all_positive(typing: Any, x: Any) -> Any:
+    """Whether every lane's real part is."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = builder.fcmp_ordered(">", builder.extract_value(args[0], 0), _VECTOR(None))
+        return builder.icmp_unsigned("==", builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(LANES)(-1))
+
+    return types.boolean(_lanes), emit

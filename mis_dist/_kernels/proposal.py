@@ -262,3 +262,26 @@ def factors(T: Array, rows: int) -> Array:
         rank = reveal(T[n], V, left)
         _copy(V[: min(rank, rows) if rank >= 0 else rows], out[n])
     return out
+
+
+@kernel
+def locate(edges: Array, guide: Array, logs: Array) -> Array:
+    """The cell of each value, or -1 outside. ``guide`` has the cells of evenly spaced values between the ends."""
+    out, step = np.full(len(logs), -1), (len(guide) - 1) / (edges[-1] - edges[0])
+    for n in range(len(logs)):
+        if edges[0] <= logs[n] < edges[-1]:
+            cell = guide[int((logs[n] - edges[0]) * step)]
+            while logs[n] >= edges[cell + 1]:
+                cell += 1
+            out[n] = cell
+    return out
+
+
+@kernel
+def crank_nicolson(z: Array, first: int, sizes: Array, spread: Array, normals: Array) -> None:
+    """Moves the columns of z from ``first`` on, each entry by its row's size times its column's spread."""
+    for n in range(len(z)):
+        row = z[n, first:]
+        for i in range(len(spread)):
+            step = sizes[n] * spread[i] if sizes[n] * spread[i] < 1 else 1.0
+            row[i] = math.sqrt(1 - step * step) * row[i] + step * normals[n, i]

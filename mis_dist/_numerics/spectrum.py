@@ -1,11 +1,14 @@
 """The eigenvalues and traces of an MIS that detectors and densities are made of."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from .._support.types import Array
-from .linalg import for_kernel
+from .linalg import for_kernel, hermitian_part, inverse_root_of_shifted
+
+Statistic = Literal["log_glr", "trace", "gradient", "rao", "largest"]  # in the kernel's order
+_LANES_UP_TO = 32  # past this dimension, eight draws at once leave the second cache
 
 
 class Spectrum(NamedTuple):
@@ -37,6 +40,57 @@ def spectrum(T_a: Array, T_b: Array, D: Array | None = None) -> Spectrum:
         index = [int(i) for i in np.unravel_index(invalid, batch)]
         raise ValueError(f"sample{index or ''} is no MIS: T_a and T_b must be positive semidefinite")
     return Spectrum(*(part.reshape(batch + part.shape[1:]) for part in parts))
+
+
+def _as_floats(T: Array) -> Array:
+    flat = np.ascontiguousarray(T, np.result_type(T, float)).reshape(-1, *T.shape[-2:]).view(float)
+    flat.flags.writeable = False  # one array type, so that a kernel compiles once
+    return flat
+
+
+def _careful(kind: Statistic, T_a: Array, T_b: Array) -> Array:
+    roots, rao, *_ = spectrum(T_a, T_b)
+    if kind == "rao":
+        return rao
+    if kind == "largest":
+        return roots.max(axis=-1)
+    if kind == "gradient":
+        return (roots / (1 + roots)).sum(axis=-1)
+    return (np.log1p(roots) if kind == "log_glr" else roots).sum(axis=-1)
+
+
+def statistic(kind: Statistic, T_a: Array, T_b: Array) -> Array:
+    """The log determinant of I + T_1a, the trace of T_1a, the gradient or Rao statistic, or the largest root."""
+    if not 1 < T_a.shape[-1] <= _LANES_UP_TO or T_a.ndim == 2:
+        return _careful(kind, T_a, T_b)[()]
+    from .._kernels import lane_statistics
+
+    work = lane_statistics.workspaces(T_a.shape[-1])
+    values = lane_statistics.statistic(get_args(Statistic).index(kind), work, _as_floats(T_a), _as_floats(T_b))
+    values = (np.log1p(values) if kind == "log_glr" else values).reshape(T_a.shape[:-2])
+    if (again := ~(values >= 0)).any():
+        try:
+            values[again] = _careful(kind, T_a[again], T_b[again])
+        except ValueError:
+            return _careful(kind, T_a, T_b)  # raises again, with the draw's own index
+    return values
+
+
+def whitened(T_a: Array, T_b: Array) -> Array:
+    """T_1a"""
+    if T_a.shape[-1] == 1:
+        return T_a / (1 + T_b.real.clip(0))
+    out, again = np.empty(T_a.shape, np.result_type(T_a, T_b)), np.ones(T_a.shape[:-2], bool)
+    if T_a.shape[-1] <= _LANES_UP_TO and T_a.ndim > 2:
+        from .._kernels.lane_statistics import whiten, workspaces
+
+        marks = whiten(
+            workspaces(T_a.shape[-1]), _as_floats(T_a), _as_floats(T_b), out.reshape(-1, *out.shape[-2:]).view(float)
+        )
+        again = np.isnan(marks).reshape(again.shape)
+    K_s = inverse_root_of_shifted(T_b[again])
+    out[again] = hermitian_part(K_s @ T_a[again] @ K_s)
+    return out
 
 
 def log_determinant(X: Array, shift: float = 0, sign: float = 1) -> Array:

@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 
 from .._numerics.linalg import trace
 from .._numerics.roots import log_least_scaled
-from .._numerics.spectrum import spectrum
+from .._numerics.spectrum import spectrum, statistic
 from .._support import checks
 from .._support.types import Array
 from ..distributions.mis import departure_of, mis
@@ -45,22 +45,18 @@ def _eigenvalues(T: Array) -> Array:
 
 def _log_shifted(T: Array) -> Array:
     """log det(I + T)"""
-    return np.log1p(_eigenvalues(T)).sum(axis=-1)
-
-
-def _roots(sample: MIS) -> Array:
-    return spectrum(*as_mis(sample)).roots
+    return statistic("log_glr", T, np.zeros_like(T))
 
 
 def _log_glr(sample: MIS) -> Array:
-    return np.log1p(_roots(sample)).sum(axis=-1)
+    return statistic("log_glr", *as_mis(sample))
 
 
 @built_in("GLR", exact.glr_law)
 def glr(sample: MIS) -> Array:
     """The generalised likelihood ratio, det(I + T_a + T_b) / det(I + T_b). Alias: `glrt`."""
     with np.errstate(over="ignore"):
-        return (1 + _roots(sample)).prod(axis=-1)
+        return np.exp(_log_glr(sample))
 
 
 glrt = glr
@@ -84,7 +80,7 @@ amf = gamf = two_step_glr = wald
 @built_in("Rao", exact.rao_law)
 def rao(sample: MIS) -> Array:
     """The Rao test, tr[(I + T_b)^-1 - (I + T_a + T_b)^-1]. Alias: `durbin`."""
-    return spectrum(*as_mis(sample)).rao[()]
+    return statistic("rao", *as_mis(sample))
 
 
 durbin = rao
@@ -93,8 +89,7 @@ durbin = rao
 @built_in("Gradient", exact.gradient_law)
 def gradient(sample: MIS) -> Array:
     """The gradient test, tr[T_a (I + T_a + T_b)^-1]. Alias: `pillai`."""
-    roots = _roots(sample)
-    return (roots / (1 + roots)).sum(axis=-1)
+    return statistic("gradient", *as_mis(sample))
 
 
 pillai = gradient
@@ -103,13 +98,13 @@ pillai = gradient
 @built_in("Lawley-Hotelling", exact.lawley_hotelling_law)
 def lawley_hotelling(sample: MIS) -> Array:
     """The Lawley-Hotelling trace, tr T_1a."""
-    return _roots(sample).sum(axis=-1)
+    return statistic("trace", *as_mis(sample))
 
 
 @built_in("Roy", exact.roy_law)
 def roy(sample: MIS) -> Array:
     """Roy's largest root: the largest eigenvalue of T_1a."""
-    return _roots(sample).max(axis=-1)
+    return statistic("largest", *as_mis(sample))
 
 
 def _require_T_b(dims: Dimensions) -> None:
@@ -159,7 +154,8 @@ aed = rx = energy
 @built_in("Direction", exact.direction_law)
 def direction(sample: MIS) -> Array:
     """The direction detector: the largest eigenvalue of T_a."""
-    return _eigenvalues(as_mis(sample).T_a).max(axis=-1)
+    T_a = as_mis(sample).T_a
+    return statistic("largest", T_a, np.zeros_like(T_a))
 
 
 class kalson(Rule):

@@ -16,9 +16,10 @@ class Marginal(NamedTuple):
     a: float
     d: float
 
-    def log_density(self, log: Array) -> Array:
+    def log_density(self, log: Array, t: Array | None = None) -> Array:
         """Of log t."""
-        return self.a * log - (self.a + self.d) * np.log1p(np.exp(log)) + log_inverse_beta(self.a, self.d)
+        t = np.exp(log) if t is None else t
+        return self.a * log - (self.a + self.d) * np.log1p(t) + log_inverse_beta(self.a, self.d)
 
     def quantiles(self, logits: Array) -> Array:
         """At the probabilities whose logits are given, each from its smaller tail."""

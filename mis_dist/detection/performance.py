@@ -18,7 +18,7 @@ from ..problem.dimensions import Dimensions, as_dimensions
 from . import detectors
 from .estimate import Estimate, computed, gathered
 from .registry import Detector, DetectorLike, means_mpi, resolve
-from .simulation.options import EXACT, QUADRATURE, Options, warn_of_budget, warn_of_weights
+from .simulation.options import EXACT, QUADRATURE, Options, warn_of_budget
 from .simulation.power import Curve, Points, simulated_power
 from .thresholds import chosen_law, null_threshold, or_simulated
 
@@ -74,7 +74,6 @@ def _reported(curve: Curve, options: Options) -> Estimate:
         errors = curve.relative_error(options)
         worst = seen[errors[seen].argmax()]
         warn_of_budget(errors[worst], options.rtol, curve.draws[worst])
-    warn_of_weights(curve.pareto_k.max(initial=-np.inf))
     return curve.estimate()
 
 

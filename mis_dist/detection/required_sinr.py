@@ -17,7 +17,7 @@ from .exact import Tails
 from .exact.tails import Kind
 from .performance import Cases, power, resolve_or_bound, threshold_levels, unit_signal
 from .registry import Detector, DetectorLike
-from .simulation.options import EXACT, PLAIN, QUADRATURE, WEIGHTED, Options, warn_of_budget, warn_of_weights
+from .simulation.options import EXACT, PLAIN, QUADRATURE, WEIGHTED, Options, warn_of_budget
 from .simulation.power import Points, simulated_power
 from .thresholds import chosen_law, or_simulated
 
@@ -122,7 +122,6 @@ def _required(detector: Detector, pd: Array, cases: Cases, direction: Departure,
                 continue
             result = _simulated(detector, signal, wanted, levels[index], _needed_rtol(wanted, options), settings)
             warn_of_budget(((1 - wanted) / max(result.ess, 1)) ** 0.5, 1.1 * options.rtol, result.draws)
-            warn_of_weights(-np.inf if result.pareto_k is None else result.pareto_k)
             parts.append((index, result))
     return gathered(parts, pd.shape)
 

@@ -3,18 +3,22 @@
 import math
 
 import numpy as np
+import scipy
 
-from .._numerics.linalg import for_kernel, triangular_factor
+from .._numerics.linalg import adjoint, for_kernel, triangular_factor
+from .._numerics.variates import entry_batches
 from .._support.checks import SMALLEST_PIVOT
-from .._support.streams import complex_normal
+from .._support.streams import complex_normal, normal
 from .._support.types import Array
 
+LANES_UP_TO = 256  # past this dimension eight draws at once take too much memory, and LAPACK is the faster
 
-def bartlett(rng: np.random.Generator, count: int, df: float, dim: int) -> Array:
+
+def bartlett(rng: np.random.Generator, count: int, df: float, dim: int, real: bool = False) -> Array:
     """Upper trapezoidal A, (count, rows, dim), with A'A central Wishart."""
-    rows = np.arange(min(math.ceil(df), dim))
-    A = np.triu(complex_normal(rng, count, len(rows), dim), 1)
-    A[:, rows, rows] = np.sqrt(rng.standard_gamma(df - rows, (count, len(rows))).clip(SMALLEST_PIVOT))
+    rows, share = np.arange(min(math.ceil(df), dim)), 0.5 if real else 1
+    A = np.triu(normal(rng, real, count, len(rows), dim), 1)
+    A[:, rows, rows] = np.sqrt(rng.standard_gamma(share * (df - rows), (count, len(rows))).clip(SMALLEST_PIVOT) / share)
     return A
 
 
@@ -39,10 +43,39 @@ def noncentral_factor(rng: np.random.Generator, count: int, df: float, D: Array)
     return A
 
 
+def large_quotient(
+    rng: np.random.Generator, dfn: float, dfd: float, factor: Array | None, D: Array, out: Array
+) -> None:
+    """One draw of ``draw_quotient`` by LAPACK."""
+    dim, real = len(out), out.dtype.kind == "f"
+    E = np.vstack([normal(rng, real, len(D), dim), bartlett(rng, 1, dfn - len(D), dim, real)[0]])
+    if factor is not None:
+        E = E @ (factor.real if real else factor)
+    E[: len(D)] += D.real if real else D
+    if dfd and len(E):
+        B = bartlett(rng, 1, dfd - dim + len(E), len(E), real)[0]
+        E = scipy.linalg.solve_triangular(B, E, trans="C", overwrite_b=True, check_finite=False)
+    np.matmul(adjoint(E), E, out=out)
+    for i in range(dim):  # exactly Hermitian, with no second matrix
+        out[i, :i], out[i, i] = out[:i, i].conj(), out[i, i].real
+
+
 def draw_quotient(
     rng: np.random.Generator, dfn: float, dfd: float, factor: Array, D: Array, out: Array, share: float = 1.0
 ) -> None:
     """The compiled sampler of the Wishart, inverse Wishart and F laws."""
+    if len(factor) > LANES_UP_TO and dfn:
+        for matrix in out:
+            large_quotient(rng, dfn, dfd, factor, D, matrix)
+        return
     from .._kernels import sampling
+    from .._kernels.lane_matrices import workspace
 
-    sampling.draw_quotient(rng, share, float(dfn), float(dfd), for_kernel(factor)[0], for_kernel(D)[0], out.view(float))
+    dim, rank = len(factor), len(D)
+    rows = rank + min(math.ceil(dfn - rank), dim) if dfn else dim
+    numerator, denominator = (rank, rows, dim, dfn - rank), (0, rows, rows, dfd - dim + rows)
+    blocks = np.array([block for block, df in ((numerator, dfn), (denominator, dfd)) if df], float)
+    E, B = workspace(rows, dim), workspace(rows if dfd else 0, rows)
+    work = E, B, workspace(dim, dim, factor), workspace(dim, dim), workspace(1, dim, 1.0)
+    for part, entries in entry_batches(rng, blocks, share, len(out)):
+        sampling.draw_quotient(entries, share, work, dfn > 0, for_kernel(D)[0], out[part].view(float))

@@ -1,14 +1,18 @@
 """What departs from the nominal H0, as the one value that the sampler, the exact laws and the estimators read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from .._numerics.linalg import for_kernel, gram
 from .._numerics.spectrum import log_determinant, spectrum
+from .._numerics.variates import entry_batches
 from .._support.types import Array
 from ..problem.dimensions import Dimensions, field, share
 from ..problem.sample import MIS, unchecked_mis
+from .bartlett import LANES_UP_TO, large_quotient
 from .matrix_f import log_noncentral_ratio
 
 _PARALLEL = 1e-13  # how far two matrices of unit trace may differ, and be one direction
@@ -20,6 +24,8 @@ def _power(D: Array) -> float:
 
 def parallel(first: Array, second: Array) -> bool:
     """Whether two factors are those of multiples of one matrix."""
+    used = np.vstack([first, second]).any(axis=0)
+    first, second = first[:, used], second[:, used]
     return np.allclose(gram(first) / _power(first), gram(second) / _power(second), rtol=0, atol=_PARALLEL)
 
 
@@ -109,7 +115,7 @@ class Departure:
             return np.zeros((0, self.dims.M), complex)
         size = count, independent
         drawn = np.sqrt(rng.standard_gamma(shape, size) / shape) * np.exp(2j * np.pi * rng.random(size))
-        return np.broadcast_to(drawn, (count, self.dims.M))
+        return drawn * np.ones(self.dims.M)
 
     def blocks(self, dense_up_to: int = 0) -> Array:
         """The four factors of a draw: the numerator and denominator of T_b, then those of T_a.
@@ -124,16 +130,42 @@ class Departure:
             blocks += [(dense, rows, dims.M, height - dense), (0, rows, rows, spare + rows)]
         return np.array(blocks)
 
-    def kernel_arguments(self, amplitudes: Array, T_a: Array, T_b: Array) -> tuple[Array | float, ...]:
-        signal = (for_kernel(part)[0] for part in (self.D_p, self.D_q, amplitudes))
-        return *signal, float(self.noise_ratio), T_a.view(float), T_b.view(float)
+    def assembler(self, blocks: Array) -> Callable[[Array, Array, Array, Array], None]:
+        """A function of the factors' entries and the amplitudes, that fills T_a and T_b."""
+        from .._kernels.lane_matrices import workspace
+        from .._kernels.sampling import draw_mis
+
+        M = self.dims.M
+        work = *(workspace(rows, columns) for _, rows, columns, _ in blocks.tolist()), workspace(M, M), workspace(1, M)
+        fixed = share(self.dims), blocks, work, for_kernel(self.D_p)[0], for_kernel(self.D_q)[0]
+
+        def assemble(entries: Array, amplitudes: Array, T_a: Array, T_b: Array) -> None:
+            draw_mis(entries, *fixed, amplitudes, float(self.noise_ratio), T_a.view(float), T_b.view(float))
+
+        return assemble
 
     def fill(self, rng: np.random.Generator, T_a: Array, T_b: Array) -> None:
         """Draws into T_a and T_b. The random numbers used depend on the ranks alone, so a curve can share them."""
-        from .._kernels.sampling import draw_mis
+        amplitudes = self.amplitudes(rng, len(T_a))
+        if self.dims.M > LANES_UP_TO:
+            for i in range(len(T_a)):
+                self._fill_large(rng, amplitudes[i] if len(amplitudes) else 1, T_a[i], T_b[i])
+            return
+        blocks = self.blocks()
+        assemble = self.assembler(blocks)
+        for part, entries in entry_batches(rng, blocks, share(self.dims), len(T_a)):
+            assemble(entries, amplitudes[part], T_a[part], T_b[part])
 
-        arguments = self.kernel_arguments(self.amplitudes(rng, len(T_a)), T_a, T_b)
-        draw_mis(rng, share(self.dims), self.blocks(), *arguments)
+    def _fill_large(self, rng: np.random.Generator, amplitudes: Array | float, T_a: Array, T_b: Array) -> None:
+        dims, factor = self.dims, None
+        large_quotient(rng, dims.q, dims.nu + dims.M, None, self.D_q * amplitudes, T_b)
+        if dims.q:
+            shifted = np.array(T_b, order="F")
+            shifted[np.diag_indices(dims.M)] += 1
+            factor = scipy.linalg.cholesky(shifted, overwrite_a=True, check_finite=False)
+        large_quotient(rng, dims.r, dims.nu + dims.M - dims.r, factor, self.D_p * amplitudes, T_a)
+        T_a *= self.noise_ratio
+        T_b *= self.noise_ratio
 
     def empty(self, count: int) -> tuple[Array, Array]:
         shape = count, self.dims.M, self.dims.M

@@ -32,14 +32,17 @@ def _invariant(name: str, value: ArrayLike | None, dims: Dimensions, rows: int, 
     if given.ndim < 2:
         if given.size > dims.M:
             raise ValueError(f"{name} has {given.size} eigenvalues, but it is M x M with M={dims.M}")
-        given = np.pad(given.ravel(), (0, dims.M - given.size))
+        given = np.pad(given.ravel(), (0, max(1 - given.size, 0)))
     if not rows and given.any():
         raise ValueError(f"{name} must be zero where J = N, as in {dims}: every signal lies in the subspaces")
     rank = min(rows, dims.M)
-    matrix, D = checks.semidefinite(name, given, dims.M, rank, f"min({limit}, M) = {rank}")
+    size = len(given) if given.ndim == 1 else dims.M  # eigenvalues fill a corner, and the rest needs no work
+    corner, factor = checks.semidefinite(name, given, size, rank, f"min({limit}, M) = {rank}")
+    matrix, D = np.zeros((dims.M, dims.M), field(dims)), np.zeros((len(factor), dims.M), complex)
+    matrix[:size, :size], D[:, :size] = checks.in_field(name, corner, dims.real), factor
     if trace(matrix) > 1.001 * 10 ** (checks.MAX_SINR_DB / 10):
         raise ValueError(f"{name} has the trace {trace(matrix):.3g}, past the limit of {checks.MAX_SINR_DB:g} dB")
-    return checks.in_field(name, matrix, dims.real), D
+    return matrix, D
 
 
 class mis(Immutable):

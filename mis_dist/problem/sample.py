@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.linalg import hermitian_part, inverse_root_of_shifted
+from .._numerics.spectrum import whitened
 from .._support import checks
 from .._support.immutable import Immutable
 from .._support.types import Array
@@ -50,10 +50,9 @@ class MIS(Immutable):
     @cached_property
     def T_1a(self) -> Array:
         """K_s T_a K_s, with the Hermitian K_s = (I + T_b)^-1/2. Under H0 it is independent of T_b."""
-        K_s = inverse_root_of_shifted(self.T_b)
-        whitened = hermitian_part(K_s @ self.T_a @ K_s)
-        whitened.flags.writeable = False
-        return whitened
+        T_1a = whitened(self.T_a, self.T_b)
+        T_1a.flags.writeable = False
+        return T_1a
 
     def select(self, index: Any) -> "MIS":
         """The draws at a numpy index, which applies to the batch axes."""

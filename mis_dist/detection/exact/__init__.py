@@ -12,7 +12,7 @@ from ...problem.dimensions import changed
 from .glr import log_glr_law
 from .likelihood_ratio import LikelihoodRatioLaw
 from .loss_factor import AceLaw, LossFactorLaw, RaoLaw, ScaledGlrLaw, WaldLaw
-from .real_roy import RealRoyLaw
+from .real_roy import MOST_ROOTS, RealRoyLaw
 from .roy import RoyLaw
 from .tails import FRACTION, GLR, ROOT, Change, Monotone, Tails
 
@@ -53,6 +53,8 @@ def lawley_hotelling_law(signal: Departure) -> Tails | None:
 def roy_law(signal: Departure) -> Tails | None:
     dims = signal.dims
     if min(dims.r, dims.M) > 1 and signal.is_nominal:
+        if dims.real and min(dims.r, dims.M) > MOST_ROOTS:
+            return None
         return Monotone(RealRoyLaw(dims) if dims.real else RoyLaw(dims), ROOT)
     return _of_one_root(signal, ROOT)
 

@@ -15,6 +15,7 @@ from .loss_factor import log_beta_prime
 from .roy import RoyLaw, recurrence
 from .tails import Kind
 
+MOST_ROOTS = 512  # each value takes the eigenvalues of a matrix that size
 _FIRST_ORDER = -100  # under this log of t, the tail is linear in t
 
 
@@ -44,7 +45,8 @@ class RealRoyLaw(RoyLaw):
         return matrix
 
     def _block(self, kind: Kind, s: Array) -> Array:
-        (G, peak), x = self._gram(s), -np.expm1(-s)
+        (factor, peak), x = self._gram_factor(s), -np.expm1(-s)
+        G = factor.swapaxes(1, 2) @ factor
         directions, log_size = self._weighted(x, s)
         log_tail = self._log_whole + log_beta_prime("sf", *self._shapes, s, 0.0)
         log_ends = (log_size + np.log(x)) / 2

@@ -14,6 +14,10 @@ from ..._support.types import Array
 from ...problem.dimensions import Dimensions
 from .tails import Kind, Tails
 
+_MANY_ROOTS = 128
+_NEGLIGIBLE = 1e-18
+_CERTAIN = 50.0
+
 
 def recurrence(a: int, b: int, count: int) -> tuple[Array, Array]:
     """The Jacobi matrix of u^a (1 - u)^b on (0, 1), from a chain sequence that does not cancel at large b."""
@@ -60,17 +64,27 @@ class RoyLaw(Tails):
         directions, log_length = _polynomials(self.a, self.b, self.m, u)
         return directions, 2 * log_length + self._log_constant + self.a * np.log(u) - (self.b + 1) * s
 
-    def _gram(self, s: Array) -> tuple[Array, Array]:
-        """G over exp(peak), and the column ``peak``."""
+    def _gram_factor(self, s: Array) -> tuple[Array, Array]:
+        """A, a row a node, with A'A = G over exp(peak); and the column ``peak``."""
         directions, log_sizes = self._weighted(-np.expm1(-s)[:, None] + np.exp(-s)[:, None] * self._nodes, s[:, None])
         log_sizes += self._log_weights
         peak = log_sizes.max(axis=1, keepdims=True)
-        A = directions * np.exp((log_sizes - peak) / 2)[..., None]
-        return A.swapaxes(1, 2) @ A, peak
+        return directions * np.exp((log_sizes - peak) / 2)[..., None], peak
+
+    def _eigenvalues(self, A: Array, peak: Array) -> tuple[Array, Array]:
+        """Those of A'A that count, and their vectors. With many roots, few nodes count, which spares a cubic cost."""
+        if self.m <= _MANY_ROOTS:
+            return np.linalg.eigh(A.swapaxes(1, 2) @ A)
+        sizes = np.einsum("nij,nij->ni", A, A)
+        # Where so many roots are expected above x that the cdf is under 1e-20, the first of them say that too.
+        expected = np.cumsum(sizes * np.exp(peak), axis=1)
+        A = A[:, ((sizes > _NEGLIGIBLE) & (expected - sizes * np.exp(peak) < _CERTAIN)).any(axis=0)]
+        _, values, vectors = np.linalg.svd(A, full_matrices=False)
+        return values**2, vectors.swapaxes(1, 2)
 
     def _block(self, kind: Kind, s: Array) -> Array:
-        G, peak = self._gram(s)
-        scaled, vectors = np.linalg.eigh(G)
+        A, peak = self._gram_factor(s)
+        scaled, vectors = self._eigenvalues(A, peak)
         misses = np.log1p(-(scaled * np.exp(peak)).clip(0, 1))
         if kind == "cdf":
             return misses.sum(axis=1)
@@ -81,4 +95,5 @@ class RoyLaw(Tails):
         direction, log_size = self._weighted(-np.expm1(-s), s)
         misses = misses.clip(-50)
         overlaps = np.einsum("ni,nij->nj", direction, vectors) ** 2
-        return log_size + np.log((overlaps * np.exp(misses.sum(axis=1, keepdims=True) - misses)).sum(axis=1))
+        log_cdf, rest = misses.sum(axis=1, keepdims=True), (1 - overlaps.sum(axis=1)).clip(0)
+        return log_size + np.log((overlaps * np.exp(log_cdf - misses)).sum(axis=1) + rest * np.exp(log_cdf[:, 0]))

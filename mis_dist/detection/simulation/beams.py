@@ -19,6 +19,7 @@ from .coordinates import Coordinates, empty_factors
 from .mixing import NO_DENSITY, effective_size, fit_shares, log_mixture, responsibilities
 
 _EVEN_CELLS = 40  # cells are an e-fold of probability wide this far into each tail, and grow in proportion beyond
+_GUIDE = 4096  # entries in the table from which a search for a cell starts
 _REACH = 2.5  # scouts go this many times as deep as the event, to meet a region that lies beside their beam
 _RING = 3.0  # e-folds: most scouts fall in the cells that are about as likely as the event
 _DEEP_SCOUTS = 0.25
@@ -48,8 +49,8 @@ def random_beams(dims: Dimensions, rng: np.random.Generator, count: int) -> Arra
 def _powers(factor: Array, beams: Array) -> Array:
     """|factor u|^2, a row a beam."""
     count, rows, M = factor.shape
-    parts = (factor.reshape(-1, M) @ beams).view(float).reshape(count, rows, beams.shape[1], 2)
-    return np.einsum("nibk,nibk->bn", parts, parts)
+    parts = (beams.T @ factor.reshape(-1, M).T).view(float).reshape(beams.shape[1], count, 2 * rows)
+    return np.einsum("bnk,bnk->bn", parts, parts)
 
 
 @dataclass(frozen=True)
@@ -77,18 +78,27 @@ class Cells:
     def log_areas(self) -> Array:
         return self._outer([np.log(np.diff(edges)) for edges in self.edges])
 
+    @cached_property
+    def _guides(self) -> list[Array]:
+        return [np.searchsorted(e[1:-1], np.linspace(e[0], e[-1], _GUIDE)) for e in self.edges]
+
     @staticmethod
     def _outer(logs: list[Array]) -> Array:
         return logs[0] if len(logs) == 1 else np.add.outer(*logs)
 
     def locate(self, x: Coordinates, beams: Array) -> tuple[Array, Array]:
         """For each beam and draw: its cell, and the log density of H0 there, which is huge outside the grid."""
+        from ..._kernels.proposal import locate
+
         t_b = _powers(x.Y, beams)
         index, density = np.zeros(t_b.shape, int), np.zeros(t_b.shape)
-        for law, edges, t in zip(self.laws, self.edges, (_powers(x.V, beams) / (1 + t_b), t_b), strict=False):
-            log = np.log(t.clip(1e-300))
-            index = index * (len(edges) - 1) + np.searchsorted(edges[1:-1], log)
-            density += np.where((log < edges[0]) | (log > edges[-1]), -NO_DENSITY / 2, law.log_density(log))
+        for k, (law, edges) in enumerate(zip(self.laws, self.edges, strict=True)):
+            t = t_b if k else _powers(x.V, beams) / (1 + t_b)
+            log = np.log(t + 1e-300)
+            cell = locate(edges, self._guides[k], log.ravel()).reshape(log.shape)
+            index = index * (len(edges) - 1) + np.maximum(cell, 0)
+            density += law.log_density(log, t)
+            density[cell < 0] = -NO_DENSITY / 2
         return index, density
 
     def draw(self, rng: np.random.Generator, histogram: Array, count: int) -> Array:

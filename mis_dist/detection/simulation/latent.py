@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from ..._numerics.linalg import adjoint, triangular_factor
+from ..._numerics.variates import padded
 from ..._support.checks import SMALLEST_PIVOT
 from ..._support.types import Array
 from ...distributions.departure import Departure
@@ -55,6 +56,8 @@ class Latent:
                 places += [(block, i, j, part) for j in range(max(i - dense + 1, 0), columns) for part in parts]
         self.places = np.array(places)
         self.pivots = np.flatnonzero(self.places[:, 3] == _PIVOT)
+        self.normals = np.flatnonzero(self.places[:, 3] != _PIVOT)
+        self._assemble = law.assembler(self.blocks)
         self.tables = np.array([_log_gamma_quantiles(shape) for shape in shapes])
         self.size = len(places) + 2 * law.fading[0]
         starts = np.searchsorted(self.places[:, 0], np.arange(5))
@@ -68,15 +71,14 @@ class Latent:
             return np.zeros((0, self.law.dims.M), complex)
         powers = _gammas(np.tile(_log_gamma_quantiles(shape), (count, 1)), z[:, -2 * count : -count]) / shape
         drawn = np.sqrt(powers) * np.exp(2j * np.pi * scipy.special.ndtr(z[:, -count:]))
-        return np.broadcast_to(drawn, (len(z), self.law.dims.M))
+        return drawn * np.ones(self.law.dims.M)
 
     def sample(self, z: Array) -> MIS:
-        from ..._kernels.sampling import mis_of_entries
-
-        entries = z[:, : len(self.places)] * np.sqrt(0.5 / self.half)
-        entries[:, self.pivots] = np.sqrt(_gammas(self.tables, z[:, self.pivots]) / self.half)
+        entries, pivots = np.ones((len(self.places), padded(len(z)))), len(self.pivots)
+        entries[:pivots, : len(z)] = np.sqrt(_gammas(self.tables, z[:, self.pivots]) / self.half).T
+        entries[pivots:, : len(z)] = z.T[self.normals]
         T_a, T_b = self.law.empty(len(z))
-        mis_of_entries(entries, self.places, self.blocks, *self.law.kernel_arguments(self.amplitudes(z), T_a, T_b))
+        self._assemble(entries, self.amplitudes(z), T_a, T_b)
         return unchecked_mis(T_a, T_b)
 
     def near(self, x: Coordinates, rng: np.random.Generator) -> Array:

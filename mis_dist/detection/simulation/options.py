@@ -15,7 +15,6 @@ from ..._support.warn import warn
 from ...problem.dimensions import Dimensions
 
 EXACT, QUADRATURE, PLAIN, WEIGHTED = METHODS = "exact", "quadrature", "monte_carlo", "importance_sampling"
-UNTRUSTED_K = 0.7  # Vehtari and others' limit for Pareto smoothed importance sampling
 FIRST_ROUND = 16384  # draws: enough for a first estimate of the variance
 _MOST_GROWTH = 7  # of a run in one round, as an early variance can be far too large
 
@@ -87,12 +86,4 @@ def warn_of_budget(error: float, rtol: float, draws: int) -> None:
         warn(
             f"the budget ended after {draws:,} draws, at a relative error of {error:.2%} where rtol is "
             f"{rtol:.2%}; raise max_draws"
-        )
-
-
-def warn_of_weights(k: float) -> None:
-    if k > UNTRUSTED_K:
-        warn(
-            f"the importance weights cannot be trusted (Pareto k = {k:.2f}, above {UNTRUSTED_K}), so the error "
-            f"may be larger than stderr; check with method={PLAIN!r} at a higher probability"
         )

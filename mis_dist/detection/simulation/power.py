@@ -142,7 +142,7 @@ def _extend(
         todo = todo[:0] if once else todo[curve.relative_error(options)[todo] > options.rtol]
         todo = todo[(curve.value[todo] > 0) | ~curve.weighted[todo]]
     for i, weights in top.items():
-        curve.pareto_k[i] = weights.pareto_k()
+        curve.pareto_k[i] = weights.judged()
 
 
 def _alone(curve: Curve, index: int, detector: Detector, law: Departure, levels: Array, options: Options) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._numerics.variates import Variates
 from ..._support.types import Array
 from ..output import refuse_nan
 from ..registry import Detector
@@ -37,13 +38,13 @@ class Stage(NamedTuple):
 
 
 def _move(
-    detector: Detector, latent: Latent, stage: Stage, part: slice, steps: Array, rng: np.random.Generator
+    detector: Detector, latent: Latent, stage: Stage, part: slice, sizes: Array, spread: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """One Crank-Nicolson move of some normals, in place. It keeps their law, so only the level can refuse it."""
-    z = stage.z.copy()
-    steps = steps.clip(max=1)
-    z[:, part] *= np.sqrt(1 - steps**2)
-    z[:, part] += steps * rng.standard_normal(z[:, part].shape)
+    from ..._kernels.proposal import crank_nicolson
+
+    z, spread = stage.z.copy(), spread[part]
+    crank_nicolson(z, int(part.start or 0), sizes, spread, Variates(rng).normals(len(z), len(spread)))
     values = values_or_nan(detector, latent.sample(z))
     accepted = ~np.isnan(values) if stage.level is None else values > stage.level
     stage.z[accepted, part], stage.values[accepted] = z[accepted, part], values[accepted]
@@ -54,11 +55,11 @@ def settled(detector: Detector, latent: Latent, z: Array, level: float, rng: np.
     """Chains from those starts that lie in the event, each run on its own, so that no region crowds out another."""
     values = values_or_nan(detector, latent.sample(z))
     stage = Stage(level, np.nan, z[values > level], values[values > level])
-    steps = np.full((len(latent.groups), len(stage.z), 1), 0.3)
+    steps = np.full((len(latent.groups), len(stage.z)), 0.3)
     for _ in range(_SETTLING_SWEEPS if len(stage.z) else 0):
         for part, step in zip(latent.groups, steps, strict=True):
-            accepted, _ = _move(detector, latent, stage, part, step, rng)
-            step[:, 0] = (step[:, 0] * np.where(accepted, 1.6, 0.7)).clip(max=1)
+            accepted, _ = _move(detector, latent, stage, part, step, np.ones(latent.size), rng)
+            step[:] = (step * np.where(accepted, 1.6, 0.7)).clip(max=1)
     return stage
 
 
@@ -76,9 +77,9 @@ class Splitting:
         spread = stage.z.std(axis=0).clip(1e-12, 1)
         for move in range(_MOVES):
             kind = move % len(self.parts)
-            part, sizes = self.parts[kind], 2 ** self.rng.uniform(*_STEP_OCTAVES, (len(stage.z), 1))
+            part, sizes = self.parts[kind], 2 ** self.rng.uniform(*_STEP_OCTAVES, len(stage.z))
             accepted, values = _move(
-                self.detector, self.latent, stage, part, self.scales[kind] * sizes * spread[part], self.rng
+                self.detector, self.latent, stage, part, self.scales[kind] * sizes, spread, self.rng
             )
             if np.isnan(values).mean() > _TOLERATED_NAN:
                 refuse_nan(self.detector.name, np.isnan(values))

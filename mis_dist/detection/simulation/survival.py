@@ -7,9 +7,12 @@ import numpy as np
 
 from ..._numerics.pareto import pareto_k
 from ..._support.types import Array
+from ..._support.warn import warn
 from .options import PLAIN, WEIGHTED
 
 _TOP = 2000  # Pareto's k is fitted to the largest 3 sqrt(n) weights, so these serve up to n = 400,000
+_UNTRUSTED_K = 0.7  # Vehtari and others' limit for Pareto smoothed importance sampling
+_DOMINANT = 0.5  # of the variance, from one draw: the variance itself is then unknown
 OUTER_EDGES = 64  # so many bins at each end hold too few of the pilot's draws to be interpolated across
 _KEPT_EXTREMES = 4096  # so the most extreme draws in them are kept whole
 _EXTREME_KNOTS = 256
@@ -29,6 +32,17 @@ class TopWeights:
 
     def __add__(self, other: "TopWeights") -> "TopWeights":
         return TopWeights(np.sort(np.append(self.largest, other.largest))[-_TOP:], self.hits + other.hits)
+
+    def judged(self) -> float:
+        """Pareto's k, with a warning if due. A mixture's weights cluster, and can give a large k harmlessly."""
+        k = self.pareto_k()
+        squares = np.exp(2 * (self.largest - self.largest.max(initial=-np.inf)))
+        if k > _UNTRUSTED_K and squares.sum() < 1 / _DOMINANT:
+            warn(
+                f"the importance weights cannot be trusted (Pareto k = {k:.2f}, above {_UNTRUSTED_K}), so the error "
+                f"may be larger than stderr; lower rtol, or check with method={PLAIN!r} at a higher probability"
+            )
+        return k
 
     def pareto_k(self) -> float:
         """-inf where there is no tail of weights to fit, and inf where the hits are too few to tell."""

@@ -10,7 +10,7 @@ from ...distributions.departure import Departure
 from ..estimate import Estimate
 from ..registry import Detector
 from .audit import Planner
-from .options import PLAIN, WEIGHTED, Options, warn_of_budget, warn_of_weights
+from .options import PLAIN, WEIGHTED, Options, warn_of_budget
 from .run import Run, plain_edges, plain_pilot, plain_run, weighted_run
 from .search import DEEPEST, Goal
 from .survival import Survival
@@ -107,7 +107,6 @@ def _combined(rows: Array, runs: list[Run], position: Array, options: Options) -
     if worst is not None and worst.error < np.inf:
         warn_of_budget(worst.error, options.rtol, worst.survival.draws)
     k = np.array([run.pareto_k for run in runs])
-    warn_of_weights(k.max(initial=-np.inf))
     weighted = any(run.survival.weighted for run in runs)
     value, stderr, ess = rows[:, position]
     draws = np.array([run.survival.draws for run in runs], int)[position]

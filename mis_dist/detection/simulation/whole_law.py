@@ -7,7 +7,7 @@ import numpy as np
 
 from ...distributions.departure import Departure
 from ..registry import Detector
-from .options import PLAIN, WEIGHTED, Options, warn_of_budget, warn_of_weights
+from .options import PLAIN, WEIGHTED, Options, warn_of_budget
 from .run import Run, plain_edges, plain_pilot, plain_run
 from .survival import Survival
 from .tail import COMMON, SPAN, Tail, quantile_precision, require_reachable
@@ -33,7 +33,6 @@ def null_bands(detector: Detector, law: Departure, depth: float, options: Option
         finished = bottom <= depth and (end >= reach or bottom <= _SMALLEST_PVALUE)
         ceiling = run.survival.weighted and run.survival.sf(end) == 0
         if finished or ceiling or options.method == PLAIN:
-            warn_of_weights(max(run.pareto_k for run in runs))
             return runs
         top = bottom
         bottom = max(bottom / SPAN, depth) if bottom > depth else bottom / _ROUGH_SPAN
