@@ -2,14 +2,19 @@
 
 import math
 
+import numpy as np
+
 from .jit import kernel
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_HALVES = np.array([math.lgamma(z) - ((z - 0.5) * math.log(z) - z + _LOG_ROOT_TWO_PI) for z in np.arange(1, 30) / 2])
 
 
 @kernel
 def _stirling_error(z: float) -> float:
     if z < 15:
+        if 2 * z == int(2 * z) and z > 0:
+            return _HALVES[int(2 * z) - 1]
         return math.lgamma(z) - ((z - 0.5) * math.log(z) - z + _LOG_ROOT_TWO_PI)
     w = 1 / (z * z)
     return (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w * (1 / 1680 - w / 1188)))) / z

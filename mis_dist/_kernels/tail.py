@@ -27,7 +27,7 @@ def _largest_term(a: float, d: float, z: float) -> float:
 
 
 @kernel
-def _log_beta_prime(kind: int, a: float, d: float, s: float, nc: float) -> float:
+def _log_beta_prime(kind: int, a: float, d: float, s: float, nc: float, constant: float) -> float:
     # With y = exp(-s), the variable exceeds s where J <= P, for J = Binomial(a + d - 1, 1 - y) - a + 1 and
     # P = Poisson(nc y). The sums start at the largest term of P(J = P) and are in units of it.
     if not 1e-300 < s < np.inf:
@@ -35,8 +35,10 @@ def _log_beta_prime(kind: int, a: float, d: float, s: float, nc: float) -> float
     n, u, y = a + d - 1, -math.expm1(-s), math.exp(-s)
     z, pull = nc * y, nc * u
     k = _largest_term(a, d, pull)
-    if s < 600:
-        unit = log_poisson(k + a - 1, n * u) + log_poisson(d - k, n * y) - log_poisson(n, n) + log_poisson(k, z)
+    if k == 0 and a == 1:
+        unit = -d * s - z
+    elif s < 600:
+        unit = log_poisson(k + a - 1, n * u) + log_poisson(d - k, n * y) - constant + log_poisson(k, z)
     else:  # y may underflow
         unit = math.lgamma(n + 1) - math.lgamma(k + a) - math.lgamma(d - k + 1) - math.lgamma(k + 1) - d * s
         unit += k * math.log(nc) if k else 0.0
@@ -85,9 +87,9 @@ def _log_beta_prime(kind: int, a: float, d: float, s: float, nc: float) -> float
 @kernel
 def log_beta_prime(kind: int, a: float, d: float, s: Array, nc: Array) -> Array:
     """The log sf, cdf or pdf at s of log(1 + t), for t noncentral beta prime with whole parameters (a, d)."""
-    out = np.empty(len(s))
+    out, constant = np.empty(len(s)), log_poisson(a + d - 1, a + d - 1)
     for i in range(len(s)):
-        out[i] = _log_beta_prime(kind, a, d, s[i], nc[i])
+        out[i] = _log_beta_prime(kind, a, d, s[i], nc[i], constant)
     return out
 
 

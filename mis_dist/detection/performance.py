@@ -91,7 +91,9 @@ def _power(detector: Detector, cases: Cases, direction: Departure, options: Opti
         pd = np.exp(law.log_fluctuating("sf", levels[here][:, 1], sinr, signal.gamma_shape))
         if law.method == EXACT and signal.noise_ratio == 1:
             pd = np.where(sinr > 0, pd, cases.pfa[here])
-        parts.append((here, computed(pd, 2 * law.relative_error * pd, law.method)))  # the threshold's is as large
+        # The threshold's error counts too, and the more, the further out in its tail Pd lies than Pfa does.
+        depth = np.log(pd.clip(1e-300)) / np.log(cases.pfa[here].clip(max=0.5))
+        parts.append((here, computed(pd, law.relative_error * pd * (1 + depth.clip(1)), law.method)))
     return gathered(parts, cases.sinr.shape)
 
 

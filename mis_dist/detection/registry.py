@@ -36,7 +36,7 @@ class Detector:
         return record_of(self.function)
 
     @cached_property
-    def scratch(self) -> dict[str, Any]:
+    def scratch(self) -> dict[Any, Any]:
         """For work that one call's steps share. It is not pickled."""
         return {}
 

@@ -17,8 +17,20 @@ _BEYOND = np.concatenate([np.geomspace(1.4, 1e3, 20), np.geomspace(3e3, 1e24, 22
 _RESOLUTION = 1e-11  # of a crossing, relative; a probability is up to a few hundred times as sensitive
 _POINTS_A_CALL = 2048  # a call of the detector costs as much as about so many more points do
 _PEAK_STEPS = 12  # each narrows a peak's place fourfold
+_FOCUS_DEPTH = 300  # nodes crowd this much closer than a narrow interval is wide, as it may taper to a tip
+_FOCUS_NODES = 150  # on each side
 NOISE = 1e-11  # relative differences between values that rounding can explain
 CLOSE = 2  # cells: crossings this near each other suggest that the grid misses others
+
+
+class TooRough(ValueError):
+    def __init__(self, detector: Detector) -> None:
+        super().__init__(
+            f"the detector {detector.name} has features too narrow for quadrature; use method='importance_sampling'"
+        )
+
+
+Focus = tuple[float, float]  # a narrow interval of t_1a: its place, and its width relative to that
 
 
 class Rows(NamedTuple):
@@ -43,15 +55,21 @@ def differs(first: Array, second: Array) -> Array:
 
 
 class Boundary:
-    def __init__(self, detector: Detector, fineness: int) -> None:
-        self.detector, self.saw_nan = detector, False
+    def __init__(self, detector: Detector, fineness: int, foci: list[Focus]) -> None:
+        self.detector, self.saw_nan, self.allowance = detector, False, np.inf
         coarse = marginals(detector.dims)[0].quantiles(_LOGITS)
         logs = np.log(np.unique(np.append(coarse, coarse.max() * _BEYOND).clip(*RANGE)))
         self.grid = np.exp(np.interp(np.arange((len(logs) - 1) * fineness + 1) / fineness, np.arange(len(logs)), logs))
+        for place, width in foci:
+            offsets = np.geomspace(width / _FOCUS_DEPTH, 0.5, _FOCUS_NODES)
+            self.grid = np.union1d(self.grid, place * np.exp(np.concatenate([-offsets, [0], offsets])))
 
     def values(self, t_1a: Array, t_b: Array) -> Array:
         """With NaN as -inf. The grid reaches far past any draw, so the law judges whether those matter."""
         shape, dtype = np.broadcast_shapes(t_1a.shape, t_b.shape), field(self.detector.dims)
+        self.allowance -= np.prod(shape)
+        if self.allowance < 0:
+            raise TooRough(self.detector)
         T_a, T_b = np.empty(shape, dtype), np.empty(shape, dtype)
         T_a[...], T_b[...] = t_1a * (1 + t_b), t_b
         with np.errstate(all="ignore"):

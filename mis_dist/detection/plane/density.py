@@ -11,9 +11,10 @@ from ..exact.tails import Kind
 from ..marginals import Marginal, marginals
 
 
-def _of_log(kind: Kind, law: Marginal, t: Array, nc: Array) -> Array:
-    """A tail of t, or the density of log t."""
-    values = np.exp(log_beta_prime(kind, law.a, law.d, np.log1p(t), nc))
+def _of_log(kind: Kind, law: Marginal, t: Array, nc: Array, wanted: Array | None) -> Array:
+    """A tail of t, or the density of log t. It costs nothing, and means nothing, where it is not ``wanted``."""
+    s = np.log1p(t) if wanted is None else np.where(wanted, np.log1p(t), np.inf)
+    values = np.exp(log_beta_prime(kind, law.a, law.d, s, nc))
     return values * (t / (1 + t)) if kind == "pdf" else values
 
 
@@ -29,30 +30,36 @@ class Density:
         """The noncentralities of t_b; one for all where they are zero."""
         return share(self.dims) * (1 - self.cos2) * self.sinr if self.cos2 < 1 else np.zeros(1)
 
-    def ancillary(self, kind: Kind, t_b: Array) -> Array:
-        return _of_log(kind, marginals(self.dims)[1], t_b[..., None] / self.noise_ratio, self._stray)
+    def ancillary(self, kind: Kind, t_b: Array, wanted: Array | None = None) -> Array:
+        return _of_log(
+            kind,
+            marginals(self.dims)[1],
+            t_b[..., None] / self.noise_ratio,
+            self._stray,
+            wanted if self.cos2 < 1 else None,
+        )
 
-    def given(self, kind: Kind, t_1a: Array, t_b: Array) -> Array:
+    def given(self, kind: Kind, t_1a: Array, t_b: Array, wanted: Array | None = None) -> Array:
         """Of t_1a, given t_b."""
         shifted = (self.noise_ratio + t_b)[..., None]
         nc = share(self.dims) * self.cos2 * self.sinr * (self.noise_ratio / shifted)
-        return _of_log(kind, marginals(self.dims)[0], (t_1a * (1 + t_b))[..., None] / shifted, nc)
+        return _of_log(kind, marginals(self.dims)[0], (t_1a * (1 + t_b))[..., None] / shifted, nc, wanted)
 
     def joint(self, t_1a: Array, t_b: Array) -> Array:
         """The density of the logs."""
         return self.given("pdf", t_1a, t_b) * (self.ancillary("pdf", t_b) if self.dims.q else 1)
 
-    def between(self, low: Array, high: Array, t_b: Array) -> Array:
+    def between(self, low: Array, high: Array, t_b: Array, wanted: Array) -> Array:
         """The probabilities of intervals of t_1a, each from the tail that it lies in."""
         out = np.ones((len(low), len(self.sinr)))
         opening, closing = (low == 0) & (high < np.inf), low > 0
-        out[opening] = self.given("cdf", high[opening], t_b[opening])
-        out[closing] = self.given("sf", low[closing], t_b[closing])
+        out[opening] = self.given("cdf", high[opening], t_b[opening], wanted[opening])
+        out[closing] = self.given("sf", low[closing], t_b[closing], wanted[closing])
         if (inner := closing & (high < np.inf)).any():
             low, high, t_b, over = low[inner], high[inner], t_b[inner], out[inner]
             from_below = self.given("cdf", high, t_b) - self.given("cdf", low, t_b)
             out[inner] = np.where(over < 0.5, over - self.given("sf", high, t_b), from_below).clip(0)
-        return out
+        return out * wanted
 
     def bulk(self) -> tuple[Array, Array]:
         """Roughly, the centres and the standard deviations of log t_b."""

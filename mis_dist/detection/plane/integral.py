@@ -11,7 +11,7 @@ from ..._support.types import Array
 from ..exact.tails import Kind
 from ..registry import Detector
 from . import probes
-from .boundary import Boundary, Intervals, Rows
+from .boundary import Boundary, Focus, Intervals, Rows
 from .density import Density
 
 Panel = tuple[float, float]
@@ -24,16 +24,19 @@ _BULK_WIDTH = 4.0  # standard deviations of log t_b that a panel may span; far o
 _FIRST_MASS = 1e-12  # panels that hold less wait until the result says whether they matter
 _SHARE = 1 / 8  # of the tolerance, that one panel may take
 _NARROWEST = 1e-13
-_MOST_POINTS = 6e6  # of the grid, in one integral at the coarsest fineness; then it reports what it has reached
+_MOST_POINTS = 6e6  # of the grid, in one integral at the coarsest fineness, after which it reports what it has reached
+_HOPELESS = 6e7  # values of the detector in one integral: by then simulation is the faster
 _KEPT_POINTS = 8e6
 _MOST_HINTS = 48
+_MOST_FOCI = 4
+_FOCI_APART = 0.1  # in log t_1a
 
 
 class Integral(NamedTuple):
     probability: Array
     error: Array
     edges: Array
-    delicate: bool  # it has features about as narrow as the grid's cells
+    narrow: list[Focus]  # the narrowest intervals that matter, if any are about as narrow as the grid's cells
 
 
 def graded_edges(density: Density) -> Array:
@@ -56,8 +59,8 @@ def _masses(density: Density, edges: Array) -> Array:
 class Grid:
     """One detector at one fineness, with the rows and the last level's intervals kept for each panel."""
 
-    def __init__(self, detector: Detector, fineness: int) -> None:
-        self.boundary, self.has_t_b, self.fineness = Boundary(detector, fineness), detector.dims.q > 0, fineness
+    def __init__(self, detector: Detector, fineness: int, foci: list[Focus]) -> None:
+        self.boundary, self.has_t_b, self.fineness = Boundary(detector, fineness, foci), detector.dims.q > 0, fineness
         self._rows: dict[Panel, Rows] = {}
         self._intervals: dict[Panel, Intervals] = {}
         self._level = np.nan
@@ -102,56 +105,68 @@ class Grid:
             row=joined.row + len(_NODES) * np.repeat(np.arange(len(each)), [len(i.row) for i in each])
         )
 
-    def _sums(self, kind: Kind, level: float, density: Density, panels: list[Panel]) -> Array:
-        """For each panel: its integral, that one's error, and the greatest density at its close crossings."""
+    def _sums(self, kind: Kind, level: float, density: Density, panels: list[Panel], wanted: Array) -> Array:
+        """For each panel and SINR that is wanted: the integral, and its error."""
         t_b, found = self.t_b(panels), self._intervals_of(panels, level)
-        wanted, heights = found.detects == (kind == "sf"), np.zeros((t_b.size, len(density.sinr)))
-        row = found.row[wanted]
-        np.add.at(heights, row, density.between(found.low[wanted], found.high[wanted], t_b.ravel()[row]))
-        heights, sums = heights.reshape(*t_b.shape, -1), np.zeros((len(panels), 3, len(density.sinr)))
-        if found.close.any():
-            row = found.row[found.close]
-            np.maximum.at(sums[:, 2], row // len(_NODES), density.joint(found.low[found.close], t_b.ravel()[row]))
+        chosen, heights = found.detects == (kind == "sf"), np.zeros((t_b.size, len(density.sinr)))
+        row = found.row[chosen]
+        shares = density.between(found.low[chosen], found.high[chosen], t_b.ravel()[row], wanted[row // len(_NODES)])
+        first = np.flatnonzero(np.diff(row, prepend=-1))
+        heights[row[first]] = np.add.reduceat(shares, first) if len(first) < len(row) else shares
+        heights = heights.reshape(*t_b.shape, -1)
         if not self.has_t_b:
-            sums[:, 0] = heights[:, 0]
-            return sums
-        heights = heights * density.ancillary("pdf", t_b) * np.diff(panels)[:, :, None]
-        sums[:, 0], sums[:, 1] = _WEIGHTS @ heights, np.abs(_TO_SERIES[-3:] @ heights).sum(axis=1)
-        return sums
+            return np.stack([heights[:, 0], np.zeros(wanted.shape)], axis=1)
+        heights = heights * density.ancillary("pdf", t_b, wanted[:, None]) * np.diff(panels)[:, :, None]
+        return np.stack([_WEIGHTS @ heights, np.abs(_TO_SERIES[-3:] @ heights).sum(axis=1)], axis=1)
+
+    def _narrow(self, level: float, density: Density, panels: list[Panel], allowed: Array) -> list[Focus]:
+        found, foci = self._intervals_of(panels, level), list[Focus]()
+        if not found.close.any():
+            return foci
+        low, high, row = found.low[found.close], found.high[found.close], found.row[found.close]
+        left = (density.joint(low, self.t_b(panels).ravel()[row]) > allowed).any(axis=1)
+        while left.any() and len(foci) < _MOST_FOCI:
+            i = np.flatnonzero(left)[(high / low)[left].argmin()]
+            foci.append(((low[i] + high[i]) / 2, float(np.clip(high[i] / low[i] - 1, 1e-9, 0.5))))
+            left &= np.abs(np.log(low / low[i])) > _FOCI_APART
+        return foci
 
     def integral(
         self, kind: Kind, level: float, density: Density, tolerance: float, edges: Array | None = None
     ) -> Integral:
         """``edges`` are those of an earlier integral of the same density, which spare most of the refining."""
+        self.boundary.allowance = _HOPELESS
         if not self.has_t_b:
-            ((value, error, crowded),) = self._sums(kind, level, density, [_WHOLE])
-            return Integral(value, error, np.array(_WHOLE), bool((crowded > tolerance * value).any()))
+            ((value, error),) = self._sums(kind, level, density, [_WHOLE], np.ones((1, len(density.sinr)), bool))
+            return Integral(value, error, np.array(_WHOLE), self._narrow(level, density, [_WHOLE], tolerance * value))
         edges = graded_edges(density) if edges is None else edges
         if len(hints := np.unique(self._column_surprises.at(level)[1])):  # a node inside each narrow band of t_b
             edges = np.union1d(edges, np.log(hints[np.linspace(0, len(hints) - 1, _MOST_HINTS).astype(int)]))
-        done: dict[Panel, Array] = {}
         masses, least, spent = _masses(density, edges), np.full(len(density.sinr), _FIRST_MASS), 0
+        sums, covered = np.zeros((len(masses), 2, len(least))), np.zeros((len(masses), len(least)), bool)
         while True:
             panels: list[Panel] = list(pairwise(edges.tolist()))
-            active = (masses > least).any(axis=1) | np.array([panel in done for panel in panels])
-            chosen = [panel for panel, wanted in zip(panels, active, strict=True) if wanted]
-            if new := [panel for panel in chosen if panel not in done]:
-                done.update(zip(new, self._sums(kind, level, density, new), strict=True))
+            if len(new := np.flatnonzero(((masses > least) & ~covered).any(axis=1))):
+                wanted = (masses[new] > least) & ~covered[new]
+                sums[new] += self._sums(kind, level, density, [panels[i] for i in new], wanted)
+                covered[new] |= wanted
                 spent += len(new) * len(_NODES) * len(self.boundary.grid)
-            values, errors, crowded = np.array([done[panel] for panel in chosen]).swapaxes(0, 1)
-            total = values.sum(axis=0)
+            total, errors = sums[:, 0].sum(axis=0), sums[:, 1]
             allowed = np.maximum(tolerance * total, 1e-300)
-            least, error = _SHARE**2 * allowed, errors.sum(axis=0) + masses[~active].sum(axis=0)
-            excess = (errors / (_SHARE * allowed)).max(axis=1) * (np.diff(chosen)[:, 0] > _NARROWEST)
-            if (masses[~active] > least).any():
+            least, error = _SHARE**2 * allowed, (errors + masses * ~covered).sum(axis=0)
+            if ((masses > least) & ~covered).any():
                 continue
-            if (error <= allowed).all() or not excess.any() or spent > _MOST_POINTS * self.fineness**0.5:
-                return Integral(total, error, edges, bool((crowded > allowed).any()))
+            excess = (errors / (_SHARE * allowed) * (error > allowed)).max(axis=1) * (np.diff(edges) > _NARROWEST)
+            if not excess.any() or spent > _MOST_POINTS * min(self.fineness, 4):
+                used = [panels[i] for i in np.flatnonzero(covered.any(axis=1))]
+                return Integral(total, error, edges, self._narrow(level, density, used, allowed))
             # A panel that is far off is likely to hold a jump, so it is quartered.
             bad = excess >= min(1, excess.max() / 4)
-            cuts = [np.linspace(*chosen[i], 5 if excess[i] > 100 else 3) for i in np.flatnonzero(bad)]
+            cuts = [np.linspace(*panels[i], 5 if excess[i] > 100 else 3) for i in np.flatnonzero(bad)]
             finer = np.union1d(edges, np.concatenate(cuts))
-            masses, edges = masses[np.searchsorted(edges, finer[:-1], side="right") - 1], finer
+            parent = np.searchsorted(edges, finer[:-1], side="right") - 1
+            masses, edges = masses[parent], finer
+            sums, covered = sums[parent] * ~bad[parent, None, None], covered[parent] & ~bad[parent, None]
 
     def rough_law(self, kind: Kind, density: Density, probability: float) -> tuple[Array, Array]:
         """The grid's values in rising order, and about the probability that each stands for."""

@@ -13,6 +13,7 @@ from ...problem.sample import MIS
 from ..exact.tails import Kind, Tails
 from ..registry import Detector
 from ..simulation.options import QUADRATURE
+from .boundary import Focus, TooRough
 from .density import Density
 from .integral import Grid, Integral
 from .inverse import least_level
@@ -25,13 +26,6 @@ _WORTHWHILE = 48  # levels in one panel of an interpolant, which costs 24 integr
 _SLOPE_TOLERANCE = 1e-9  # a density is a derivative, which magnifies errors a hundredfold
 _SLOPE_STEP = 1e-4  # on the line, where no series converges
 _NEAR_END = 1e3  # an end of the values within so many interquartile ranges is taken to be a bound
-
-
-class TooRough(ValueError):
-    def __init__(self, detector: Detector) -> None:
-        super().__init__(
-            f"the detector {detector.name} has features too narrow for quadrature; use method='importance_sampling'"
-        )
 
 
 def _is_nan(detector: Detector, sample: MIS) -> Array:
@@ -50,20 +44,21 @@ class PlaneLaw(Tails):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_curves": {}}
 
-    def _grid(self, fineness: int) -> Grid:
-        grids = self.detector.scratch.setdefault("grids", {})
-        if fineness not in grids:
-            grids[fineness] = Grid(self.detector, fineness)
-        return grids[fineness]
+    @property
+    def _grid(self) -> Grid:
+        """The coarsest, which serves most detectors at every level."""
+        if "grid" not in self.detector.scratch:
+            self.detector.scratch["grid"] = Grid(self.detector, 1, [])
+        return self.detector.scratch["grid"]
 
     def _density(self, sinr: Any) -> Density:
         return Density(self.detector.dims, np.atleast_1d(sinr), self.cos2, self.noise_ratio)
 
     def _refuse_nan(self, density: Density, probability: Array) -> None:
-        if not self._grid(1).boundary.saw_nan:
+        if not self._grid.boundary.saw_nan:
             return
         if "nan" not in self.detector.scratch:
-            self.detector.scratch["nan"] = Grid(Detector(partial(_is_nan, self.detector), self.detector.dims), 1)
+            self.detector.scratch["nan"] = Grid(Detector(partial(_is_nan, self.detector), self.detector.dims), 1, [])
         share = self.detector.scratch["nan"].integral("sf", 0.5, density, 0.1).probability
         if (share > np.maximum(TOLERANCE * probability, 1e-60)).any():
             raise ValueError(
@@ -73,24 +68,29 @@ class PlaneLaw(Tails):
 
     def _checked(
         self, kind: Kind, level: float, density: Density, tolerance: float = TOLERANCE, edges: Array | None = None
-    ) -> tuple[Integral, int]:
-        """The integral on the coarsest grid that the probes and a finer one bear out, and that grid's fineness."""
-        previous = None
+    ) -> tuple[Integral, Grid]:
+        """The integral on the coarsest grid that the probes and a finer one bear out, and that grid."""
+        previous, foci, scratch = None, list[Focus](), self.detector.scratch
         for fineness in _FINENESSES:
-            grid = self._grid(fineness)
+            grid = (
+                self._grid if fineness == 1 else scratch.get((fineness, *foci)) or Grid(self.detector, fineness, foci)
+            )
+            if fineness > 1:  # another signal at this level is likely to want it again
+                for key in [key for key in scratch if key[0] == fineness]:
+                    del scratch[key]
+                scratch[fineness, *foci] = grid
             result = grid.integral(kind, level, density, tolerance, edges)
-            p = result.probability
+            p, foci = result.probability, result.narrow
             self._refuse_nan(density, p)
             if (density.joint(*grid.row_surprises.at(level)) > TOLERANCE * p).any():
                 previous = None
                 continue
-            if previous is not None:
-                result = result._replace(error=result.error + np.abs(p - previous))
-            settled = not result.delicate or (previous is not None and (np.abs(p - previous) <= TOLERANCE * p).all())
-            if settled or (fineness == _FINENESSES[-1] and previous is not None):
-                if (result.error > _USELESS * p + 1e-300).any():
+            error = result.error if previous is None else result.error + np.abs(p - previous)
+            compared = previous is not None and ((error <= PROMISED * p).all() or fineness == _FINENESSES[-1])
+            if compared or (not foci and previous is None):
+                if (error > _USELESS * p + 1e-290).any():
                     break
-                return result._replace(error=np.maximum(result.error, TOLERANCE * p)), fineness
+                return result._replace(error=np.maximum(error, TOLERANCE * p)), grid
             previous = p
         raise TooRough(self.detector)
 
@@ -121,7 +121,7 @@ class PlaneLaw(Tails):
     @cached_property
     def _shape(self) -> tuple[float, float, float, float]:
         """The values' bounds where they are near, else infinities; and a centre and a scale."""
-        values, masses = self._grid(1).rough_law("sf", self._density(0.0), 1e-30)
+        values, masses = self._grid.rough_law("sf", self._density(0.0), 1e-30)
         finite = np.isfinite(values)
         if finite.sum() < 2:
             return -np.inf, np.inf, 0.0, 1.0
@@ -198,9 +198,11 @@ class PlaneLaw(Tails):
             return np.log(scale / 2) + np.logaddexp(z, -z) if upper == np.inf else -z
         return z if upper == np.inf else np.log(upper - lower) - np.logaddexp(0, z) - np.logaddexp(0, -z)
 
-    def _inverse(self, kind: Kind, target: float, density: Density, fineness: int = 1) -> tuple[float, float, float]:
+    def _inverse(
+        self, kind: Kind, target: float, density: Density, finer: Grid | None = None
+    ) -> tuple[float, float, float]:
         """The level, a bound on its error, and the probability that it gives."""
-        grid, sign, edges = self._grid(fineness), 1 if kind == "sf" else -1, None
+        grid, sign, edges = finer or self._grid, 1 if kind == "sf" else -1, None
         values, masses = grid.rough_law(kind, density, target)
         if len(values) == 1 and not len(grid.row_surprises.value):
             self._refuse_nan(density, np.ones(1))
@@ -219,7 +221,7 @@ class PlaneLaw(Tails):
         found, slope = least_level(gap, values, sign * np.log(tails.clip(1e-300) / target), masses, TOLERANCE)
         result, needed = self._checked(kind, found.level, density, edges=edges)
         p, error = float(result.probability[0]), float(result.error[0])
-        if needed > fineness and abs(sign * np.log(max(p, 1e-300) / target) - found.gap) > TOLERANCE:
+        if needed.fineness > grid.fineness and abs(sign * np.log(max(p, 1e-300) / target) - found.gap) > TOLERANCE:
             return self._inverse(kind, target, density, needed)
         self._note(result)
         return found.level, slope * (error + abs(p - target)) / target, p
@@ -240,7 +242,7 @@ class PlaneLaw(Tails):
 
     def vet(self, sinr: float, depth: float) -> None:
         """Raises `TooRough` now, if some level that a whole law is likely to be asked for would."""
-        density, surprises = self._density(sinr), self._grid(1).row_surprises
+        density, surprises = self._density(sinr), self._grid.row_surprises
         likeliest = np.argsort(-density.joint(surprises.t_1a, surprises.t_b)[:, 0])[:2]
         self._inverse("sf", 0.3, density)
         self._inverse("sf", depth, density)

@@ -9,11 +9,11 @@ from ..._support.types import Array
 from ...problem.dimensions import Dimensions, share
 from .coordinates import Coordinates, RootSums, empty_factors
 from .mixing import effective_size, fit_shares, log_mixture, responsibilities
-from .tilts import Radii, Roots, Spacings, Spike
+from .tilts import LARGEST_SHAPE, Radii, Roots, Spacings, Spike
 
 # The least share of each kind of component. H0 bounds the weights; the rest keep every guess alive.
 _NULL_FLOOR = 0.05
-_SCOUT_FLOOR = 0.015
+_SCOUT_FLOOR = 0.012
 _FIT_FLOOR = 0.02
 _WIDE_FLOOR = 0.05
 _EXPLORING_NULL = 0.4  # before any fit: a scout on one matrix is mostly wanted with the other left alone
@@ -26,16 +26,21 @@ class Component(NamedTuple):
     floor: float
 
 
-def _root_scouts(null: Roots, depth: float) -> list[Roots | Spike]:
-    """Wide laws that reach ``depth`` e-folds into each tail: one root large, all large, all small, one small."""
+def _root_scouts(null: Roots, rows: int, depth: float) -> list[Roots | Spike]:
+    """Wide laws that reach ``depth`` e-folds into each tail: one root large, all large, one small, and all small.
+
+    All are small by as much as their sum needs, and by as much as any one beam does.
+    """
     entries = null.share * null.m * (null.low + null.m - 1)
     others = replace(null, m=null.m - 1, high=null.high + 1)
     stretch = 1 + depth / entries + np.sqrt(2 * depth / entries)
+    along_beam = np.exp(min(depth / (null.share * rows), 100))
+    shrinks = stretch * np.exp(min(depth / entries, 100)), 4 * along_beam
     return [
         Spike(others, 1, null.share * null.high / depth),
         null.scaled(1, 1 / stretch),
-        null.scaled(1, min(stretch * np.exp(depth / entries), 1e12 / null.high)),
         null.scaled(1 / (1 + depth / 2), 1),
+        *(null.scaled(1, min(shrink, LARGEST_SHAPE / null.high)) for shrink in shrinks),
     ]
 
 
@@ -50,8 +55,8 @@ class Side:
     shares: Array
 
     @classmethod
-    def exploring(cls, null: Roots, null_radii: Radii | None, depth: float) -> "Side":
-        laws: list[Any] = _root_scouts(null, depth)
+    def exploring(cls, null: Roots, null_radii: Radii | None, rows: int, depth: float) -> "Side":
+        laws: list[Any] = _root_scouts(null, rows, depth)
         if null_radii is not None:
             reach = 1 + depth / (null.share * null_radii.low[0])
             laws += [null_radii.with_first(1, 1 / reach), null_radii.with_first(1 / reach, 1)]
@@ -128,10 +133,12 @@ class Invariant:
     def exploring(cls, dims: Dimensions, depth: float) -> "Invariant":
         half, M = share(dims), dims.M
         m = min(dims.r, M)
-        sides = [Side.exploring(Roots(m, abs(dims.r - M) + 1, dims.nu - dims.r + 1, half), None, depth)]
+        sides = [Side.exploring(Roots(m, abs(dims.r - M) + 1, dims.nu - dims.r + 1, half), None, dims.r, depth)]
         if dims.q:
             radii = Radii(m, np.full(M, float(dims.q)), dims.nu + 1 + np.arange(float(M)), half)
-            sides.append(Side.exploring(Roots(min(dims.q, M), abs(dims.q - M) + 1, dims.nu + 1, half), radii, depth))
+            sides.append(
+                Side.exploring(Roots(min(dims.q, M), abs(dims.q - M) + 1, dims.nu + 1, half), radii, dims.q, depth)
+            )
         return cls(dims, sides)
 
     def log_ratio(self, x: Coordinates) -> Array:

@@ -63,6 +63,8 @@ class Latent:
         starts = np.searchsorted(self.places[:, 0], np.arange(5))
         # Runs of normals that a chain can move on their own: each factor's, with the amplitudes last.
         self.groups = [slice(a, b) for a, b in zip(starts, [*starts[1:], self.size], strict=True) if a < b]
+        dense = [k for k in (0, 2) if 0 < self.blocks[k, 0] == self.blocks[k, 1]]
+        self.dense_numerators = [slice(starts[k], starts[k + 1]) for k in dense]
         self.sides = [side for side in (slice(0, starts[2]), slice(starts[2], self.size)) if side.stop > side.start]
 
     def amplitudes(self, z: Array) -> Array:

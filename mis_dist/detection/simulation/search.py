@@ -13,13 +13,14 @@ from ..._support.types import Array
 from ...distributions.departure import Departure
 from ..registry import Detector
 from .beams import random_beams
+from .chains import from_nulls, settled
 from .coordinates import Coordinates
 from .latent import Latent
 from .mixing import effective_size
 from .options import FIRST_ROUND, Options
 from .pilot import Pilot, weighted_draws
 from .proposal import Proposal, fitted
-from .splitting import Splitting, Stage, settled
+from .splitting import Splitting, Stage
 from .target import log_ratio
 
 DEEPEST = 1e-50
@@ -122,10 +123,10 @@ class Search:
         # Half of the chains start from the likeliest hits, and half from any.
         order = np.argsort(-scouts.draws.log_weights[:hits])
         starts = np.append(order[: _CHAINS // 2], self.rng.permutation(order[_CHAINS // 2 :])[: _CHAINS // 2])
-        chains = None
+        z = from_nulls(self.detector, self.latent, level, self.rng)
         if hits:
-            z = self.latent.near(scouts.draws.coordinates.select(starts), self.rng)
-            chains = self.witnesses(settled(self.detector, self.latent, z, level, self.rng))
+            z = np.vstack([z, self.latent.near(scouts.draws.coordinates.select(starts), self.rng)])
+        chains = self.witnesses(settled(self.detector, self.latent, z, level, self.rng))
         event = Event(level, max(probability, found), self.witnesses(stage), found, chains, [])
         event.boosts = [np.zeros(len(group.values)) for group in event.groups]
         if chains is not None:

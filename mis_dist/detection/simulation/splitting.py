@@ -20,7 +20,6 @@ _STEP_OCTAVES = -1.5, 1.0  # each particle's step is random in this range, as re
 _PATIENCE = 3  # rounds of moves on a plateau, before the climb is given up
 _TOLERATED_NAN = 0.05  # of the moves; a move can overshoot far past the probability sought
 _REMEMBERED = 5  # levels: a factor of 3,000 in probability, by which a goal can come back
-_SETTLING_SWEEPS = 24  # over all factors, which brings a scout from the far tail to the likely part of its region
 
 
 def particle_count(M: int) -> int:
@@ -37,7 +36,7 @@ class Stage(NamedTuple):
     values: Array
 
 
-def _move(
+def move(
     detector: Detector, latent: Latent, stage: Stage, part: slice, sizes: Array, spread: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """One Crank-Nicolson move of some normals, in place. It keeps their law, so only the level can refuse it."""
@@ -45,22 +44,15 @@ def _move(
 
     z, spread = stage.z.copy(), spread[part]
     crank_nicolson(z, int(part.start or 0), sizes, spread, Variates(rng).normals(len(z), len(spread)))
+    return accept(detector, latent, stage, z)
+
+
+def accept(detector: Detector, latent: Latent, stage: Stage, z: Array) -> tuple[Array, Array]:
+    """Takes the proposed normals that stay in the event. Returns which those are, and all the values."""
     values = values_or_nan(detector, latent.sample(z))
     accepted = ~np.isnan(values) if stage.level is None else values > stage.level
-    stage.z[accepted, part], stage.values[accepted] = z[accepted, part], values[accepted]
+    stage.z[accepted], stage.values[accepted] = z[accepted], values[accepted]
     return accepted, values
-
-
-def settled(detector: Detector, latent: Latent, z: Array, level: float, rng: np.random.Generator) -> Stage:
-    """Chains from those starts that lie in the event, each run on its own, so that no region crowds out another."""
-    values = values_or_nan(detector, latent.sample(z))
-    stage = Stage(level, np.nan, z[values > level], values[values > level])
-    steps = np.full((len(latent.groups), len(stage.z)), 0.3)
-    for _ in range(_SETTLING_SWEEPS if len(stage.z) else 0):
-        for part, step in zip(latent.groups, steps, strict=True):
-            accepted, _ = _move(detector, latent, stage, part, step, np.ones(latent.size), rng)
-            step[:] = (step * np.where(accepted, 1.6, 0.7)).clip(max=1)
-    return stage
 
 
 class Splitting:
@@ -75,10 +67,10 @@ class Splitting:
 
     def _mixed(self, stage: Stage) -> Stage:
         spread = stage.z.std(axis=0).clip(1e-12, 1)
-        for move in range(_MOVES):
-            kind = move % len(self.parts)
+        for count in range(_MOVES):
+            kind = count % len(self.parts)
             part, sizes = self.parts[kind], 2 ** self.rng.uniform(*_STEP_OCTAVES, len(stage.z))
-            accepted, values = _move(
+            accepted, values = move(
                 self.detector, self.latent, stage, part, self.scales[kind] * sizes, spread, self.rng
             )
             if np.isnan(values).mean() > _TOLERATED_NAN:

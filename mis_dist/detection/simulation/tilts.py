@@ -16,7 +16,7 @@ from .coordinates import RootSums
 from .mixing import effective_size
 
 SMALLEST_SHAPE = 0.02  # a gamma of a smaller shape underflows too often
-_LARGEST_SHAPE = 1e12  # past this, lgamma has too few digits for a density
+LARGEST_SHAPE = 1e12  # past this, lgamma has too few digits for a density
 _STUDENT_DF = 6  # beside one a root: tails heavy enough for an exponential gap, at little cost in the bulk
 WIDER = 2  # a fit is narrower than the event that it was fitted to, so copies this much wider stand beside it
 
@@ -59,7 +59,7 @@ class Roots:
         high = self.high
         for _ in range(20):
             _, own, both = self._digamma(0, np.array([self.low, high]))
-            high = min(max(high * (both - own) / log1p, SMALLEST_SHAPE / self.share), _LARGEST_SHAPE)
+            high = min(max(high * (both - own) / log1p, SMALLEST_SHAPE / self.share), LARGEST_SHAPE)
         return replace(self, high=high)
 
     def fitted(self, log: float, log1p: float) -> "Roots":
@@ -72,7 +72,7 @@ class Roots:
             curvature = (np.diag(second[:2]) - second[2]) * np.outer(shapes, shapes)
             step = np.linalg.lstsq(curvature, shapes * (observed - first[:2] + first[2]))[0]  # relative
             shapes *= 1 + step / max(1, 2 * np.abs(step).max())
-            shapes = shapes.clip(SMALLEST_SHAPE / self.share, _LARGEST_SHAPE)
+            shapes = shapes.clip(SMALLEST_SHAPE / self.share, LARGEST_SHAPE)
             if np.abs(step).max() < 1e-3:
                 break
         # A fit with both tails lighter than under H0 would give weights of huge variance.
@@ -197,5 +197,5 @@ class Radii:
             low[j], high[j] = fit.low, fit.high
         for _ in range(20 if m < len(low) else 0):  # as in Roots.with_tail
             gaps = scipy.special.digamma(self.share * (low + high)[m:]) - scipy.special.digamma(self.share * high[m:])
-            high[m:] += np.clip(high[m] * gaps.sum() / log1p[m], SMALLEST_SHAPE / self.share, _LARGEST_SHAPE) - high[m]
+            high[m:] += np.clip(high[m] * gaps.sum() / log1p[m], SMALLEST_SHAPE / self.share, LARGEST_SHAPE) - high[m]
         return replace(self, low=low, high=high)

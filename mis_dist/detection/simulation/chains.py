@@ -1,0 +1,73 @@
+"""Markov chains that carry far-fetched hits to the likely part of their regions.
+
+Nothing is resampled, so no region crowds out another, and the chains say nothing of how likely each region is.
+"""
+
+import numpy as np
+
+from ..._numerics.linalg import adjoint
+from ..._support.streams import normal
+from ..._support.types import Array
+from ...problem.dimensions import field
+from ..registry import Detector
+from .evaluation import values_or_nan
+from .latent import Latent
+from .splitting import Stage, accept, move
+
+_SWEEPS = 24  # over all factors
+_GROWTH, _DECAY = 1.6, 0.7  # of a chain's step after an accepted move and a refused one: 43% are then accepted
+_SHRINKS = 0.5 ** np.geomspace(1, 50, 12)  # of a factor's entries, down to where a double ends
+_SHRUNK = 128  # chains for each factor
+_ENOUGH_HITS = 0.5
+_ENSEMBLE_MOVES = 80  # the free directions then grow by 15 decades in power, if they need to
+
+
+def _inside(detector: Detector, latent: Latent, z: Array, level: float) -> Stage:
+    values = values_or_nan(detector, latent.sample(z))
+    return Stage(level, np.nan, z[values > level], values[values > level])
+
+
+def settled(detector: Detector, latent: Latent, z: Array, level: float, rng: np.random.Generator) -> Stage:
+    """From those starts that lie in the event, each with step sizes of its own."""
+    stage = _inside(detector, latent, z, level)
+    steps = np.full((len(latent.groups), len(stage.z)), 0.3)
+    for _ in range(_SWEEPS if len(stage.z) else 0):
+        for part, step in zip(latent.groups, steps, strict=True):
+            accepted, _ = move(detector, latent, stage, part, step, np.ones(latent.size), rng)
+            step[:] = (step * np.where(accepted, _GROWTH, _DECAY)).clip(max=1)
+    return stage
+
+
+def _regrown(detector: Detector, latent: Latent, stage: Stage, part: slice, rng: np.random.Generator) -> None:
+    """Steps in proportion to the chains' own spread along each beam, so that the beams that may grow do so fast."""
+    dims, scales = detector.dims, np.full(2, 0.5)
+    unit = 1 if dims.real else 2**0.5
+    for count in range(_ENSEMBLE_MOVES):
+        rows = np.ascontiguousarray(stage.z[:, part]).view(field(dims)).reshape(-1, dims.M) / unit
+        powers, beams = np.linalg.eigh(adjoint(rows) @ rows / len(rows))
+        steps = (scales[count % 2] * np.sqrt(powers.clip(0))).clip(max=1)
+        if count % 2:  # the weakest beam holds the others back, so every other move leaves it alone
+            steps[0] = 0
+        rows = (rows @ beams * np.sqrt(1 - steps**2) + steps * normal(rng, dims.real, *rows.shape)) @ adjoint(beams)
+        z = stage.z.copy()
+        z[:, part] = (unit * rows).view(float).reshape(len(z), -1)
+        scales[count % 2] = min(scales[count % 2] * np.exp(accept(detector, latent, stage, z)[0].mean() - 0.35), 10)
+
+
+def from_nulls(detector: Detector, latent: Latent, level: float, rng: np.random.Generator) -> Array:
+    """Starts in any region where T_a or T_b has a null along some beam: the whole matrix is shrunk, then regrown."""
+    starts = [np.empty((0, latent.size))]
+    for part in latent.dense_numerators if detector.dims.M > 1 else ():
+        typical = rng.standard_normal((_SHRUNK, latent.size))
+        for shrink in _SHRINKS:
+            z = typical.copy()
+            z[:, part] *= shrink
+            try:
+                stage = _inside(detector, latent, z, level)
+            except (ValueError, ArithmeticError):  # a detector need not work that far out
+                break
+            if len(stage.z) >= _ENOUGH_HITS * _SHRUNK:
+                _regrown(detector, latent, stage, part, rng)
+                starts.append(stage.z)
+                break
+    return np.concatenate(starts)
