@@ -29,6 +29,7 @@ from .problem.dimensions import Dimensions
 from .problem.group import GroupElement, SufficientStatistic
 from .problem.model import Model
 from .problem.sample import MIS, conte_invariant, raghavan_invariant
+from .recorded.scan import Scan, scan
 
 __all__ = [
     "MIS",
@@ -40,6 +41,7 @@ __all__ = [
     "GroupElement",
     "Model",
     "Report",
+    "Scan",
     "StatisticLaw",
     "StoredDraws",
     "SufficientStatistic",
@@ -67,6 +69,7 @@ __all__ = [
     "required_training",
     "save",
     "save_report",
+    "scan",
     "statistic_law",
     "threshold",
     "to_arviz",

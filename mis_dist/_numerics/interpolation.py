@@ -12,6 +12,16 @@ _NODES = chebyshev.chebpts1(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
 
 
+def _grouped(panels: Array) -> tuple[Array, Array, Array]:
+    """``np.unique`` with the inverse and the counts, without a sort where the panels are few."""
+    if not np.ptp(panels) < 1000:
+        return np.unique(panels, return_inverse=True, return_counts=True)
+    first = panels.min()
+    member = (panels - first).astype(int)
+    counts = np.bincount(member)
+    return first + np.arange(len(counts)), member, counts
+
+
 class Interpolant:
     """Matches ``function`` to about ``tolerance``, relative where it exceeds 1.
 
@@ -31,24 +41,25 @@ class Interpolant:
 
     def where_smooth(self, points: Array, derivative: int = 0) -> Array:
         """The series' values or derivatives, and NaN at the points that no series serves."""
-        z, out = points.ravel(), np.full(points.size, np.nan)
-        todo = np.arange(len(z))
+        from .._kernels.series import chebyshev_panels
+
+        out = np.full(points.size, np.nan)
+        todo: Array | slice = slice(None)
         for width in 4.0 / 2.0 ** np.arange(14):
-            panels, member, counts = np.unique(z[todo] // width, return_inverse=True, return_counts=True)
-            self._fit(width, [p for p in panels[counts >= self._worthwhile] if (width, p) not in self._series])
-            left = np.zeros(len(todo), bool)
-            for index, panel in enumerate(panels):
-                inside = member == index
-                if (width, panel) not in self._series:
-                    continue
-                if (series := self._series[width, panel]) is None:
-                    left |= inside
-                else:
-                    series = chebyshev.chebder(series, derivative, 2 / width)
-                    out[todo[inside]] = chebyshev.chebval(2 * (z[todo[inside]] / width - panel) - 1, series)
-            todo = todo[left]
-            if not len(todo):
+            z = points.ravel()[todo] / width
+            if not len(z):
                 break
+            panels, member, counts = _grouped(np.floor(z))
+            self._fit(width, [p for p in panels[counts >= self._worthwhile] if (width, p) not in self._series])
+            table, failed = np.full((len(panels), _DEGREE + 1 - derivative), np.nan), np.zeros(len(panels), bool)
+            for index, panel in enumerate(panels.tolist()):
+                if (series := self._series.get((width, panel))) is not None:
+                    table[index] = chebyshev.chebder(series, derivative, 2 / width)
+                failed[index] = series is None and (width, panel) in self._series
+            out[todo] = chebyshev_panels(table, member, z)
+            if not failed.any():
+                break
+            todo = np.arange(points.size)[todo][failed[member]]
         return out.reshape(points.shape)
 
     def _fit(self, width: float, panels: list[float]) -> None:

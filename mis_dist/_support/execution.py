@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -23,6 +23,11 @@ Result = TypeVar("Result")
 Draw = Callable[..., None]
 MAX_THREADS = 1024
 _vetted: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()  # each dask client's workers that have this version
+
+
+class Items(Protocol):
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[Any]: ...
 
 
 def _require_same_version(client: Any) -> None:
@@ -77,7 +82,7 @@ def _run_pickled(payload: bytes, item: Any) -> Any:
     return pickle.loads(payload)(item)
 
 
-def ordered_map(task: Callable[[Any], Result], items: Sequence[Any], workers: Workers, label: str) -> Iterator[Result]:
+def ordered_map(task: Callable[[Any], Result], items: Items, workers: Workers, label: str) -> Iterator[Result]:
     """Yields ``task(item)`` in order. Few chunks are in flight, which bounds memory and lets Ctrl-C in."""
     pool = checked(workers)
     with ExitStack() as stack:

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.types import Seed, Workers
+from .._support.types import Array, Seed, Workers
 from ..problem.model import Model
 from ..problem.sample import MIS
+from .assumptions import check_training
 from .estimate import Estimate
 from .pvalues import statistic_and_key, threshold_and_pvalues
 from .registry import DetectorLike, resolve
@@ -45,12 +47,27 @@ class Detection:
         return self.threshold.method
 
 
+def _joined(X: ArrayLike, training: Array, model: Model) -> Array:
+    N, M, primary = model.dims.N, model.dims.M, checks.finite("X", X)
+    if model._C is not None:
+        raise ValueError("the model's C spans all the snapshots, so give them together in X, without training")
+    if M == 1 and primary.shape[-2:] != (N, 1) and primary.shape[-1:] == (N,):
+        primary = primary[..., None]
+    primary = checks.matrices("X, the primary data,", primary, (N, M))
+    try:
+        batch = np.broadcast_shapes(primary.shape[:-2], training.shape[:-2])
+    except ValueError:
+        raise ValueError(f"X has the trials {primary.shape[:-2]}, but training has {training.shape[:-2]}") from None
+    return np.concatenate([np.broadcast_to(part, batch + part.shape[-2:]) for part in (primary, training)], axis=-1)
+
+
 def detect(
     X: ArrayLike,
     model: Model,
     detector: DetectorLike = "glr",
     pfa: ArrayLike = 1e-6,
     *,
+    training: ArrayLike | None = None,
     method: str | None = None,
     rtol: float = 0.01,
     max_draws: int | None = None,
@@ -59,6 +76,9 @@ def detect(
     workers: Workers = None,
 ) -> Detection:
     """Tests data X, shape (..., N, K), for a target. The threshold and the null law are computed once.
+
+    With `training`, (..., N, K - M), X holds the primary data alone: (..., N, M), or (..., N) where M = 1. One training
+    matrix may serve every trial. An `AccuracyWarning` says where the training data breaks the model.
 
     The other arguments are those of `mis_dist.threshold`.
 
@@ -74,7 +94,17 @@ def detect(
         raise TypeError(f"model must be a Model, got {type(model).__name__}; use Model(A_r, K=...)")
     found, rates = resolve(detector, model.dims), checks.probability("pfa", pfa)
     options = Options.of(model.dims, method, rtol, max_draws, random_state, rng, workers).child("law")
-    sample = model.statistic(X)
+    if training is None:
+        data = model._data(X, finite=False)
+        sample = model.statistic(data)
+        if model._C is None:
+            check_training("X", data[..., model.dims.M :], np.arange(model.dims.M, model.dims.K))
+        elif len(columns := np.flatnonzero(~model.C.any(axis=0))):  # the snapshots that C leaves out
+            check_training("X", data[..., columns], columns)
+    else:
+        data = checks.matrices("training", training, (model.dims.N, model.dims.training))
+        sample = model.statistic(_joined(X, data, model))
+        check_training("training", data, np.arange(model.dims.training))
     statistic, key = statistic_and_key(found, options, sample)
     threshold, pvalue, stderr = or_simulated(partial(threshold_and_pvalues, found, key, rates), options)
     return Detection(statistic[()], threshold, pvalue[()], stderr[()], (statistic > threshold.value)[()], sample)

@@ -1,5 +1,7 @@
 """The threshold and the p-values for a batch of statistics, from one computation of the null law."""
 
+from functools import partial
+
 import numpy as np
 
 from .._support.types import Array
@@ -16,6 +18,7 @@ from .simulation.tail import require_hits, warn_of_ties
 from .simulation.whole_law import joined, null_bands
 from .thresholds import chosen_law, law_threshold
 
+_AT_ONCE = 2**19  # p-values, which bounds the temporaries
 _UNSEEN = 0.3  # a simulated p-value with a larger relative error is replaced by a bound
 
 
@@ -26,7 +29,7 @@ def _through_log_glr(law: Tails | None) -> Tails | None:
 
 def statistic_and_key(detector: Detector, options: Options, sample: MIS) -> tuple[Array, Array]:
     """The statistic, and the number that its p-value is best computed from."""
-    law = chosen_law(detector, options)
+    law = detector.scratch.get("null") or detector.scratch.setdefault("null", chosen_law(detector, options))
     if isinstance(law, Monotone) and _through_log_glr(law) is not None:
         key = detectors._log_glr(sample)
         with np.errstate(over="ignore"):
@@ -35,38 +38,55 @@ def statistic_and_key(detector: Detector, options: Options, sample: MIS) -> tupl
     return statistic, statistic
 
 
-def _simulated(detector: Detector, statistic: Array, pfa: Array, options: Options) -> tuple[Estimate, Array, Array]:
-    runs = null_bands(
-        detector, Departure.none(detector.dims), float(pfa.min()), options, statistic.max(initial=-np.inf)
-    )
-    law = joined(runs)
-    require_hits(law, pfa)
-    level = law.isf(pfa)
-    warn_of_ties(pfa, level, law.sf(level))
-    k = max(run.pareto_k for run in runs) if law.weighted else None
-    threshold = Estimate(level, law.quantile_error(pfa), law.method, law.draws, law.ess(level), k)
-    under = np.nextafter(statistic, -np.inf)  # a p-value counts ties
-    pvalue, stderr = np.where(statistic == -np.inf, 1, law.sf(under)), law.error(under)
-    # Past the last band's audit, the draws say little however many they are.
-    beyond = (stderr > _UNSEEN * pvalue) | (pvalue < law.audited)
-    if beyond.any():
-        bound = law.p[law.stderr <= _UNSEEN * law.p]
-        bound = max(bound[bound > 0].min(), law.audited)
-        warn(f"{beyond.sum()} p-values lie beyond the simulated tail, and are given as the upper bound {bound:.1g}")
-        pvalue = np.where(beyond, np.maximum(bound, pvalue), pvalue)
-        stderr = np.where(beyond, np.maximum(bound, stderr), stderr)
-    return threshold, pvalue, stderr
+class _SimulatedNull:
+    def __init__(self, detector: Detector, pfa: Array, reach: float, options: Options) -> None:
+        runs = null_bands(detector, Departure.none(detector.dims), float(pfa.min()), options, reach)
+        self.law = law = joined(runs)
+        require_hits(law, pfa)
+        level = law.isf(pfa)
+        warn_of_ties(pfa, level, law.sf(level))
+        k = max(run.pareto_k for run in runs) if law.weighted else None
+        self.threshold = Estimate(level, law.quantile_error(pfa), law.method, law.draws, law.ess(level), k)
+        seen = law.p[law.stderr <= _UNSEEN * law.p]
+        self.bound, self.beyond = max(seen[seen > 0].min(), law.audited), 0
+
+    def pvalues(self, statistic: Array) -> tuple[Array, Array]:
+        under = np.nextafter(statistic, -np.inf)  # a p-value counts ties
+        pvalue, stderr = np.where(statistic == -np.inf, 1, self.law.sf(under)), self.law.error(under)
+        # Past the last band's audit, the draws say little however many they are.
+        beyond = (stderr > _UNSEEN * pvalue) | (pvalue < self.law.audited)
+        self.beyond += int(beyond.sum())
+        least = np.where(beyond, self.bound, 0)
+        return np.maximum(pvalue, least), np.maximum(stderr, least)
+
+
+def _pvalues(law: Tails, key: Array) -> tuple[Array, Array | None]:
+    if not isinstance(law, PlaneLaw):
+        return np.exp((_through_log_glr(law) or law).log("sf", key)), None
+    pvalue = np.where(key == -np.inf, 1, np.exp(law.log("sf", np.nextafter(key, -np.inf))))  # it counts ties
+    return pvalue, law.relative_error * pvalue
 
 
 def threshold_and_pvalues(
     detector: Detector, key: Array, pfa: Array, options: Options
 ) -> tuple[Estimate, Array, Array]:
-    """With the p-values' errors."""
-    law = chosen_law(detector, options)
+    """With the p-values' errors. A key that is NaN, for a cell without a statistic, gives NaN."""
+    law, simulated = chosen_law(detector, options), None
     if law is None:
-        return _simulated(detector, key, pfa, options)
-    threshold = law_threshold(law, pfa)
-    if not isinstance(law, PlaneLaw):
-        return threshold, np.exp((_through_log_glr(law) or law).log("sf", key)), np.zeros(key.shape)
-    pvalue = np.where(key == -np.inf, 1, np.exp(law.log("sf", np.nextafter(key, -np.inf))))  # it counts ties
-    return threshold, pvalue, law.relative_error * pvalue
+        simulated = _SimulatedNull(detector, pfa, np.fmax.reduce(key, axis=None, initial=-np.inf), options)
+        threshold, compute = simulated.threshold, simulated.pvalues
+    else:
+        threshold, compute = law_threshold(law, pfa), partial(_pvalues, law)  # type: ignore[assignment]
+    keys, pvalue, stderr = key.ravel(), np.full(key.size, np.nan), np.zeros(key.size)
+    for part in (slice(start, start + _AT_ONCE) for start in range(0, key.size, _AT_ONCE)):
+        missing = np.isnan(keys[part])
+        known = ~missing if missing.any() else slice(None)
+        pvalue[part][known], errors = compute(keys[part][known])
+        if errors is not None:
+            stderr[part][known] = errors
+    if simulated is not None and simulated.beyond:
+        warn(
+            f"{simulated.beyond} p-values lie beyond the simulated tail, and are given as the upper bound "
+            f"{simulated.bound:.1g}"
+        )
+    return threshold, pvalue.reshape(key.shape), stderr.reshape(key.shape)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.linalg import adjoint, gram
+from .._numerics.linalg import adjoint, gram, trace
 from .._support import checks
 from .._support.immutable import Immutable
 from .._support.streams import Streams, normal
@@ -16,13 +16,15 @@ from .dimensions import Dimensions, field
 from .group import GroupElement, SufficientStatistic, require_element
 from .sample import MIS, unchecked_mis
 from .special_cases import SpecialCases
-from .statistic import SINGULAR, SIX_DIGITS, singular_cause, whitened_statistic
+from .statistic import SINGULAR, SIX_DIGITS, Windows, singular_cause, whitened_statistic
 
-_ROUNDING = 1e-15
+_ROUNDING = 1e-15  # a channel, relative
 _BLOCK_ENTRIES = 2**17  # temporaries of this size stay in cache
+_FEWEST_COMPILED = 4  # matrices; the kernel works on eight at once, and small jobs are not worth loading it
+_PLAINLY_REGULAR = SIX_DIGITS / 100  # past this condition number, LAPACK's estimate decides on a warning
 
 
-def _is_single(*values: Any) -> bool:
+def is_single(*values: Any) -> bool:
     return any(getattr(value, "dtype", None) in (np.float32, np.complex64) for value in values)
 
 
@@ -99,9 +101,9 @@ class Model(SpecialCases, Immutable):
             M, K = right.shape
         dims = Dimensions(N=N, K=K, M=1 if M is None else M, r=r, t=interference.shape[1], training=training, real=real)
         A = np.hstack([interference, signal])
-        require_independent("the columns of A_r and A_t" if dims.t else "the columns of A_r", A, _is_single(A_r, A_t))
+        require_independent("the columns of A_r and A_t" if dims.t else "the columns of A_r", A, is_single(A_r, A_t))
         if right is not None:
-            require_independent("the rows of C", right.T, _is_single(C))
+            require_independent("the rows of C", right.T, is_single(C))
         self._set(
             dims=dims,
             A_r=signal,
@@ -131,23 +133,38 @@ class Model(SpecialCases, Immutable):
 
     def statistic(self, X: ArrayLike) -> MIS:
         """The MIS of data X, shape (..., N, K). It is computed in double precision."""
-        data = self._data(X)
+        data = self._data(X, finite=False)
         batch, (N, K), M = data.shape[:-2], data.shape[-2:], self.dims.M
         data = data.reshape(-1, N, K)
-        T_a, T_b = (np.empty((len(data), M, M), field(self.dims)) for _ in range(2))
-        condition, has_imaginary = np.empty(len(data)), False
-        step = max(1, _BLOCK_ENTRIES // (N * K))
-        for start in range(0, len(data), step):
-            part = slice(start, start + step)
-            has_imaginary = has_imaginary or bool(data[part].imag.any())
+        T_a, T_b, condition = self._compiled(data)
+        again = np.flatnonzero(~(condition < _PLAINLY_REGULAR))
+        if len(again):
+            checks.finite("X", X)
+        for start in range(0, len(again), step := max(1, _BLOCK_ENTRIES // (N * K))):
+            part = again[start : start + step]
             T_a[part], T_b[part], condition[part] = whitened_statistic(self._canonical(data[part]), self.dims)
         if len(data):
             self._require_regular(data, condition, batch)
-            if not has_imaginary and not self.dims.real:
+            if not self.dims.real and not (data[0].imag.any() or data.imag.any()):
                 warn_of_real("X")
         if not (np.isfinite(T_a).all() and np.isfinite(T_b).all()):
             raise ValueError("the MIS of X overflows; give the primary and training data in the same units")
         return unchecked_mis(T_a.reshape(*batch, M, M), T_b.reshape(*batch, M, M))
+
+    def _compiled(self, data: Array) -> tuple[Array, Array, Array]:
+        """The MIS and the condition numbers, which are NaN for the matrices that are left to LAPACK."""
+        dims, count = self.dims, len(data)
+        T_a, T_b = (np.empty((count, dims.M, dims.M), field(dims)) for _ in range(2))
+        condition = np.full(count, np.nan)
+        if count * dims.N * dims.K < _BLOCK_ENTRIES or count < _FEWEST_COMPILED or dims.N * dims.K > _BLOCK_ENTRIES:
+            return T_a, T_b, condition
+        windows, step = Windows(dims, self.A_t, self.A_r[None]), 8 * max(1, _BLOCK_ENTRIES // (2 * dims.N * dims.K))
+        for part in (slice(start, start + step) for start in range(0, count, step)):
+            with np.errstate(invalid="ignore"):
+                lines = self._primary_first(data[part])
+            (T_a[part],), (T_b[part],), condition[part] = windows.statistics(lines, np.arange(dims.K)[None])
+        condition[~np.isfinite(trace(T_a) + trace(T_b))] = np.nan
+        return T_a, T_b, condition
 
     def induced_invariant(self, B_r: ArrayLike, R: ArrayLike | None = None) -> Array:
         """T_p, the only parameter of the law of the MIS, for the signal B_r (r x M). Its trace is the SINR."""
@@ -237,8 +254,8 @@ class Model(SpecialCases, Immutable):
     def __repr__(self) -> str:
         return f"<Model with {self.dims}>"
 
-    def _data(self, X: ArrayLike) -> Array:
-        data, (N, K) = checks.finite("X", X), (self.dims.N, self.dims.K)
+    def _data(self, X: ArrayLike, finite: bool = True) -> Array:
+        data, (N, K) = (checks.finite if finite else checks.numeric)("X", X), (self.dims.N, self.dims.K)
         if data.shape[-2:] == (N, K):
             return data
         hint = "channels down the rows, all snapshots along the columns"

@@ -95,6 +95,11 @@ class LogGlrLaw(LossFactorLaw):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_curves": {}}
 
+    def log(self, kind: Kind, x: Any, sinr: Any = 0.0) -> Array:
+        if kind == "sf" and self.a == 1 and self._interior is None and not np.ndim(sinr) and not sinr:
+            return -self.d * np.maximum(x, 0)  # one exponential, which spares a scan most of its time
+        return super().log(kind, x, sinr)
+
     def _level(self, x: Array, b: Array, rest: Array, excess: Array) -> tuple[Array, Array]:
         return x, np.ones(1)
 

@@ -1,0 +1,146 @@
+"""Warns where recorded training data breaks the model: correlated, blank or repeated snapshots, or an offset."""
+
+import numpy as np
+import scipy
+
+from .._numerics.linalg import adjoint
+from .._support.types import Array
+from .._support.warn import warn
+
+_FALSE_ALARM = 1e-4  # of the test for correlation; each of the others has a tenth of that
+_HARMLESS = 0.1  # a correlation under this moves a Pfa of 1e-4 by about a tenth
+_PERSISTENT = 0.5  # a correlation that no stride removes may be a few steady tones, unless it is this strong
+_LONGEST_STRIDE = 16
+_SAMPLED_ENTRIES = 2**16  # the checks read about so much of the data
+_MOST_BLOCKS = 256
+_FEWEST_SIGNS = 24  # so many numbers of one sign are no chance
+
+
+def sampled(count: int, entries: int) -> Array:
+    """Evenly spaced indices of the blocks to look at."""
+    return np.unique(
+        np.linspace(0, count - 1, min(count, _MOST_BLOCKS, max(_SAMPLED_ENTRIES // entries, 1))).astype(int)
+    )
+
+
+def fingerprints(X: Array) -> Array:
+    """A number for each snapshot of (..., N, n). Equal snapshots get equal ones, and blank ones 0."""
+    total = np.zeros(X.shape[:-2] + X.shape[-1:])
+    for channel, weight in zip(np.moveaxis(X, -2, 0), np.log(np.arange(X.shape[-2]) + np.pi), strict=True):
+        total += weight * channel.real.astype(float)
+        if X.dtype.kind == "c":
+            total += np.sqrt(weight) * channel.imag.astype(float)
+    return total
+
+
+def _distinct(blocks: Array) -> Array:
+    """The finite blocks that share no snapshot with an earlier one, as overlapping windows would."""
+    seen: set[float] = set()
+    kept = []
+    with np.errstate(all="ignore"):
+        marks = fingerprints(blocks)
+    for index, row in enumerate(marks):
+        own = set(row.tolist()) - {0.0}
+        if np.isfinite(row).all() and own and seen.isdisjoint(own):
+            kept.append(index)
+            seen |= own
+    return blocks[kept].astype(complex if blocks.dtype.kind == "c" else float)
+
+
+def _lag(Q: Array, lag: int) -> tuple[Array, Array, Array]:
+    """For each block, of the whitened snapshots' products at that lag: |sum|^2, its mean for independent snapshots,
+    and its size for fully correlated ones. Independent snapshots give the products independent phases, whatever
+    their covariances are, which makes that mean exact.
+    """
+    products = np.einsum("bkn,bkn->bk", Q[:, :-lag].conj(), Q[:, lag:])
+    leverage = np.einsum("bkn,bkn->bk", Q.conj(), Q).real
+    spread = np.sqrt((leverage * (1 - leverage)).clip(0))
+    full = (spread[:, :-lag] * spread[:, lag:]).sum(axis=1)
+    return np.abs(products.sum(axis=1)) ** 2, (np.abs(products) ** 2).sum(axis=1) + 1e-300, full**2 + 1e-300
+
+
+def warn_of_correlation(blocks: Array, stride: int, remedy: str) -> None:
+    """``blocks`` (count, N, n) has runs of neighbouring snapshots. ``remedy`` has {} for a stride that serves."""
+    blocks, (N, n) = _distinct(blocks), blocks.shape[1:]
+    if not len(blocks) or n < max(N + 2, 2 * stride + 1):
+        return
+    Q = np.linalg.qr(adjoint(blocks))[0]
+    share = 1 if blocks.imag.any() else 0.5
+    # A steady tone is as correlated at long lags as at short ones, and does no harm. So those set the baseline.
+    far = [_lag(Q, lag) for lag in np.unique(np.linspace(max(n // 4, 1), n // 2, 6).astype(int))]
+    baseline = max(float(np.mean([np.mean(seen / null) for seen, null, _ in far])), 1)
+
+    def correlation(lag: int, baseline: float) -> tuple[float, float]:
+        seen, null, full = _lag(Q, lag)
+        pvalue = scipy.special.gammaincc(share * len(Q), share * (seen / null).sum() / baseline)
+        return float(np.sqrt(np.mean((seen - baseline * null) / full).clip(0, 1))), pvalue
+
+    def harmful(lag: int, level: float) -> bool:
+        (size, pvalue), (whole, whole_pvalue) = correlation(lag, baseline), correlation(lag, 1)
+        return (size > _HARMLESS and pvalue < level) or (whole > _PERSISTENT and whole_pvalue < level / 10)
+
+    if not harmful(stride, _FALSE_ALARM):
+        return
+    longest = min(stride + _LONGEST_STRIDE, n // 2)
+    serves = next((lag for lag in range(stride + 1, longest + 1) if not harmful(lag, 0.05)), None)
+    advice = remedy.format(serves) if serves else f"no stride up to {longest} removes it, so train along another axis"
+    warn(
+        f"neighbouring training snapshots are correlated (about {correlation(stride, 1)[0]:.2f}), but thresholds and "
+        f"p-values need independent ones, so false alarms will be too many; {advice}"
+    )
+
+
+def chance_of_equal(blocks: Array) -> float:
+    """About the probability that two snapshots are equal, or one is blank, through coarse quantisation alone."""
+    blocks = _distinct(blocks[:8])
+    if not len(blocks):
+        return 0.0
+    steps = np.diff(np.unique(np.append(blocks.real, blocks.imag)))
+    N, n = blocks.shape[1:]
+    with np.errstate(divide="ignore", over="ignore"):
+        spreads = np.linalg.svd(blocks / steps.min(initial=np.inf), compute_uv=False) / np.sqrt(n)
+        chances = np.minimum(1 / (np.sqrt(np.pi) * spreads), 1).prod(axis=1)
+    return float(chances.mean() ** (2 if blocks.imag.any() else 1)) if n >= N else 0.0
+
+
+def beyond_chance(count: int, expected: float) -> bool:
+    return count > 0 and scipy.special.gammainc(count, expected) < _FALSE_ALARM / 10
+
+
+def warn_of_offset(name: str, blocks: Array) -> None:
+    parts = np.append(blocks.real, blocks.imag if blocks.dtype.kind == "c" else [])
+    parts = parts[np.isfinite(parts)]
+    if np.count_nonzero(parts) >= _FEWEST_SIGNS and (parts >= 0).all() and (parts == np.round(parts)).all():
+        warn(
+            f"{name} holds unsigned samples with an offset of about {parts.mean():.4g}, which acts as a jammer and "
+            "hides targets like it; subtract it (offset= in read_array, or --offset)"
+        )
+
+
+def repeats(marks: Array) -> Array:
+    """Which snapshots equal an earlier one in their row of fingerprints, blank ones aside."""
+    order = np.argsort(marks, axis=-1, kind="stable")
+    ordered, again = np.take_along_axis(marks, order, -1), np.zeros(marks.shape, bool)
+    np.put_along_axis(again, order[..., 1:], (ordered[..., 1:] == ordered[..., :-1]) & (ordered[..., 1:] != 0), -1)
+    return again
+
+
+def check_training(name: str, training: Array, columns: Array) -> None:
+    """For training data (..., N, n), whose snapshots are those ``columns`` of the user's array."""
+    N, n = training.shape[-2:]
+    batch, matrices = training.shape[:-2], training.reshape(-1, N, n)
+    if not len(matrices):
+        return
+    blocks, marks = matrices[sampled(len(matrices), N * n)], fingerprints(matrices)
+    warn_of_offset(name, blocks)
+    faults = {"are all zero": (marks == 0, marks.size), "repeat others": (repeats(marks), marks.size * (n - 1) / 2)}
+    for fault, (found, trials) in faults.items():
+        if found.any() and beyond_chance(int(found.sum()), trials * chance_of_equal(blocks)):
+            first = int(found.any(axis=1).argmax())
+            where = [int(i) for i in np.unravel_index(first, batch)] or ""
+            warn(
+                f"the training snapshots {columns[found[first]][:10].tolist()} (from 0) of {name}{where} {fault}, "
+                f"{found.sum()} in all; they count in K but hold nothing, so false alarms will be too many; drop them"
+            )
+            return
+    warn_of_correlation(blocks, 1, "keep one in {0} (a stride of {0})")
