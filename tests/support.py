@@ -9,8 +9,8 @@ import mis_dist as md
 ROOT = Path(__file__).parents[1]
 
 
-def dims_of(N, K, M, r, t):
-    return md.Dimensions(N=N, K=K, M=M, r=r, t=t)
+def dims_of(N, K, M, r, t, real=False):
+    return md.Dimensions(N=N, K=K, M=M, r=r, t=t, real=real)
 
 
 STANDARD, POINT = dims_of(16, 36, 4, 2, 2), dims_of(12, 25, 1, 1, 0)
@@ -28,15 +28,28 @@ def normal(rng, *shape):
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2**0.5
 
 
-def covariance(rng, N, condition=100):
-    U = np.linalg.qr(normal(rng, N, N))[0]
+def entries(rng, real, *shape):
+    return rng.standard_normal(shape) if real else normal(rng, *shape)
+
+
+def covariance(rng, N, condition=100, real=False):
+    U = np.linalg.qr(entries(rng, real, N, N))[0]
     R = U * np.geomspace(1, condition, N) @ H(U)
     return (R + H(R)) / 2
 
 
 def random_model(rng, dims, general=True):
-    A_r, A_t = normal(rng, dims.N, dims.r), normal(rng, dims.N, dims.t)
-    return md.Model(A_r, A_t, normal(rng, dims.M, dims.K)) if general else md.Model(A_r, A_t, K=dims.K, M=dims.M)
+    A_r, A_t = (entries(rng, dims.real, dims.N, n) for n in (dims.r, dims.t))
+    C = entries(rng, dims.real, dims.M, dims.K) if general else None
+    return md.Model(A_r, A_t, C, K=dims.K, M=dims.M, real=dims.real)
+
+
+def t_a(sample, j=0):
+    return sample.T_a[..., j, j].real
+
+
+def t_b(sample, j=0):
+    return sample.T_b[..., j, j].real
 
 
 def power(A, exponent):

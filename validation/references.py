@@ -105,3 +105,94 @@ def log_hypergeometric(a, b, x):
             rows[i, :] /= scales[i]
         gaps = mp.fprod(x[i] - x[j] for i in range(m) for j in range(i + 1, m))
         return float(mp.log(mp.det(rows) * mp.fprod(scales) / gaps))
+
+
+def log_beta_prime(a, d, t, nc):
+    """The logs of the sf and cdf of t, and of the density of log(1 + t), as Poisson mixtures of beta laws."""
+    with mp.workdps(30):
+        a, d, t, nc = map(mp.mpf, (a, d, t, nc))
+        u, y, count = (
+            t / (1 + t),
+            1 / (1 + t),
+            int(1.5 * nc + 25 * mp.sqrt(nc * (1 + d * t / (1 + t))) + 40) if nc else 1,
+        )
+
+        def front(n):
+            return mp.exp((a + n) * mp.log(u) + d * mp.log(y) - mp.log(mp.beta(a + n, d)))
+
+        def tail(p, q, x, n):  # a series of positive terms
+            return front(n) / p * mp.hyp2f1(p + q, 1, p + 1, x, maxterms=10**7)
+
+        weights, steps = (
+            [mp.exp(-nc) * nc**n / mp.factorial(n) for n in range(count)],
+            [front(n) / (a + n) for n in range(count)],
+        )
+        with mp.workdps(250):
+            u, y = t / (1 + t), 1 / (1 + t)
+            first = tail(d, a, y, 0) if y < 0.5 else 1 - tail(a, d, u, 0)
+            last = tail(a + count, d, u, count) if u < 0.9 else 1 - tail(d, a + count, y, count)
+        upper = itertools.accumulate(steps[:-1], initial=first)
+        lower = list(itertools.accumulate(steps[::-1], initial=last))[:0:-1]
+        parts = upper, lower, [step * (a + n) / u for n, step in enumerate(steps)]
+        return [float(mp.log(mp.fdot(weights, part))) for part in parts]
+
+
+def real_glr_sf(dims, threshold, sinr=0):
+    """By inverting the Laplace transform of log GLR, a product of gamma ratios, along Talbot's contour."""
+    with mp.workdps(60 + dims.r * dims.M // 2):
+        nu, half, alpha = mp.mpf(dims.nu) / 2, mp.mpf(dims.M) / 2, mp.mpf(dims.nu + dims.M) / 2
+        weights = [mp.mpf(1)]
+        if sinr:
+            mean, q = mp.mpf(sinr) / 2, mp.mpf(dims.q) / 2
+            weights = [
+                mean**n
+                / mp.factorial(n)
+                * mp.rf(alpha, n)
+                / mp.rf(alpha + q, n)
+                * mp.hyp1f1(alpha + n, alpha + q + n, -mean)
+                for n in range(int(sinr + 9 * sinr**0.5 + 25))
+            ]
+
+        def transform(s):
+            shapes = [nu - mp.mpf(i) / 2 for i in range(dims.r)]
+            value = mp.exp(
+                mp.fsum(
+                    mp.loggamma(x + s) - mp.loggamma(x) - mp.loggamma(x + half + s) + mp.loggamma(x + half)
+                    for x in shapes
+                )
+            )
+            factors = itertools.accumulate(
+                ((alpha + n) / (alpha + n + s) for n in range(len(weights) - 1)), lambda x, y: x * y, initial=1
+            )
+            return value * mp.fdot(weights, factors) / s
+
+        return float(mp.fsum(weights) - mp.invertlaplace(transform, mp.log(threshold), method="talbot"))
+
+
+def real_roy_sf(dims, threshold):
+    """De Bruijn's Pfaffian over the monomials, whose double integrals follow from a recursion (Chiani, 2016)."""
+    m = min(dims.r, dims.M)
+    with mp.workdps(80 + 12 * m):
+        a, b = mp.mpf(abs(dims.r - dims.M) + 1) / 2, mp.mpf(dims.nu - dims.r + 1) / 2
+
+        def determinant(x):
+            def beta(p, q):
+                if x == 1:
+                    return mp.beta(p, q)
+                if x > 0.5:
+                    return mp.beta(p, q) - mp.betainc(q, p, 0, 1 - x)
+                return x**p * (1 - x) ** q / p * mp.hyp2f1(p + q, 1, p + 1, x, maxterms=10**7)
+
+            single, double = [beta(a + i, b) for i in range(m)], [beta(2 * a + k, 2 * b) for k in range(2 * m)]
+            A = mp.zeros(m + m % 2)
+            for i in range(m):
+                inner = single[i] ** 2 / 2  # the integral of weight i times that of weight j below it, from j = i on
+                for j in range(i + 1, m):
+                    inner = ((a + j - 1) * inner - double[i + j - 1]) / (a + b + j - 1)
+                    A[i, j] = single[i] * single[j] - 2 * inner
+                if m % 2:
+                    A[i, m] = single[i]
+            scales = mp.diag([1 / mp.beta(a + i, b) for i in range(m)] + [1] * (m % 2))
+            return mp.det(scales * (A - A.T) * scales)
+
+        return float(1 - mp.sqrt(determinant(threshold / (1 + mp.mpf(threshold))) / determinant(1)))

@@ -66,9 +66,9 @@ def _log_mixture(kind: int, a: float, d: float, s: float, nc: float) -> float:
     if peak > _WIDE:
         stride, total = math.sqrt(peak) / 3, 0.0
         unit = log_poisson(peak, nc) + _log_central(kind, a + peak, d, s)
-        for k in range(-_STRIDES, _STRIDES + 1):
-            n = peak + k * stride
-            total += math.exp(log_poisson(n, nc) + _log_central(kind, a + n, d, s) - unit)
+        for i in range(-_STRIDES, _STRIDES + 1):
+            place = peak + i * stride
+            total += math.exp(log_poisson(place, nc) + _log_central(kind, a + place, d, s) - unit)
         return unit + math.log(total * stride)
     # The recurrences add positive terms upwards for the sf and downwards for the cdf, so each starts at that end.
     n, size = peak, 1.0

@@ -38,9 +38,9 @@ def quantile_error(chains: Array, probability: float) -> float:
     return float(np.asarray(_arviz().mcse(chains, method="quantile", prob=probability)).item())
 
 
-def dataset(variables: dict[str, Array]) -> Any:
+def dataset(variables: dict[str, Array], dims: list[str]) -> Any:
     """An xarray Dataset of complex (chain, draw, row, column) arrays, split into real and imaginary parts."""
     parts = {f"{name}_{part}": getattr(x, part) for name, x in variables.items() for part in ("real", "imag")}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "More chains|Found chain dimension")
-        return _arviz().dict_to_dataset(parts, dims={name: ["row", "column"] for name in parts})
+        return _arviz().dict_to_dataset(parts, dims=dict.fromkeys(parts, dims))

@@ -124,7 +124,13 @@ def chunk_length(entries: int) -> int:
 
 
 def _draw_chunk(
-    draw: Draw, shapes: Sequence[tuple[int, ...]], count: int, chunk: int, streams: Streams, dtype: type, start: int
+    draw: Draw,
+    shapes: Sequence[tuple[int, ...]],
+    count: int,
+    chunk: int,
+    streams: Streams,
+    dtype: np.dtype[Any],
+    start: int,
 ) -> list[Array]:
     arrays = [np.empty((min(chunk, count - start), *shape), dtype) for shape in shapes]
     draw(streams.child(start // chunk).generator(), *arrays)
@@ -132,7 +138,7 @@ def _draw_chunk(
 
 
 def draw_chunks(
-    draw: Draw, shapes: Sequence[tuple[int, int]], count: int, streams: Streams, workers: Workers, dtype: type
+    draw: Draw, shapes: Sequence[tuple[int, int]], count: int, streams: Streams, workers: Workers, dtype: np.dtype[Any]
 ) -> Iterator[list[Array]]:
     """Yields ``count`` draws a chunk at a time: one array for each of ``shapes``."""
     chunk = chunk_length(shapes[0][0] * shapes[0][1])
@@ -141,10 +147,10 @@ def draw_chunks(
 
 
 def draw_all(
-    draw: Draw, shapes: Sequence[tuple[int, int]], size: Any, streams: Streams, workers: Workers, dtype: type
+    draw: Draw, shapes: Sequence[tuple[int, int]], size: Any, streams: Streams, workers: Workers, dtype: np.dtype[Any]
 ) -> list[Array]:
     """The draws of ``draw_chunks`` in whole arrays, with the batch axes that ``size`` asks for."""
-    batch = checks.batch_shape(size, sum(np.dtype(dtype).itemsize * rows * columns for rows, columns in shapes))
+    batch = checks.batch_shape(size, sum(dtype.itemsize * rows * columns for rows, columns in shapes))
     count, chunk = int(np.prod(batch)), chunk_length(shapes[0][0] * shapes[0][1])
     arrays = [np.empty((count, *shape), dtype) for shape in shapes]
     starts = range(0, count, chunk)

@@ -7,33 +7,59 @@ from typing import Any
 
 import numpy as np
 
-from ..detection import detect as detection
-from ..detection import performance, thresholds
+from .._support import checks
+from ..detection import performance, planning, required_sinr, thresholds
+from ..detection.estimate import Estimate
 from ..detection.registry import means_mpi, resolve
 from ..gof import fit
 from ..gof import validate as validation
-from ..io.atomic import replacing, writable
-from ..io.draws import FORMAT_VERSION, save
+from ..io.atomic import writable
+from ..io.draws import format_version, save
 from ..io.report_page import save_report
-from ..plot import detection as plot
+from ..plot import power, style
+from ..problem.dimensions import Dimensions
 from . import inputs
-from .output import print_json, print_rows
+from .output import figure_for, print_json, print_rows, save_figure
 
 
-def _simulation(args: Namespace) -> dict[str, Any]:
-    return {"random_state": args.seed} | {
-        name: getattr(args, name) for name in ("method", "rtol", "max_draws", "workers")
-    }
+def _detectors(args: Namespace, dims: Dimensions) -> dict[str, Any]:
+    """By the user's words. A slip in the last one fails at once."""
+    named = {word: inputs.detector(word) for word in args.detector}
+    for detector in named.values():
+        if not means_mpi(detector):
+            resolve(detector, dims)
+    return named
+
+
+def _rows(detector: str, result: Estimate, **given: Any) -> list[dict[str, Any]]:
+    columns = {name: np.broadcast_to(values, result.shape) for name, values in given.items()}
+    return [
+        {"detector": detector, **{name: float(x[i]) for name, x in columns.items()}, **result[i].to_dict()}
+        for i in np.ndindex(result.shape)
+    ]
+
+
+def _headings(value: str, *given: str) -> dict[str, str]:
+    return {name: name for name in ("detector", *given)} | {"value": value, "stderr": "stderr", "method": "method"}
+
+
+def _target(args: Namespace) -> dict[str, Any]:
+    return {"signal": inputs.signal_matrix(args, args.signal), "swerling": args.swerling} | inputs.departures(args)
 
 
 def threshold(args: Namespace) -> int:
     dims, rows = inputs.dimensions(args), []
-    functions = [resolve(name, dims).function for name in args.detector]  # a slip in the last name fails at once
-    for name, function in zip(args.detector, functions, strict=True):
-        levels = thresholds.threshold(function, args.pfa, dims, **_simulation(args))
-        rows += [{"detector": name, "pfa": pfa, **levels[i].to_dict()} for i, pfa in enumerate(args.pfa)]
-    shown = {"detector": "detector", "pfa": "pfa", "value": "threshold", "stderr": "stderr", "method": "method"}
-    print_rows(args, rows, shown, {"dims": dims.to_dict()})
+    for name, detector in _detectors(args, dims).items():
+        rows += _rows(name, thresholds.threshold(detector, args.pfa, dims, **inputs.simulation(args)), pfa=args.pfa)
+    print_rows(args, rows, _headings("threshold", "pfa"), {"dims": dims.to_dict()})
+    return 0
+
+
+def pfa(args: Namespace) -> int:
+    dims, options = inputs.dimensions(args), {"noise_ratio": args.noise_ratio} | inputs.simulation(args)
+    result = thresholds.false_alarm_probability(inputs.detector(args.detector), args.threshold, dims, **options)
+    context = {"dims": dims.to_dict(), "noise_ratio": args.noise_ratio}
+    print_rows(args, _rows(args.detector, result, threshold=args.threshold), _headings("pfa", "threshold"), context)
     return 0
 
 
@@ -41,43 +67,74 @@ def sample(args: Namespace) -> int:
     law = inputs.law(args, inputs.dimensions(args))
     seed = save(args.output, law, args.size, args.seed, workers=args.workers)
     if args.json:
-        facts = {"size": args.size, "seed": seed, "sinr": law.sinr, "format_version": FORMAT_VERSION}
+        facts = {"size": args.size, "seed": seed, "sinr": law.sinr, "format_version": format_version(law)}
         print_json({"output": args.output, "dims": law.dims.to_dict(), **facts})
     else:
         print(f"wrote {args.size:,} draws of T_a and T_b to {args.output} (seed {seed})")
     return 0
 
 
-def _figure_for(path: str) -> Any:
-    from matplotlib.figure import Figure
-
-    figure = Figure(layout="constrained")
-    if Path(path).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
-        raise ValueError(f"cannot tell the format of {path}; end it in .png, .pdf or .svg")
-    writable(path)
-    return figure
+def _draw_pd(
+    ax: Any, args: Namespace, dims: Dimensions, curves: dict[str, power.Curve], options: dict[str, Any]
+) -> None:
+    sinr_db, cos2 = options.pop("sinr_db"), options.get("cos2", 1)
+    heading = style.title(dims, pfa=args.pfa, **options)
+    if np.ndim(cos2) and len(sinr_db) > 1:
+        surfaces = {name: curve.pd.value for name, curve in curves.items()}
+        power.draw_mesa(ax, sinr_db, cos2.ravel(), surfaces, np.array(power.CONTOURS), heading)
+    elif np.ndim(cos2):
+        power.draw_curves(ax, {name: c._replace(x=cos2.ravel(), pd=c.pd[:, 0]) for name, c in curves.items()})
+        style.finish(ax, power.COS2, "Pd", style.title(dims, pfa=args.pfa, sinr_db=sinr_db[0], **options))
+    else:
+        bound = not any(map(means_mpi, args.detector))
+        power.draw_curves(ax, curves | power.references(sinr_db, "sinr_db", args.pfa, dims, bound, False, options))
+        style.finish(ax, "SINR (dB)", "Pd", heading)
 
 
 def pd(args: Namespace) -> int:
-    dims, sinr_db = inputs.dimensions(args), np.concatenate(args.sinr_db)
-    named = {name: name if means_mpi(name) else resolve(name, dims).function for name in args.detector}
-    figure = _figure_for(args.plot) if args.plot else None
-    options = _simulation(args)
-    options.update(sinr_db=sinr_db, signal=inputs.signal_matrix(args, args.signal), swerling=args.swerling)
-    curves = {name: performance.detection_probability(d, args.pfa, dims, **options) for name, d in named.items()}
-    rows = [
-        {"detector": name, "sinr_db": float(db), **curve[i].to_dict()}
-        for name, curve in curves.items()
-        for i, db in enumerate(sinr_db)
-    ]
+    dims, grid = inputs.dimensions(args), {"sinr_db": np.concatenate(args.sinr_db)}
+    named, figure = _detectors(args, dims), figure_for(args.plot) if args.plot else None
+    if args.cos2 is not None:
+        shares = np.unique(np.concatenate(args.cos2))
+        grid["cos2"] = shares[:, None] if len(shares) > 1 else shares[0]
+    options: dict[str, Any] = inputs.simulation(args) | _target(args) | grid | {"atol": args.atol}
+    rows, curves = [], {}
+    for name, detector in named.items():
+        result = performance.detection_probability(detector, args.pfa, dims, **options)
+        rows += _rows(name, result, **grid)
+        curves[style.title_of(detector, dims)] = power.Curve(grid["sinr_db"], result, means_mpi(detector))
+    if args.known_covariance:
+        curves |= power.references(grid["sinr_db"], "sinr_db", args.pfa, dims, False, True, options)
+        rows += _rows(power.KNOWN, curves[power.KNOWN].pd, **grid)
     if figure is not None:
-        lines = {plot._BOUND if means_mpi(name) else name: curve for name, curve in curves.items()}
-        lines |= plot._powers([], plot._BOUND not in lines, pfa=args.pfa, dims=dims, **options)
-        plot._draw_pd(figure.subplots(), sinr_db, lines, dims, args.pfa)
-        with replacing(args.plot) as temporary:
-            figure.savefig(temporary, format=Path(args.plot).suffix[1:].lower(), dpi=150)
-    shown = {"detector": "detector", "sinr_db": "sinr_db", "value": "pd", "stderr": "stderr", "method": "method"}
-    print_rows(args, rows, shown, {"dims": dims.to_dict(), "pfa": args.pfa})
+        _draw_pd(figure.subplots(), args, dims, curves, options)
+        save_figure(figure, args.plot)
+    print_rows(args, rows, _headings("pd", *grid), {"dims": dims.to_dict(), "pfa": args.pfa})
+    return 0
+
+
+def sinr(args: Namespace) -> int:
+    dims, rows = inputs.dimensions(args), []
+    for name, detector in _detectors(args, dims).items():
+        result = required_sinr.required_sinr_db(
+            detector, args.pd, args.pfa, dims, **_target(args), **inputs.simulation(args)
+        )
+        rows += _rows(name, result, pd=args.pd)
+    print_rows(args, rows, _headings("sinr_db", "pd"), {"dims": dims.to_dict(), "pfa": args.pfa})
+    return 0
+
+
+def training(args: Namespace) -> int:
+    if args.K is None and args.training is None and args.N is not None:
+        args.training = checks.MAX_SNAPSHOTS // 2  # any size at which every detector exists
+    dims, rows = inputs.dimensions(args), []
+    options = _target(args) | inputs.simulation(args)
+    for name, detector in _detectors(args, dims).items():
+        rows += _rows(
+            name, planning.required_training(detector, args.pd, args.pfa, dims, args.sinr_db, **options), pd=args.pd
+        )
+    sizes = {name: value for name, value in dims.to_dict().items() if name != "K"}
+    print_rows(args, rows, _headings("training", "pd"), {"dims": sizes, "pfa": args.pfa, "sinr_db": args.sinr_db})
     return 0
 
 
@@ -89,7 +146,14 @@ def validate(args: Namespace) -> int:
     if args.draws is None:
         law = inputs.law(args, inputs.dimensions(args))
         report = validation.validate(
-            law.dims, law.T_p, args.size or 20_000, args.seed, alpha=args.alpha, workers=args.workers
+            law.dims,
+            law.T_p,
+            args.size or 20_000,
+            args.seed,
+            T_q=law.T_q,
+            noise_ratio=law.noise_ratio,
+            alpha=args.alpha,
+            workers=args.workers,
         )
     else:
         draws, law = inputs.stored_draws(args)
@@ -100,22 +164,3 @@ def validate(args: Namespace) -> int:
         save_report(args.report, report)
     print(report.to_json() if args.json else report)
     return 0 if report.passed else 1
-
-
-def detect(args: Namespace) -> int:
-    X, model = inputs.data_and_model(args)
-    result = detection.detect(X, model, args.detector, args.pfa, **_simulation(args))
-    columns = {name: np.asarray(getattr(result, name)) for name in ("statistic", "pvalue", "pvalue_stderr", "detected")}
-    level = {"threshold": result.threshold.value, "threshold_stderr": result.threshold.stderr, "method": result.method}
-    if args.json:
-        context = {"dims": model.dims.to_dict(), "detector": args.detector, "pfa": args.pfa}
-        print_json(context | level | {name: values.tolist() for name, values in columns.items()})
-        return 0
-    if not args.csv:
-        print(f"{args.detector} at pfa {args.pfa:g}, {model.dims}")
-    values = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
-    rows = [{"trial": i, **dict(zip(columns, row, strict=True)), **level} for i, row in enumerate(values)]
-    print_rows(
-        args, rows, {key: key for key in ("trial", "statistic", "threshold", "pvalue", "detected", "method")}, {}
-    )
-    return 0

@@ -1,11 +1,14 @@
-"""Results as a table, CSV or JSON."""
+"""Results as a table, CSV, JSON or a figure."""
 
 import csv
 import json
 import math
 import sys
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
+
+from ..io.atomic import replacing, writable
 
 Row = dict[str, Any]
 
@@ -50,3 +53,19 @@ def print_rows(args: Namespace, rows: list[Row], shown: dict[str, str], context:
         table = [list(shown.values()), *([_cell(row, key) for key in shown] for row in rows)]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         print("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in table))
+
+
+def figure_for(path: str) -> Any:
+    """Checked early, so that no long run ends with nowhere to draw."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(layout="constrained")
+    if Path(path).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise ValueError(f"cannot tell the format of {path}; end it in .png, .pdf or .svg")
+    writable(path)
+    return figure
+
+
+def save_figure(figure: Any, path: str) -> None:
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=150)

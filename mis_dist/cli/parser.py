@@ -10,7 +10,8 @@ import numpy as np
 from .._version import __version__
 from ..detection import detectors as built_in
 from ..detection.simulation.options import METHODS
-from . import commands
+from ..recorded.window import EDGES
+from . import commands, recordings
 
 _MOST_POINTS = 10_000
 
@@ -32,7 +33,7 @@ def count(text: str) -> int:
     return int(text) if text.isdigit() else int(float(text))
 
 
-def decibels(text: str) -> list[float]:
+def number_range(text: str) -> list[float]:
     """A number, or START:STOP[:STEP] with STOP included."""
     parts = [float(part) for part in text.split(":")]
     if len(parts) == 1:
@@ -53,40 +54,106 @@ def _dimensions(parser: argparse.ArgumentParser) -> None:
     group.add_argument("-M", type=count, help="primary snapshots (default 1)")
     group.add_argument("-r", type=count, help="dimension of the signal subspace (default 1)")
     group.add_argument("-t", type=count, help="dimension of the interference subspace (default 0)")
+    group.add_argument("--real", action="store_true", help="the data is real-valued")
 
 
 def _signal(parser: argparse.ArgumentParser) -> None:
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--sinr-db", type=float, metavar="DB", help="the SINR of a rank-one T_p (default: H0)")
     group.add_argument("--T-p", nargs="+", metavar="X", help="T_p: its eigenvalues (linear), or a file with the matrix")
+    parser.add_argument("--T-q", nargs="+", metavar="X", help="the mismatched part T_q, in the forms of --T-p")
+    _departures(parser, None)
 
 
-def _detection(parser: argparse.ArgumentParser, detectors: str | None, rates: str | None) -> None:
-    names = f"{', '.join(built_in._names())} (default glr)"
+def _departures(parser: argparse.ArgumentParser, nargs: str | None) -> None:
+    parser.add_argument(
+        "--cos2", type=number_range if nargs else float, nargs=nargs, help="the matched share of the signal (default 1)"
+    )
+    parser.add_argument(
+        "--noise-ratio", type=float, metavar="RATIO", help="primary over training noise power (default 1)"
+    )
+
+
+def _target(parser: argparse.ArgumentParser, nargs: str | None) -> None:
+    _departures(parser, nargs)
+    parser.add_argument(
+        "--signal",
+        nargs="+",
+        metavar="X",
+        help="a T_p to scale to each SINR: eigenvalues or a file (default: rank one)",
+    )
+    parser.add_argument("--swerling", type=int, choices=range(5), default=0, help="1 to 4 for a fluctuating target")
+
+
+def _detection(parser: argparse.ArgumentParser, detectors: str | None, rates: str | None, pfa: bool = True) -> None:
+    names = f"{', '.join(built_in._names())} (default glr), kalson(EPSILON), or FILE.py:function"
     parser.add_argument(
         "--detector", nargs=detectors, default=["glr"] if detectors else "glr", metavar="NAME", help=names
     )
-    parser.add_argument(
-        "--pfa",
-        nargs=rates,
-        type=float,
-        default=[1e-6] if rates else 1e-6,
-        help="false-alarm probability (default 1e-6)",
-    )
+    if pfa:
+        default = [1e-6] if rates else 1e-6
+        parser.add_argument(
+            "--pfa", nargs=rates, type=float, default=default, help="false-alarm probability (default 1e-6)"
+        )
     group = parser.add_argument_group("simulation, where there is no exact law")
     group.add_argument("--method", choices=METHODS, help="force a method")
     group.add_argument("--rtol", type=float, default=0.01, help="relative error on the probability (default 0.01)")
     group.add_argument("--max-draws", type=count, metavar="N", help="the budget for one value")
 
 
-def _files(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--batch-axis",
-        choices=("first", "last"),
-        default="first",
-        help="where files keep their trials; MATLAB's N x K x trials is 'last'",
-    )
+def _files(parser: argparse.ArgumentParser, trials: bool = True) -> None:
+    if trials:
+        where = "where files keep their trials; MATLAB's N x K x trials is 'last'"
+        parser.add_argument("--batch-axis", choices=("first", "last"), default="first", help=where)
     parser.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark of text files, . or ,")
+    parser.add_argument(
+        "--header", choices=("yes", "no"), help="whether a first row of the data that counts up is labels"
+    )
+    parser.add_argument("--index", choices=("yes", "no"), help="the same for its first column")
+
+
+def _recording(parser: argparse.ArgumentParser, *roles: str) -> None:
+    parser.add_argument("--interference", metavar="FILE", help="the interference subspace, N x t")
+    parser.add_argument("--real", action="store_true", help="the data is real-valued")
+    others = ", ".join(roles)
+    parser.add_argument(
+        "--iq",
+        nargs="*",
+        choices=("data", *roles),
+        metavar="INPUT",
+        help=f"real columns are I, Q, I, Q, ... in: data (the default), {others}",
+    )
+    parser.add_argument(
+        "--dtype", metavar="TYPE", help="the data is raw samples of this SigMF type: cf32, ci16, cu8, ..."
+    )
+    parser.add_argument(
+        "--shape", type=int, nargs="+", metavar="N", help="their shape, the fastest axis last; one may be -1"
+    )
+    parser.add_argument(
+        "--offset", type=float, help="is subtracted from the data's numbers, as 128 from unsigned bytes"
+    )
+    _detection(parser, None, None)
+
+
+def _scan(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", metavar="CUBE", help="an array with a channel axis and an axis to slide along")
+    parser.add_argument("--steering", required=True, metavar="FILE", help="N, L x N for L vectors, or L x N x r")
+    window = parser.add_argument_group("the window; axes count from 0")
+    for flag, default, what in [
+        ("--channel-axis", 1, "where the channels are"),
+        ("--axis", 2, "what the window slides along"),
+        ("--training", 32, "training cells, half on each side"),
+        ("--guard", 3, "cells left out on each side"),
+        ("--stride", 1, "between training cells"),
+        ("-M", 1, "neighbours in a test cell"),
+    ]:
+        window.add_argument(flag, type=int, default=default, metavar="N", help=f"{what} (default {default})")
+    window.add_argument("--edges", choices=EDGES, default="shift", help="what happens near the ends (default shift)")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the maps: .npz, .mat, .h5 or .hdf5")
+    parser.add_argument("--plot", metavar="FILE", help="draw the detection map")
+    parser.add_argument("--check", action="store_true", help="test the false-alarm rate; exit with 1 if it fails")
+    _files(parser, trials=False)
+    _recording(parser, "steering", "interference")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -96,7 +163,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, run: Callable[..., int], summary: str, table: bool = False) -> argparse.ArgumentParser:
         sub = subparsers.add_parser(name, help=summary, description=summary)
-        sub.set_defaults(run=run, csv=False, decimal=None)
+        sub.set_defaults(run=run, csv=False, decimal=None, header=None, index=None, batch_axis="first")
         output, running = sub.add_mutually_exclusive_group(), sub.add_mutually_exclusive_group()
         output.add_argument("--json", action="store_true", help="print one JSON object")
         if table:
@@ -110,6 +177,12 @@ def build_parser() -> argparse.ArgumentParser:
     _dimensions(sub)
     _detection(sub, "+", "+")
 
+    sub = command("pfa", commands.pfa, "the false-alarm probability of thresholds", True)
+    _dimensions(sub)
+    _detection(sub, None, None, pfa=False)
+    sub.add_argument("--threshold", type=float, nargs="+", required=True, metavar="LEVEL")
+    sub.add_argument("--noise-ratio", type=float, default=1, metavar="RATIO", help="primary over training noise power")
+
     sub = command("sample", commands.sample, "draw the MIS and write it to a file")
     _dimensions(sub)
     _signal(sub)
@@ -120,16 +193,24 @@ def build_parser() -> argparse.ArgumentParser:
     _dimensions(sub)
     _detection(sub, "+", None)
     sub.add_argument(
-        "--sinr-db", type=decibels, nargs="+", required=True, metavar="DB", help="values, or START:STOP:STEP"
+        "--sinr-db", type=number_range, nargs="+", required=True, metavar="DB", help="values, or START:STOP:STEP"
     )
+    _target(sub, "+")
     sub.add_argument(
-        "--signal",
-        nargs="+",
-        metavar="X",
-        help="a T_p to scale to each SINR: eigenvalues or a file (default: rank one)",
+        "--atol", type=float, default=0, help="a simulated Pd needs no smaller error than this (default 0)"
     )
-    sub.add_argument("--swerling", type=int, choices=(0, 1), default=0, help="1 for a fluctuating target")
-    sub.add_argument("--plot", metavar="FILE", help="draw the curves, with the MPI bound")
+    sub.add_argument("--known-covariance", action="store_true", help="add the GLR that knows the covariance")
+    sub.add_argument(
+        "--plot", metavar="FILE", help="draw the curves with the MPI bound, or contours for several --cos2"
+    )
+
+    for name, run, what in [("sinr", commands.sinr, "SINR"), ("training", commands.training, "training size")]:
+        sub = command(name, run, f"the least {what} at which the probability of detection is reached", True)
+        _dimensions(sub)
+        _detection(sub, "+", None)
+        _target(sub, None)
+        sub.add_argument("--pd", type=float, nargs="+", required=True, help="the probability of detection wanted")
+    sub.add_argument("--sinr-db", type=float, required=True, metavar="DB")
 
     sub = command(
         "validate", commands.validate, "test the law against direct simulation, or stored draws against the law"
@@ -146,20 +227,14 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--report", metavar="FILE", help="write an HTML page")
     sub.add_argument("--title", help="the report's title")
 
-    sub = command("detect", commands.detect, "test data for a target; FILE:name picks a variable", True)
+    sub = command("detect", recordings.detect, "test data for a target; FILE:name picks a variable", True)
     sub.add_argument("data", metavar="DATA", help="N x K data with the primary snapshots first, or a batch")
     sub.add_argument("--steering", required=True, metavar="FILE", help="the steering vector or signal subspace, N x r")
-    sub.add_argument("--interference", metavar="FILE", help="the interference subspace, N x t")
     sub.add_argument("--training", metavar="FILE", help="the training data, if DATA holds only the primary data")
     sub.add_argument("-M", type=count, help="primary snapshots (default 1)")
     sub.add_argument("-C", "--C", metavar="FILE", help="a general right subspace, M x K")
-    sub.add_argument(
-        "--iq",
-        nargs="*",
-        choices=("data", "steering", "interference", "C"),
-        metavar="INPUT",
-        help="real columns are I, Q, I, Q, ... in: data (the default), steering, interference, C",
-    )
     _files(sub)
-    _detection(sub, None, None)
+    _recording(sub, "steering", "interference", "C")
+
+    _scan(command("scan", recordings.scan, "slide a window over a cube, and list the detections", True))
     return parser

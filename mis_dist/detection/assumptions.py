@@ -1,5 +1,7 @@
 """Warns where recorded training data breaks the model: correlated, blank or repeated snapshots, or an offset."""
 
+from __future__ import annotations
+
 import numpy as np
 import scipy
 

@@ -1,5 +1,7 @@
 """From raw data to decisions."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 from typing import Any

@@ -9,6 +9,8 @@ Examples
 0.5
 """
 
+from __future__ import annotations
+
 import difflib
 import re
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """A computed number with its error."""
 
+from __future__ import annotations
+
 import operator
 from collections.abc import Iterator
 from typing import Any
@@ -59,6 +61,14 @@ class Estimate(NDArrayOperatorsMixin, Immutable):
         """The shape of `value`."""
         return np.shape(self.value)
 
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return int(np.size(self.value))
+
     def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
         """The normal confidence interval around the value."""
         half = scipy.special.ndtri((1 + checks.fraction("confidence", confidence)) / 2) * self.stderr
@@ -96,10 +106,10 @@ class Estimate(NDArrayOperatorsMixin, Immutable):
     def __len__(self) -> int:
         return len(self.value)
 
-    def __iter__(self) -> Iterator["Estimate"]:
+    def __iter__(self) -> Iterator[Estimate]:
         return (self[i] for i in range(len(self)))
 
-    def __getitem__(self, index: Any) -> "Estimate":
+    def __getitem__(self, index: Any) -> Estimate:
         fields = {name: getattr(self, name) for name in _NUMBERS}
         return Estimate(method=self.method, **{name: x[index] for name, x in fields.items() if x is not None})
 

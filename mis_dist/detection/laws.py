@@ -1,5 +1,7 @@
 """The scalar law of a detector's statistic."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any

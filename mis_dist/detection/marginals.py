@@ -1,5 +1,7 @@
 """The laws under H0 of one snapshot's t_1a and t_b, which are independent beta prime variables."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Checks of what a user's detector returns."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The probability of detection."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial

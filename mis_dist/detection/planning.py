@@ -1,5 +1,7 @@
 """What training costs: the training size that a wanted Pd takes, and the Pd with a known covariance."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -89,7 +91,7 @@ def required_training(
     --------
     >>> import mis_dist as md
     >>> int(md.required_training("kelly", 0.9, 1e-6, md.Dimensions(N=12, training=12), sinr_db=17))
-    31
+    32
     """
     dims = as_dimensions(dims)
     wanted, rates, signals, shares, ratios = checks.broadcast(

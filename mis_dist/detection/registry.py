@@ -1,5 +1,7 @@
 """Turns what a user calls a detector into a function whose output is checked."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -44,11 +46,11 @@ class Detector:
         return {name: value for name, value in vars(self).items() if name != "scratch"}
 
     @property
-    def parts(self) -> list["Detector"]:
+    def parts(self) -> list[Detector]:
         """Detectors of which this one is the largest."""
         return [replace(self, function=part) for part in _alternatives(self.function)]
 
-    def at_noise(self, law: Departure) -> tuple["Detector", Departure]:
+    def at_noise(self, law: Departure) -> tuple[Detector, Departure]:
         """The same statistic, with the law's noise ratio moved into the detector."""
         return replace(self, scale=self.scale * law.noise_ratio), replace(law, noise_ratio=1.0)
 

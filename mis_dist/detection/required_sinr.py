@@ -1,5 +1,7 @@
 """The SINR that a wanted probability of detection takes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -177,7 +179,10 @@ def required_sinr_db(
     if (found := resolve_or_bound(detector, dims)) is not None:
         return or_simulated(partial(_required, found, wanted, cases, direction), options)
     parts = [
-        (index, _required_of_bound(wanted[index], Cases(*(np.array(x[index]) for x in cases)), direction, options))
+        (
+            index,
+            _required_of_bound(float(wanted[index]), Cases(*(np.array(x[index]) for x in cases)), direction, options),
+        )
         for index in np.ndindex(wanted.shape)
     ]
     return gathered(parts, wanted.shape)

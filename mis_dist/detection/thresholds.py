@@ -1,5 +1,7 @@
 """Thresholds and false-alarm probabilities."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

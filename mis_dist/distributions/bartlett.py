@@ -1,5 +1,7 @@
 """Draws from Bartlett factors: by the compiled kernel, and in numpy for the laws that it does not cover."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What every family shares: one class that works frozen and unfrozen, and the checks around its formulas."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable
 from functools import wraps
@@ -67,7 +69,9 @@ class MatrixLaw(Immutable):
     def rvs(self, size: Size = None, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None) -> Array:
         """Draws, with the batch axes `size` first. One seed gives the same draws for every `workers`."""
         self._warn_of_draws()
-        return draw_all(self._draw, [self.shape], size, Streams.of(random_state, rng), workers, self._dtype)[0]
+        return draw_all(self._draw, [self.shape], size, Streams.of(random_state, rng), workers, np.dtype(self._dtype))[
+            0
+        ]
 
     @unfreezable
     def logpdf(self, x: ArrayLike) -> Array:

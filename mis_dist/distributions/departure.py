@@ -1,5 +1,7 @@
 """What departs from the nominal H0, as the one value that the sampler, the exact laws and the estimators read."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -40,7 +42,7 @@ class Departure:
     swerling: int = 0
 
     @classmethod
-    def none(cls, dims: Dimensions, noise_ratio: float = 1.0) -> "Departure":
+    def none(cls, dims: Dimensions, noise_ratio: float = 1.0) -> Departure:
         empty = np.zeros((0, dims.M), complex)
         return cls(dims, empty, empty, noise_ratio)
 
@@ -77,11 +79,11 @@ class Departure:
             parts.append(f"noise ratio {self.noise_ratio:.4g}")
         return ", ".join(parts)
 
-    def scaled(self, factor: float) -> "Departure":
+    def scaled(self, factor: float) -> Departure:
         """A multiple of the signal, with its ranks kept."""
         return replace(self, D_p=np.sqrt(factor) * self.D_p, D_q=np.sqrt(factor) * self.D_q)
 
-    def split(self, cos2: float) -> "Departure":
+    def split(self, cos2: float) -> Departure:
         """A matched signal, of which only the share cos2 stays matched."""
         if cos2 == 1 or not len(self.D_p):
             return self

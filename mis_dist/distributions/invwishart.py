@@ -1,5 +1,7 @@
 """The complex inverse Wishart distribution."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

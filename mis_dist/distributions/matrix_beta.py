@@ -1,5 +1,7 @@
 """The complex matrix beta distribution."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._numerics.linalg import diagonal, gram

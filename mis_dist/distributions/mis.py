@@ -1,5 +1,7 @@
 """The law of the maximal invariant statistic."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
@@ -129,7 +131,7 @@ class mis(Immutable):
         """The law of T_b, which a matched signal does not change. Where J = N it is always zero."""
         dims = self.dims
         if not dims.q:
-            return ZeroMatrix(dims.M, field(dims))
+            return ZeroMatrix(dims.M, float if dims.real else complex)
         law = self._matrix_f(dims.q, dims.nu + dims.M, self.T_q)
         return law if self.noise_ratio == 1 else ConditionalLaw(law, np.eye(dims.M) / np.sqrt(self.noise_ratio))
 

@@ -1,5 +1,7 @@
 """The parts of the law of the MIS that are no plain matrix F."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._numerics.linalg import hermitian_part

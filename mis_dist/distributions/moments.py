@@ -1,5 +1,7 @@
 """The second moments of a matrix F's entries, also where its numerator's scale is itself random."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ class Moments(NamedTuple):
     cov: Array
 
     @classmethod
-    def fixed(cls, X: Array) -> "Moments":
+    def fixed(cls, X: Array) -> Moments:
         return cls(X, np.zeros(X.shape), np.zeros(X.shape))
 
     @property

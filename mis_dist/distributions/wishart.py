@@ -1,5 +1,7 @@
 """The complex Wishart distribution, central and noncentral."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

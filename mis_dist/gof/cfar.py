@@ -1,5 +1,7 @@
 """Whether a detector of raw data is invariant, and holds its false-alarm rate."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Callable
 from functools import partial

@@ -11,15 +11,16 @@ from .._support.execution import chunk_length
 from .._support.streams import Streams
 from .._support.types import Array, Workers
 from ..distributions.mis import mis
-from ..problem.sample import MIS
+from ..problem.sample import MIS, as_mis
 from .report import Findings
 
 
-def to_arviz(sample: Any) -> Any:
+def to_arviz(sample: Any, *, dims: tuple[str, str] = ("row", "column")) -> Any:
     """Draws as an xarray Dataset with the axes (chain, draw, row, column), which every arviz function takes.
 
-    `sample` is an `MIS` or a batch of matrices, of batch shape (chains, draws) or (draws,). Each matrix becomes
-    two real variables, such as T_a_real and T_a_imag; a plain batch is called X.
+    `sample` is an `MIS`, a tuple (T_a, T_b) or a batch of matrices, of batch shape (chains, draws) or (draws,). Each
+    matrix becomes two real variables, such as T_a_real and T_a_imag; a plain batch is called X. `dims` names the last
+    two axes: arviz 1.x's plot_forest keeps the name column for itself.
 
     Examples
     --------
@@ -28,13 +29,23 @@ def to_arviz(sample: Any) -> Any:
     >>> data["T_a_real"].shape
     (4, 500, 2, 2)
     """
+    if (
+        np.shape(dims) != (2,)
+        or len({*dims} - {"chain", "draw"}) != 2
+        or not all(isinstance(name, str) for name in dims)
+    ):
+        raise ValueError(
+            f"dims must be two different names other than chain and draw, such as ('i', 'j'); got {dims!r}"
+        )
+    if isinstance(sample, tuple) and len(sample) == 2:
+        sample = as_mis(sample)
     arrays = (
         {"T_a": sample.T_a, "T_b": sample.T_b} if isinstance(sample, MIS) else {"X": checks.finite("sample", sample)}
     )
     shape = next(iter(arrays.values())).shape
     if len(shape) not in (3, 4):
         raise ValueError(f"sample must have the batch shape (chains, draws) or (draws,), got {shape[:-2]}")
-    return diagnostics.dataset({name: x if x.ndim == 4 else x[None] for name, x in arrays.items()})
+    return diagnostics.dataset({name: x if x.ndim == 4 else x[None] for name, x in arrays.items()}, list(dims))
 
 
 def check_streams(findings: Findings, law: mis, streams: Streams, workers: Workers) -> None:

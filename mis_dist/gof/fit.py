@@ -1,5 +1,7 @@
 """Anyone's draws against a law, or against other draws."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from typing import Any

@@ -1,5 +1,7 @@
 """The exact distribution functions of single features, by the features' names."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any

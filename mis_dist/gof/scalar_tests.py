@@ -1,5 +1,7 @@
 """Tests on one real quantity, and the omnibus test on many."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -9,7 +11,7 @@ from .._support.types import Array
 from .report import Findings, Quantiles
 
 
-def _two_sided(law: "scipy.stats.rv_discrete", count: int, *parameters: float) -> float:
+def _two_sided(law: scipy.stats.rv_discrete, count: int, *parameters: float) -> float:
     return 2 * min(law.cdf(count, *parameters), law.sf(count - 1, *parameters))
 
 

@@ -1,5 +1,7 @@
 """Random, deliberately awkward instances of a problem, and their direct simulation."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -31,7 +33,7 @@ class Scenario:
     noise_ratio: float = 1.0
 
     @classmethod
-    def random(cls, law: mis, rng: np.random.Generator) -> "Scenario":
+    def random(cls, law: mis, rng: np.random.Generator) -> Scenario:
         """Random subspaces, a general C, a covariance of condition 1e4 and interference 60 dB above it."""
         dims, signal, real = law.dims, departure_of(law), law.dims.real
         N, M, r = dims.N, dims.M, dims.r
@@ -49,7 +51,7 @@ class Scenario:
         stray = root @ outside[:, : len(D_q)] @ D_q
         return cls(Model(A_r, A_t, C, real=real), R, B_r, 1e5 * normal(rng, real, dims.t, M), stray, law.noise_ratio)
 
-    def nominal(self) -> "Scenario":
+    def nominal(self) -> Scenario:
         return Scenario(self.model, self.R, B_t=self.B_t)
 
     def apply(self, function: Callable[[Array], Any], size: int, streams: Streams, workers: Workers) -> list[Any]:

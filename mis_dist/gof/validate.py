@@ -1,5 +1,7 @@
 """The law of the MIS against direct simulation."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Writes that leave either the whole new file or the earlier one."""
 
+from __future__ import annotations
+
 import os
 import secrets
 import shutil

@@ -1,5 +1,7 @@
 """Stored draws of the MIS. docs/your-data.md describes the format."""
 
+from __future__ import annotations
+
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -15,9 +17,10 @@ from ..distributions.mis import MAX_STREAMED, mis
 from ..problem.dimensions import Dimensions
 from ..problem.sample import MIS, matrix_pair
 from .atomic import PathLike, replacing, writable
+from .maps import checked_suffix
 from .reader import load_variable, variables_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAT_BYTES = 2**31 - 2**10  # MATLAB's limit on one variable
 
 
@@ -27,45 +30,61 @@ class StoredDraws(MIS):
     Attributes
     ----------
     dims : Dimensions
-    T_p : ndarray
+    T_p, T_q : ndarray
+    noise_ratio : float
     seed : int
     format_version : int
     """
 
     dims: Dimensions
     T_p: Array
+    T_q: Array
+    noise_ratio: float
     seed: int
     format_version: int
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(
+            {"T_q": np.zeros_like(state["T_p"]), "noise_ratio": 1.0} | state
+        )  # release 0.1 had neither
 
     @property
     def law(self) -> mis:
         """The law that the draws came from."""
-        return mis(self.dims, self.T_p)
+        return mis(self.dims, self.T_p, T_q=self.T_q, noise_ratio=self.noise_ratio)
+
+
+def format_version(law: mis) -> int:
+    """The oldest that holds the law, so that as many releases as possible read the file."""
+    return 2 if law.dims.real or law.T_q.any() or law.noise_ratio != 1 else 1
 
 
 def _write_hdf5(path: Path, fields: dict[str, Any], shape: tuple[int, ...], batches: Iterator[MIS]) -> None:
     import h5py
 
+    dtype = fields["T_p"].dtype.newbyteorder("<")
     # HDF5 lays the file out and plain writes fill it, since the library does not recover from a failed write.
     layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     with path.open("xb+") as file:
-        file.truncate(32 * int(np.prod(shape)) + fields["T_p"].nbytes + 2**14)  # so that a refusal comes from here
+        file.truncate(
+            2 * (dtype.itemsize * int(np.prod(shape)) + fields["T_p"].nbytes) + 2**14
+        )  # so that a refusal comes from here
         file.truncate(0)
         with h5py.File(file, "w") as root:
             root.update(fields)
-            offsets = [root.create_dataset(name, shape, "<c16", dcpl=layout).id.get_offset() for name in ("T_a", "T_b")]
+            offsets = [root.create_dataset(name, shape, dtype, dcpl=layout).id.get_offset() for name in ("T_a", "T_b")]
         written = 0
         for batch in batches:
             for offset, T in zip(offsets, batch, strict=True):
                 file.seek(offset + written)
-                file.write(T.astype("<c16", copy=False).data)
+                file.write(T.astype(dtype, copy=False).data)
             written += batch.T_a.nbytes
 
 
 def save(path: PathLike, law: mis, size: int, seed: int | None = None, *, workers: Workers = None) -> int:
-    """Writes the draws of ``law.rvs(size, seed)`` with their dimensions, T_p and seed, and returns the seed.
+    """Writes the draws of ``law.rvs(size, seed)`` with their law and seed, and returns the seed.
 
     The suffix chooses the format: .npz, .mat, or .h5 or .hdf5, which stream in bounded memory. An interrupt or
     a full disk leaves any earlier file whole.
@@ -80,9 +99,7 @@ def save(path: PathLike, law: mis, size: int, seed: int | None = None, *, worker
     """
     if not isinstance(law, mis):
         raise TypeError(f"law must be a frozen mis law, got {law!r}")
-    suffix, size = Path(path).suffix.lower(), checks.integer("size", size, 0, MAX_STREAMED)
-    if suffix not in (".npz", ".mat", ".h5", ".hdf5"):
-        raise ValueError(f"cannot tell the format of {path}; end it in .npz, .mat, .h5 or .hdf5")
+    suffix, size = checked_suffix(path), checks.integer("size", size, 0, MAX_STREAMED)
     seed = secrets.randbits(53) if seed is None else checks.integer("seed", seed, 0, 2**64 - 1)
     each, limit = (size * law.T_p.nbytes, {".npz": checks.MAX_BYTES // 2, ".mat": _MAT_BYTES}.get(suffix, np.inf))
     if each > limit:
@@ -94,12 +111,10 @@ def save(path: PathLike, law: mis, size: int, seed: int | None = None, *, worker
         raise ValueError(
             f"size={size} needs {2 * each:,} bytes, and the disk has {free:,} free; make room, or draw fewer"
         )
-    fields: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        **law.dims.to_dict(),
-        "T_p": law.T_p,
-        "seed": np.uint64(seed),
-    }
+    fields: dict[str, Any] = {"format_version": format_version(law), **law.dims.to_dict(), "T_p": law.T_p}
+    fields["seed"] = np.uint64(seed)
+    if fields["format_version"] > 1:
+        fields |= {"T_q": law.T_q, "noise_ratio": law.noise_ratio, "real": int(law.dims.real)}
     with replacing(path) as temporary:
         if suffix in (".h5", ".hdf5"):
             _write_hdf5(temporary, fields, (size, *law.T_p.shape), law.batches(size, seed, workers))
@@ -128,12 +143,21 @@ def load(path: PathLike, draws: slice | None = None) -> StoredDraws:
         def number(name: str) -> int:
             return checks.integer(f"{file}:{name}", load_variable(file, variables, name, 1).reshape(()))
 
-        if (version := number("format_version")) != FORMAT_VERSION:
+        if (version := number("format_version")) not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
-                f"{file} has the format version {version}, and this release reads {FORMAT_VERSION}; upgrade mis-dist"
+                f"{file} has the format version {version}, and this reads 1 to {FORMAT_VERSION}; upgrade mis-dist"
             )
-        dims, seed = Dimensions(**{name: number(name) for name in "NKMrt"}), number("seed")
-        T_p = checks.matrices(f"{file}:T_p", load_variable(file, variables, "T_p"), (dims.M, dims.M))
+        dims = Dimensions(**{name: number(name) for name in "NKMrt"}, real=version > 1 and bool(number("real")))
+
+        def matrix(name: str) -> Array:
+            stored = checks.matrices(f"{file}:{name}", load_variable(file, variables, name), (dims.M, dims.M))
+            return checks.in_field(f"{file}:{name}", stored, dims.real)
+
+        seed, T_p = number("seed"), matrix("T_p")
+        T_q, noise_ratio = np.zeros_like(T_p), 1.0
+        if version > 1:
+            T_q = matrix("T_q")
+            noise_ratio = float(checks.noise_ratio(load_variable(file, variables, "noise_ratio", 1).reshape(())))
         if (
             draws is None
             and "T_a" in variables
@@ -147,6 +171,6 @@ def load(path: PathLike, draws: slice | None = None) -> StoredDraws:
     T_a, T_b = (T.reshape(-1, 1, 1) if dims.M == 1 else T for T in arrays)
     T_a, T_b = matrix_pair(checks.matrices(f"{file}:T_a", T_a, T_p.shape), T_b)
     stored = object.__new__(StoredDraws)
-    stored._set(T_a=T_a.astype(complex, copy=False), T_b=T_b.astype(complex, copy=False))
-    stored._set(dims=dims, T_p=T_p.astype(complex), seed=seed, format_version=version)
+    stored._set(T_a=checks.in_field("T_a", T_a, dims.real), T_b=checks.in_field("T_b", T_b, dims.real))
+    stored._set(dims=dims, T_p=T_p, T_q=T_q, noise_ratio=noise_ratio, seed=seed, format_version=version)
     return stored

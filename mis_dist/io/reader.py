@@ -1,23 +1,40 @@
 """The one reader of users' arrays, for the library and the commands."""
 
+from __future__ import annotations
+
 import math
 import os
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from .._support import checks
 from .._support.types import Array
+from .._support.warn import warn
 from .atomic import PathLike
-from .containers import Variable, Variables, open_container
-from .text import read_text
+from .containers import open_container
+from .formats.raw import raw_variables
+from .formats.variable import MAX_ENTRIES, Refusal, TextOptions, Variables, complex_of
 
-MAX_ENTRIES = 2**28  # 4 GiB of complex doubles
-MAX_TEXT_BYTES = 32 * 2**20
-_BINARY = {".mat": "a MATLAB file of v5 to v7.3", ".npy": "a numpy file", ".npz": "a numpy archive"}
-_BINARY |= dict.fromkeys((".h5", ".hdf5"), "an HDF5 file")
 Fits = Callable[[tuple[int, ...]], bool]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The keywords of `read_array`."""
+
+    batch_axis: str = "first"
+    iq: bool = False
+    decimal: str | None = None
+    header: bool | None = None
+    index: bool | None = None
+    dtype: str | None = None
+    shape: Sequence[int] | None = None
+    offset: float | None = None
 
 
 @contextmanager
@@ -25,44 +42,33 @@ def _decoding(path: Path) -> Iterator[None]:
     """The libraries fail on a damaged file with a dozen kinds of error."""
     try:
         yield
-    except (MemoryError, PermissionError):
+    except (MemoryError, PermissionError, ImportError):
         raise
+    except Refusal as error:
+        raise ValueError(f"cannot read {path}: {error}") from None
     except Exception as error:
+        if isinstance(error, BlockingIOError):
+            raise ValueError(f"{path} is locked by a program that writes it; close it there first") from error
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise ValueError(
-            f"{path} is truncated, damaged or of another format ({cause}); save or copy it again"
-        ) from error
+        raise ValueError(f"{path} is truncated or damaged ({cause}); save or copy it again") from error
 
 
 @contextmanager
-def variables_of(path: Path, decimal: str | None = None) -> Iterator[Variables]:
+def variables_of(path: Path, reading: Reading | None = None) -> Iterator[Variables]:
     if not path.is_file():
         raise FileNotFoundError(
             f"{path} is a folder or a device, not a file" if path.exists() else f"{path} does not exist"
         )
+    reading = reading or Reading()
     with ExitStack() as stack:
         with _decoding(path):
-            found = stack.enter_context(open_container(path))
-        if found is None:
-            found = {path.stem: _text_variable(path, decimal)}
+            if reading.dtype is not None:
+                found = raw_variables(path, reading.dtype, (-1,) if reading.shape is None else reading.shape)
+            else:
+                found = stack.enter_context(
+                    open_container(path, TextOptions(reading.decimal, reading.header, reading.index))
+                )
         yield found
-
-
-def _text_variable(path: Path, decimal: str | None) -> Variable:
-    size = path.stat().st_size
-    if expected := _BINARY.get(path.suffix.lower()):
-        remedy = "it is empty" if not size else "save it again in that format, or name a text file .txt"
-        raise ValueError(f"{path} is not {expected}; {remedy}")
-    if size > MAX_TEXT_BYTES:
-        raise ValueError(
-            f"{path} has {size >> 20:,} MiB, past the limit of {MAX_TEXT_BYTES >> 20} MiB for text; "
-            "save it as .mat, .npy or HDF5"
-        )
-    try:
-        array = read_text(path.read_bytes(), decimal)
-    except ValueError as error:
-        raise ValueError(f"cannot read {path}: {error}") from None
-    return Variable(array.shape, lambda: array)
 
 
 def _listing(variables: Variables) -> str:
@@ -70,15 +76,25 @@ def _listing(variables: Variables) -> str:
         f"{name} ({' x '.join(map(str, v.shape)) or 'one number' if v.load else v.kind})"
         for name, v in variables.items()
     ]
-    return ", ".join(names[:20]) + f" and {len(names) - 20} more" * (len(names) > 20) or "nothing"
+    listed = ", ".join(names[:20]) or "nothing"
+    return f"{listed} and {len(names) - 20} more" if len(names) > 20 else listed
+
+
+def _spelled(variables: Variables, name: str) -> str:
+    """A struct's field may follow a dot or a slash. Octave's value may be named too."""
+    if name in variables:
+        return name
+    plain = {known.replace(".", "/"): known for known in variables}
+    wanted = name.replace(".", "/")
+    return plain.get(wanted) or plain.get(re.sub(r"/value\b", "", wanted), name)
 
 
 def load_variable(
     path: Path, variables: Variables, name: str, limit: int = MAX_ENTRIES, rows: slice | None = None
 ) -> Array:
-    if name not in variables:
+    if (name := _spelled(variables, name)) not in variables:
         raise ValueError(f"{path} has no variable {name!r}; it holds {_listing(variables)}")
-    shape, load, kind, part = variables[name]
+    shape, load, kind, part, *_ = variables[name]
     if load is None:
         raise ValueError(f"{path}:{name} is not a numeric array, but {kind}; save the numbers on their own")
     if rows is not None and part is not None:
@@ -92,6 +108,7 @@ def load_variable(
 def _choose(path: Path, variables: Variables, fits: Fits) -> str:
     numeric = {name: v for name, v in variables.items() if v.load}
     fitting = {name: v for name, v in numeric.items() if fits(v.shape)} or numeric
+    fitting = {name: v for name, v in fitting.items() if not v.secondary} or fitting
     if not fitting:
         raise ValueError(f"{path} has no numeric array; it holds {_listing(variables)}")
     if len(fitting) > 1:
@@ -119,35 +136,83 @@ def _paired(source: PathLike, array: Array) -> Array:
         raise ValueError(f"{source} is complex already; leave the iq option out")
     if array.ndim == 0 or array.shape[-1] % 2:
         raise ValueError(f"{source} has the shape {array.shape}, but I/Q pairs need an even number of columns")
-    pairs = array[..., ::2] + 1j * array[..., 1::2]
+    pairs = (
+        complex_of(array[..., ::2], array[..., 1::2])
+        if array.dtype.kind == "f"
+        else array[..., ::2] + 1j * array[..., 1::2]
+    )
     return pairs[..., 0] if array.ndim > 2 and array.shape[-1] == 2 else pairs
 
 
-def read_fitting(source: PathLike, fits: Fits, batch_axis: str, iq: bool, decimal: str | None) -> Array:
+def _centred(source: PathLike, array: Array, bits: int | None, offset: float | None) -> Array:
+    """``bits`` are those of the unsigned numbers that complex samples were stored as."""
+    if offset is not None:
+        return array - np.asarray(checks.real("offset", offset) * (1 + 1j if array.dtype.kind == "c" else 1))
+    if bits is not None and array.size:
+        level = np.append(array.real, array.imag).mean(dtype=float)
+        middle = 2 ** int(np.clip(np.round(np.log2(max(level, 1))), 0, bits - 1))
+        warn(
+            f"{source} holds unsigned samples, whose offset of about {middle} acts as a jammer; remove it with "
+            f"offset={middle} (--offset), or say offset=0"
+        )
+    return array
+
+
+def read_fitting(source: PathLike, fits: Fits, reading: Reading) -> Array:
     """``read_array``, where ``fits`` says by their shapes which variables could be meant."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
+    if reading.decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', got {reading.decimal!r}")
+    for option in "header", "index":
+        if getattr(reading, option) is not None:
+            checks.flag(option, getattr(reading, option))
+    if reading.shape is not None:
+        if reading.dtype is None:
+            raise ValueError("shape is for raw samples, so give their dtype too")
+        reading = replace(reading, shape=[checks.integer("shape", n, -1) for n in np.ravel(reading.shape)])
     path, name = split_source(source)
-    with variables_of(path, decimal) as variables:
-        array = load_variable(path, variables, name or _choose(path, variables, fits))
-    return batch_first(_paired(source, array) if iq else array, batch_axis)
+    with variables_of(path, reading) as variables:
+        name = _spelled(variables, name) if name else _choose(path, variables, fits)
+        array = load_variable(path, variables, name)
+        bits = variables[name].unsigned_bits if array.dtype.kind == "c" else None
+    if reading.iq:
+        array, bits = _paired(source, array), 8 * array.itemsize if array.dtype.kind == "u" else None
+    return batch_first(_centred(source, array, bits, reading.offset), reading.batch_axis)
 
 
-def read_array(source: PathLike, *, batch_axis: str = "first", iq: bool = False, decimal: str | None = None) -> Array:
-    """Reads one numeric array from a .mat (v5 to v7.3), .npy, .npz, HDF5 or text file.
+def read_array(
+    source: PathLike,
+    *,
+    batch_axis: str = "first",
+    iq: bool = False,
+    decimal: str | None = None,
+    header: bool | None = None,
+    index: bool | None = None,
+    dtype: str | None = None,
+    shape: Sequence[int] | None = None,
+    offset: float | None = None,
+) -> Array:
+    """Reads one numeric array from a MATLAB, Octave, numpy, HDF5, netCDF, SigMF, spreadsheet, text or raw file.
 
     The array has the axes that it had in the program that saved it. Nothing is ever unpickled.
 
     Parameters
     ----------
     source : path
-        "FILE", or "FILE:name" to pick a variable.
+        "FILE", or "FILE:name" to pick a variable or a sheet, such as X, data.X or c{1}.
     batch_axis : {"first", "last"}
         Where the file keeps its trials. "last" turns MATLAB's N x K x trials into (trials, N, K).
     iq : bool
         Whether the columns of a real array are I, Q, I, Q, ... This is never guessed.
     decimal : {".", ","}, optional
         The decimal mark of a text file, needed only where it is ambiguous.
+    header, index : bool, optional
+        Whether a table's first row, or column, holds labels; needed only where they count up as data might.
+    dtype : str, optional
+        Reads the file as raw samples of this SigMF type, such as "cf32", "ci16" or "cu8".
+    shape : sequence of int, optional
+        Of those samples, the fastest axis last. One length may be -1.
+    offset : float, optional
+        Is subtracted from every stored number, such as 128 from offset-binary bytes.
 
     Examples
     --------
@@ -156,4 +221,5 @@ def read_array(source: PathLike, *, batch_axis: str = "first", iq: bool = False,
     >>> md.read_array("steering.csv")
     array([[1.5+2.j , 1. -0.5j]])
     """
-    return read_fitting(source, lambda shape: math.prod(shape) > 1, batch_axis, iq, decimal)
+    reading = Reading(batch_axis, iq, decimal, header, index, dtype, shape, offset)
+    return read_fitting(source, lambda sizes: math.prod(sizes) > 1, reading)

@@ -1,5 +1,7 @@
 """A validation report as one self-contained HTML page."""
 
+from __future__ import annotations
+
 import base64
 from html import escape
 from io import BytesIO

@@ -1,8 +1,8 @@
 """Figures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them.
 
 `detectors` is one detector, a list of them, or a dict from labels to detectors. Further keywords, such as
-`random_state`, go to the functions that compute. For Pd curves `rtol` is 0.03 by default, which the eye cannot
-tell from less.
+`cos2` or `random_state`, go to the functions that compute. For Pd, `rtol` is 0.03 and `atol` 0.003 by default,
+which the eye cannot tell from less.
 
 Examples
 --------
@@ -12,7 +12,12 @@ Examples
 'SINR (dB)'
 """
 
-from .detection import decision_regions, laws, pd_vs_sinr, pfa_vs_threshold, roc
+from .detection import decision_regions, laws, pfa_vs_threshold
 from .fit import ecdf, qq, tails
+from .maps import detection_map
+from .power import mesa, pd_vs_cos2, pd_vs_sinr, pd_vs_training, roc
 
-__all__ = ["decision_regions", "ecdf", "laws", "pd_vs_sinr", "pfa_vs_threshold", "qq", "roc", "tails"]
+__all__ = [
+    "decision_regions", "detection_map", "ecdf", "laws", "mesa", "pd_vs_cos2", "pd_vs_sinr", "pd_vs_training",
+    "pfa_vs_threshold", "qq", "roc", "tails",
+]  # fmt: skip

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from .._support.types import Array
 from ..gof.report import Quantiles, Report
@@ -23,9 +24,24 @@ def _wide_scale(values: Array) -> str:
     return "log" if 0 < 30 * values.min() < values.max() else "linear"
 
 
+def _band(q: Quantiles, size: int) -> tuple[Array, Array]:
+    """Between these values a true law's sample quantile lies 95% of the time."""
+    p, count = q.probability, 1 / (1 / size + 1 / q.reference_size)
+    ends = (scipy.special.betaincinv(p * count + 0.5, (1 - p) * count + 0.5, level) for level in (0.025, 0.975))
+    # The band reaches past the last quantile that was kept, so those go on in a straight line.
+    logits, far = scipy.special.logit(p), len(p) // 10
+    positive = q.reference.min() > 0
+    values = np.log(q.reference) if positive else q.reference
+    logits, values = (np.concatenate([[2 * x[0] - x[far]], x, [2 * x[-1] - x[-1 - far]]]) for x in (logits, values))
+    low, high = (np.interp(scipy.special.logit(end), logits, values) for end in ends)
+    return (np.exp(low), np.exp(high)) if positive else (low, high)
+
+
 def qq(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-    """The sample's quantiles against the law's, for one of ``report.quantiles`` (the first by default)."""
+    """Sample quantiles against the law's, for one of ``report.quantiles`` (the first by default), with a band."""
     q, ax = _quantity(report, name), axes(ax)
+    with np.errstate(invalid="ignore"):
+        ax.fill_between(q.reference, *_band(q, report.size), color="0.85", label="95% band")
     ax.plot(q.reference, q.reference, color="black", linewidth=0.8)
     ax.plot(q.reference, q.sample, ".", markersize=4)
     scale = _wide_scale(np.append(q.sample, q.reference))
@@ -47,6 +63,9 @@ def tails(report: Report, name: str | None = None, *, ax: "Axes | None" = None) 
     """The upper tails of the sample and the law."""
     q, ax = _quantity(report, name), axes(ax)
     upper = q.probability >= 0.5
+    with np.errstate(invalid="ignore"):
+        low, high = _band(q, report.size)
+    ax.fill_betweenx(1 - q.probability[upper], low[upper], high[upper], color="0.85", label="95% band")
     ax.semilogy(q.reference[upper], 1 - q.probability[upper], color="black", linewidth=0.8, label="reference")
     ax.semilogy(q.sample[upper], 1 - q.probability[upper], ".", markersize=4, label="sample")
     ax.set_xscale(_wide_scale(np.append(q.sample[upper], q.reference[upper])))

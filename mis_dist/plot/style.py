@@ -1,12 +1,80 @@
 """What all figures share."""
 
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from ..detection import detectors as built_in
+from ..detection.records import label, record_of
+from ..detection.registry import DetectorLike, means_mpi
+from ..problem.dimensions import Dimensions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Detectors: TypeAlias = DetectorLike | Sequence[DetectorLike] | Mapping[str, DetectorLike]
+# Okabe and Ito's colours, which stay apart for readers with any colour vision.
+_COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777"
+_DASHES = "-", (0, (5, 2)), (0, (6, 1.5, 1.5, 1.5)), (0, (1.5, 1.5)), (0, (9, 2.5)), (0, (4, 1.2, 1, 1.2, 1, 1.2))
+_MARKERS = "os^Dv<>PXh"
+_MARKER_GAP = 0.11  # of the axes' diagonal
+_GOLDEN = 0.618  # offsets by multiples of this never coincide
 
-def axes(ax: "Axes | None") -> "Axes":
+
+def line_style(index: int, marked: bool = True) -> dict[str, Any]:
+    """Colour, dash and marker all differ, and markers are staggered, so a curve shows where it lies on another."""
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)] if marked else "",
+        "markevery": (_MARKER_GAP * (index * _GOLDEN % 1), _MARKER_GAP),
+        "markersize": 5,
+        "markerfacecolor": "white",
+        "linewidth": 1.4,
+    }
+
+
+def title_of(detector: DetectorLike, dims: Dimensions) -> str:
+    if means_mpi(detector):
+        return "MPI bound (knows the signal)" if dims.M > 1 else "MPI bound (knows the SINR)"
+    with suppress(ValueError):  # the function that computes says what is wrong with a name
+        return record_of(built_in._named(detector, dims)).title
+    return label(detector)
+
+
+def labelled(detectors: Detectors, dims: Dimensions) -> dict[str, DetectorLike]:
+    if isinstance(detectors, Mapping):
+        return dict(detectors)
+    named: dict[str, DetectorLike] = {}
+    for i, detector in enumerate([detectors] if isinstance(detectors, str) or callable(detectors) else detectors):
+        name = title_of(detector, dims)
+        named[f"{name} ({i + 1})" if name in named else name] = detector
+    return named
+
+
+def title(dims: Dimensions, training: bool = True, **conditions: Any) -> str:
+    """The problem on one line, and on another those conditions that are one number and not the nominal one."""
+    sizes = [f"N={dims.N}", *([f"{dims.training} training snapshots"] if training else [])]
+    sizes += [f"M={dims.M}", f"r={dims.r}", f"t={dims.t}", *(["real data"] if dims.real else [])]
+    forms = {
+        "pfa": ("Pfa={:g}", None),
+        "sinr_db": ("SINR={:.3g} dB", None),
+        "cos2": ("cos\N{SUPERSCRIPT TWO}\N{GREEK SMALL LETTER THETA}={:g}", 1),
+        "noise_ratio": ("noise ratio {:g}", 1),
+        "swerling": ("Swerling {}", 0),
+    }
+    given = {name: conditions.get(name) for name in forms}
+    facts = [
+        form.format(x) for name, (form, nominal) in forms.items() if np.isscalar(x := given[name]) and x != nominal
+    ]
+    return "\n".join(filter(None, [", ".join(sizes), ", ".join(facts)]))
+
+
+def axes(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
@@ -14,10 +82,10 @@ def axes(ax: "Axes | None") -> "Axes":
     return plt.subplots(layout="constrained")[1]
 
 
-def finish(ax: "Axes", xlabel: str, ylabel: str, title: str, loc: Any = "best") -> "Axes":
+def finish(ax: Axes, xlabel: str, ylabel: str, heading: str, loc: Any = "best") -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
-    ax.set_title(title, fontsize="medium", parse_math=False)
+    ax.set_title(heading, fontsize="medium", parse_math=False)
     ax.grid(alpha=0.3)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=loc, fontsize="small")
+        ax.legend(loc=loc, fontsize="small", handlelength=3.2)
     return ax

@@ -1,5 +1,7 @@
 """The rotations that bring a problem to the paper's canonical form."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

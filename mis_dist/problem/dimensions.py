@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._support import checks
 from .._support.immutable import Immutable
 
@@ -108,14 +110,14 @@ def share(dims: Dimensions) -> float:
     return 0.5 if dims.real else 1.0
 
 
-def field(dims: Dimensions) -> type:
-    return float if dims.real else complex
+def field(dims: Dimensions) -> np.dtype[Any]:
+    return np.dtype(float if dims.real else complex)
 
 
 def changed(dims: Dimensions, **changes: int) -> Dimensions:
     """Other dimensions, with the same training size unless that is among the changes."""
-    fields = dims.to_dict() | {"K": None, "training": dims.training}
-    return Dimensions(**fields | changes)
+    fields: dict[str, Any] = {**dims.to_dict(), "K": None, "training": dims.training, **changes}
+    return Dimensions(**fields)
 
 
 def as_dimensions(dims: Any) -> Dimensions:

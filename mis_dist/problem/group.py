@@ -1,5 +1,7 @@
 """The group of transformations that leaves the detection problem unchanged."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -67,12 +69,12 @@ class GroupElement(Immutable):
         self._set(dims=dims, G=G, F=F)
 
     @classmethod
-    def identity(cls, dims: Dimensions) -> "GroupElement":
+    def identity(cls, dims: Dimensions) -> GroupElement:
         """The element that changes nothing."""
         return cls(dims, np.eye(as_dimensions(dims).N))
 
     @classmethod
-    def random(cls, dims: Dimensions, random_state: Seed = None, *, rng: Seed = None) -> "GroupElement":
+    def random(cls, dims: Dimensions, random_state: Seed = None, *, rng: Seed = None) -> GroupElement:
         """An element whose free entries are unit normals."""
         dims, generator = as_dimensions(dims), Streams.of(random_state, rng).child("group").generator()
         G = normal(generator, dims.real, dims.N, dims.N) * _allowed(dims)
@@ -81,7 +83,7 @@ class GroupElement(Immutable):
         return cls(dims, G, F)
 
     @classmethod
-    def between(cls, dims: Dimensions, source: SufficientStatistic, target: SufficientStatistic) -> "GroupElement":
+    def between(cls, dims: Dimensions, source: SufficientStatistic, target: SufficientStatistic) -> GroupElement:
         """The element that maps one data set onto another with the same MIS (the paper's appendix B)."""
         dims = as_dimensions(dims)
         (Z_from, L_from), (Z_to, L_to) = _factored("source", source, dims), _factored("target", target, dims)
@@ -101,12 +103,12 @@ class GroupElement(Immutable):
         F[dims.t :] = 0
         return cls(dims, G, F)
 
-    def compose(self, other: "GroupElement") -> "GroupElement":
+    def compose(self, other: GroupElement) -> GroupElement:
         """This element and then `other`, which is the paper's order."""
         require_element(other, self.dims)
         return GroupElement(self.dims, other.G @ self.G, other.G @ self.F + other.F)
 
-    def inverse(self) -> "GroupElement":
+    def inverse(self) -> GroupElement:
         """The element that undoes this one."""
         G = np.linalg.inv(self.G) * _allowed(self.dims)
         return GroupElement(self.dims, G, -G @ self.F)

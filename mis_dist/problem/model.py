@@ -1,6 +1,8 @@
 """The signal model: from raw data to the MIS, and direct simulation."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +19,9 @@ from .group import GroupElement, SufficientStatistic, require_element
 from .sample import MIS, unchecked_mis
 from .special_cases import SpecialCases
 from .statistic import SINGULAR, SIX_DIGITS, Windows, singular_cause, whitened_statistic
+
+if TYPE_CHECKING:
+    from ..distributions.mis import mis
 
 _ROUNDING = 1e-15  # a channel, relative
 _BLOCK_ENTRIES = 2**17  # temporaries of this size stay in cache
@@ -170,7 +175,7 @@ class Model(SpecialCases, Immutable):
         """T_p, the only parameter of the law of the MIS, for the signal B_r (r x M). Its trace is the SINR."""
         return self._invariants(self.A_r @ self._coordinates("B_r", B_r, self.dims.r), R, matched=True)[0]
 
-    def law(self, signal: ArrayLike | None = None, R: ArrayLike | None = None, noise_ratio: float = 1) -> Any:
+    def law(self, signal: ArrayLike | None = None, R: ArrayLike | None = None, noise_ratio: float = 1) -> mis:
         """The `mis_dist.mis` law of the MIS of ``simulate(R=R, signal=signal, noise_ratio=noise_ratio)``.
 
         `signal` (N x M) is the mean of the primary data, in the subspace or not. R is the covariance of the training

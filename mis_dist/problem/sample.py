@@ -1,5 +1,7 @@
 """Values of the maximal invariant statistic."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -54,7 +56,7 @@ class MIS(Immutable):
         T_1a.flags.writeable = False
         return T_1a
 
-    def select(self, index: Any) -> "MIS":
+    def select(self, index: Any) -> MIS:
         """The draws at a numpy index, which applies to the batch axes."""
         key = (*(index if isinstance(index, tuple) else (index,)), slice(None), slice(None))
         return unchecked_mis(self.T_a[key], self.T_b[key])

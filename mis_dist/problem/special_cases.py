@@ -1,5 +1,7 @@
 """Named constructors for the special cases in section V of the paper."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The MIS of raw data, by one QR factorisation: compiled for many small matrices, and by LAPACK for the rest."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._numerics.linalg import for_kernel, gram, triangular_factor

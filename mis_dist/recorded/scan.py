@@ -1,5 +1,7 @@
 """A sliding window over a cube of recorded data."""
 
+from __future__ import annotations
+
 from collections import Counter
 from dataclasses import replace
 from functools import partial
@@ -92,7 +94,7 @@ class Scan(Immutable):
         )
 
 
-def _checked_axes(shape: tuple[int, ...], channel_axis: int, axis: int) -> tuple[int, int]:
+def checked_axes(shape: tuple[int, ...], channel_axis: int, axis: int) -> tuple[int, int]:
     for name, value in ("channel_axis", channel_axis), ("axis", axis):
         if not -len(shape) <= checks.integer(name, value, -(10**9)) < len(shape):
             raise ValueError(f"{name}={value} does not exist in a cube of shape {shape}; give channel_axis and axis")
@@ -183,7 +185,7 @@ def scan(
     [(6, 120)]
     """
     data: Any = cube if np.ma.is_masked(cube) else checks.numeric("cube", cube)
-    channel_axis, axis = _checked_axes(data.shape, channel_axis, axis)
+    channel_axis, axis = checked_axes(data.shape, channel_axis, axis)
     N, real = data.shape[channel_axis], checks.flag("real", real)
     subspaces = _subspaces(steering, N, real)
     A_t = np.zeros((N, 0)) if interference is None else subspace("interference", interference, real)

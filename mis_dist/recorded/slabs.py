@@ -1,9 +1,11 @@
 """A cube in pieces of bounded size, and the statistics of one piece."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,13 +50,13 @@ class Slabs:
 
     def read(self, lines: Array, snapshots: Array) -> Array:
         """A copy, whatever the cube's strides, with masked entries as NaN."""
-        index = np.unravel_index(lines, self.cube.shape[:-2])
+        index: Any = np.unravel_index(lines, self.cube.shape[:-2])
         if len(lines) == 1:
             part = self.cube[tuple(i[0] for i in index)][None][..., snapshots]
         elif len(snapshots) > self.window.length / 2:
             part = self.cube[index][..., snapshots]
         else:
-            part = self.cube[(*(i[:, None] for i in index), slice(None), snapshots)].swapaxes(1, 2)
+            part = self.cube[*[i[:, None] for i in index], :, snapshots].swapaxes(1, 2)
         return (
             np.ma.filled(part.astype(np.result_type(part, float)), np.nan)
             if np.ma.is_masked(part)

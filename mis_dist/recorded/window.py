@@ -1,5 +1,7 @@
 """Which snapshots along a line each test cell takes."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +22,7 @@ class Window:
     edges: str
 
     @classmethod
-    def of(cls, length: int, M: int, training: int, guard: int, stride: int, edges: str) -> "Window":
+    def of(cls, length: int, M: int, training: int, guard: int, stride: int, edges: str) -> Window:
         if edges not in EDGES:
             raise ValueError(f"edges must be one of {', '.join(EDGES)}; got {edges!r}")
         window = cls(length, M, training, checks.integer("guard", guard), checks.integer("stride", stride, 1), edges)

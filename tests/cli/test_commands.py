@@ -133,3 +133,61 @@ def test_a_failed_validation_exits_with_1_whatever_its_output_is(run):
         result = subprocess.run(command, stderr=subprocess.PIPE, **options)
         assert (result.returncode, result.stderr) == (1, b"")
     os.close(writer)
+
+
+def test_departures_and_planning(run):
+    point = "-N 12 -K 25 --json"
+    result = run(f"pd {point} --detector w_abort --sinr-db 15 20 --cos2 0.5:0.9:0.4 --known-covariance --plot mesa.png")
+    assert (result["cos2"][3], result["value"][3]) == (0.9, pytest.approx(0.35438175)) and len(result["value"]) == 8
+    assert run(f"pd {point} --sinr-db 20 --cos2 0:1:0.5 --swerling 3 --plot cos2.png")["method"] == ["exact"] * 3
+    assert run(f"pfa {point} --detector amf --threshold 4.122220933 --noise-ratio 2")["value"] == pytest.approx(
+        1.163138e-4
+    )
+    assert run(f"sinr {point} --detector kelly --pd 0.82546511 --cos2 0.9")["value"] == pytest.approx(20)
+    assert run("training -N 12 --detector kelly --pd 0.983 --sinr-db 20 --json")["value"] == 24
+    assert run(f"threshold {point} --detector kelly --real")["value"] == pytest.approx(0.8506040868)
+    assert (
+        run(f"sample {SMALL} --real --sinr-db 9 --cos2 0.5 --noise-ratio 2 --size 3000 --seed 0 -o d.h5 --json")[
+            "format_version"
+        ]
+        == 2
+    )
+    assert "PASSED" in run("validate d.h5 --seed 0") and "FAILED" in run("validate d.h5 --cos2 0.8 --seed 0", 1)
+    assert "cos2 0.4" in run(f"validate {SMALL} --T-p 2 --T-q 0 3 --size 1000 --seed 0")
+
+
+def test_a_users_detector(run):
+    Path("mine.py").write_text("def amf(s):\n    return s.T_a[..., 0, 0].real\ndef slip(s):\n    return s.T_c\n")
+    assert run("threshold -N 12 -K 25 --detector mine.py:amf --json")["value"] == pytest.approx(4.122220933)
+    Path("broken.py").write_text("def (")
+    for word, cause in (
+        ("mine.py:x", "amf, slip"),
+        ("mine.py", "name the function"),
+        ("broken.py:f", "SyntaxError"),
+        ("mine.py:slip", "T_c"),
+    ):
+        assert cause in run(f"threshold -N 12 -K 25 --detector {word}", 2)
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat", "h5"])
+def test_scan(run, suffix):
+    cube = np.round(100 * normal(np.random.default_rng(0), 6, 4, 200))
+    cube[4, :, 100] += 1000
+    cube.view(float).astype("<i2").tofile("cube.bin"), np.save("v.npy", np.ones((4, 1)))
+    command = "scan cube.bin --dtype ci16 --shape -1 4 200 --steering v.npy --training 20"
+    result = run(f"{command} -o maps.{suffix} --plot map.png --check --json")
+    assert (result["axis_0"], result["axis_2"], result["check"]["passed"]) == ([4], [100], True)
+    assert_allclose(md.read_array(f"maps.{suffix}:pvalue"), md.scan(cube, np.ones(4), training=20).pvalue)
+    assert run(f"{command} --csv").startswith("axis_0,axis_2,statistic,pvalue\n4,100,") and Path("map.png").exists()
+    assert "0 of 1,200 detected" in run(f"{command} --pfa 1e-40")
+
+
+def test_maps_of_version_1_open():
+    maps = Path(__file__).parents[1] / "io/fixtures/maps_version_1.npz"
+    assert md.read_array(f"{maps}:maps_version") == 1 and md.read_array(f"{maps}:detected").nonzero() == ([10],)
+
+
+def test_pairs_on_the_last_axis_suggest_iq(run):
+    np.save("X.npy", np.ones((4, 13, 2), "i2")), np.save("v.npy", np.ones(4))
+    message = run("detect X.npy --steering v.npy", 2)
+    assert "--iq" in message and "--batch-axis" not in message

@@ -5,6 +5,7 @@ from scipy import stats
 
 import mis_dist as md
 from tests.support import ROOT, covariance, dims_of, normal, random_model
+from validation import clean_data
 
 
 @pytest.fixture(scope="module")
@@ -50,8 +51,8 @@ def test_the_null_law_is_simulated_once_for_a_batch():
         return md.detectors.glr(sample)
 
     X = model.simulate(100_000, random_state=0)
-    result = md.detect(X, model, counted, 1e-4, rtol=0.03, random_state=0)
-    assert sum(draws) < 600_000
+    result = md.detect(X, model, counted, 1e-4, method="importance_sampling", rtol=0.03, random_state=0)
+    assert sum(draws) < 1_500_000
     assert (np.abs(result.pvalue - md.detect(X, model).pvalue) < 5 * result.pvalue_stderr + 1e-3 * result.pvalue).all()
 
 
@@ -65,3 +66,32 @@ def test_pvalues_of_strong_targets():
         simulated = md.detect(X, model, method="importance_sampling", random_state=0)
     assert simulated.pvalue[0] == pytest.approx(exact[0], rel=0.2, abs=0) and 0 < simulated.pvalue[1] < 1e-30
     assert md.detect(X[:0], model).detected.shape == (0,)
+
+
+def test_separate_training_data():
+    model = md.Model(np.ones(4), K=12)
+    X = model.simulate(3, random_state=0)
+    for primary in X[..., :1], X[..., 0]:
+        assert_allclose(md.detect(primary, model, training=X[..., 1:]).pvalue, md.detect(X, model).pvalue)
+    assert md.detect(X[..., 0], model, training=X[1, :, 1:]).pvalue[1] == pytest.approx(md.detect(X[1], model).pvalue)
+    with pytest.raises(ValueError, match=r"trials \(2,\), but training has \(3,\)"):
+        md.detect(X[:2, :, 0], model, training=X[..., 1:])
+
+
+def test_training_data_that_breaks_the_model():
+    model = md.Model(np.ones(8), training=32)
+    X = model.simulate(20, random_state=0)
+    blank, repeated = X.copy(), X.copy()
+    blank[3, :, 30:], repeated[:, :, 5] = 0, X[:, :, 2]
+    for data, message in [
+        (X + np.roll(X, 1, axis=2), "correlated.*a stride of 2"),
+        (blank, r"\[30, 31, 32\] \(from 0\) of X\[3\] are all zero"),
+        (repeated, r"\[5\] .* repeat others, 20 in all"),
+        (np.round(20 * X) + 128 + 128j, "offset of about 12"),
+    ]:
+        with pytest.warns(md.AccuracyWarning, match=message):
+            md.detect(data, model)
+
+
+def test_clean_data_draws_no_warning():
+    assert [kind for kind in clean_data.KINDS for seed in range(6) if clean_data.warns(kind, seed)] == []

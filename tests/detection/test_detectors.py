@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.linalg import det, inv
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
 
 import mis_dist as md
 from mis_dist import detectors as D
@@ -37,6 +38,51 @@ def test_against_raw_data_definitions(shape):
     roots = np.linalg.eigvals(sample.T_a @ inv(np.eye(dims.M) + sample.T_b)).real
     for name, values in (expected | {"lawley_hotelling": roots.sum(axis=-1), "roy": roots.max(axis=-1)}).items():
         assert_allclose(getattr(D, name)(sample), values, rtol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("shape", [(8, 20, 3, 2, 2), (6, 14, 1, 2, 1)])
+def test_the_further_detectors_against_raw_data_definitions(shape):
+    dims, rng = dims_of(*shape), np.random.default_rng(0)
+    model, X = random_model(rng, dims), normal(rng, dims.N, dims.K)
+    (X_c, S), A = primary_and_scatter(model, X), np.hstack([model.A_t, model.A_r])
+    null, signal = (X_c - S @ projector(basis, S) @ X_c for basis in (model.A_t, A))  # what each fit leaves
+    fitted = null - signal
+
+    def volume(residual, noise=1.0):
+        return det(S + residual @ H(residual) / noise).real / det(S).real
+
+    def least(residual):
+        exponent = dims.N * dims.M / dims.K
+        return minimize_scalar(lambda x: np.exp(exponent * x) * volume(residual, np.exp(x)), (-2, 2), tol=1e-12).fun
+
+    loaded = S + 0.3 * null @ H(null)
+    expected = [
+        (D.abort, volume(fitted) / (volume(fitted) + volume(signal))),
+        (D.w_abort, volume(null) / volume(signal) ** 2),
+        (D.energy, tr(H(null) @ inv(S) @ null)),
+        (D.direction, np.linalg.norm(inv(np.linalg.cholesky(S)) @ fitted, 2) ** 2),
+        (D.kalson(0.3), tr(H(fitted) @ inv(loaded) @ null)),
+        (D.kalson(0), tr(H(fitted) @ inv(S) @ fitted)),
+        (D.glr_scaled(dims), least(null) / least(signal)),
+    ]
+    for detector, value in expected:
+        assert detector(model.statistic(X)) == pytest.approx(value, rel=1e-9), detector
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("shape", [(8, 20, 3, 2, 2), (5, 9, 4, 4, 1), (12, 10**6, 9, 3, 0)])
+def test_batches_in_lanes_equal_single_draws(shape, real):
+    sample = md.mis(dims_of(*shape, real), 30).rvs(203, 0)
+    singles = [sample.select(i) for i in range(203)]
+    for detector in D.kelly, D.rao, D.gradient, D.lawley_hotelling, D.roy:
+        assert_allclose(detector(sample), [detector(one) for one in singles], rtol=1e-10)
+    assert_allclose(sample.T_1a, [one.T_1a for one in singles], rtol=1e-9, atol=1e-16)
+    T_b = sample.T_b.copy()
+    T_b[77] -= 0.01 * tr(sample.T_a[77] + T_b[77]) * np.eye(sample.M) + np.linalg.eigvalsh(T_b[77])[0] * np.eye(
+        sample.M
+    )
+    with pytest.raises(ValueError, match=r"sample\[77\] is no MIS"):
+        D.glr(md.MIS(sample.T_a, T_b))
 
 
 def test_manova_against_statsmodels():

@@ -213,3 +213,26 @@ def test_a_threshold_that_a_double_cannot_hold():
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_an_estimate_works_where_a_number_or_an_array_does():
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    level, table = md.threshold("amf", 1e-6, POINT), md.threshold("amf", [[1e-3, 1e-6], [1e-4, 1e-5]], POINT)
+    ax = Figure().subplots()
+    ax.axhline(level), ax.axvline(level), ax.plot(table[0], table[1]), ax.set_xlim(0, level), ax.set_ylim(table[0])
+    ax.figure.savefig("figure.png")
+    assert ax.get_xlim() == (0, level.value) and (round(level), round(level, 2), int(level)) == (4, 4.12, 4)
+    for frame, values in (pd.Series(table[0]), table.value[0]), (pd.DataFrame(table), table.value):
+        np.testing.assert_array_equal(frame.to_numpy(), values, strict=True)
+    assert pd.DataFrame({"level": table[0]})["level"].dtype == float and pd.Series(level).tolist() == [level.value]
+
+
+def test_roy_with_many_roots_against_the_plain_eigenvalues(monkeypatch):
+    dims = dims_of(150, 500, 140, 150, 0)
+    x = md.threshold("roy", RATES, dims).value
+    density = md.statistic_law("roy", dims).pdf(x)
+    monkeypatch.setattr("mis_dist.detection.exact.roy._MANY_ROOTS", 1000)
+    assert_allclose(md.false_alarm_probability("roy", x, dims), RATES, rtol=1e-9)
+    assert_allclose(md.statistic_law("roy", dims).pdf(x), density, rtol=1e-9)

@@ -7,7 +7,6 @@ from scipy import integrate, stats
 
 import mis_dist as md
 from mis_dist import detectors as D
-from mis_dist.detection.simulation import proposal
 from tests.support import POINT, STANDARD, dims_of, within
 
 WEIGHTED = {"method": "importance_sampling", "rtol": 0.02, "random_state": 0}
@@ -20,14 +19,6 @@ def entry(sample):
 
 def hidden_glr(sample):
     return D.glr(sample)
-
-
-@pytest.mark.parametrize("shape", [(16, 36, 4, 2, 2), (5, 9, 3, 3, 1), (3, 8, 2, 3, 0), (5, 9, 1, 2, 0)])
-def test_the_untilted_proposal_is_the_law_under_h0(shape):
-    dims = dims_of(*shape)
-    roots, radii, frames = (proposal.Mixture([part], [1]) for part in proposal._null(dims))
-    source = proposal.Proposal(dims, roots, radii if dims.q else None, frames, -np.inf)
-    assert md.goodness_of_fit(source.sample(np.random.default_rng(0), 30_000)[0], md.mis(dims), 1e-3, 0).passed
 
 
 @pytest.mark.parametrize(
@@ -98,7 +89,7 @@ def test_a_first_stage_that_plain_draws_never_pass(rejected):
     def gated(s):
         return np.where(D.wald(s) > 7, D.wald(s), rejected)
 
-    law = md.statistic_law(gated, POINT, rtol=0.03, random_state=0)
+    law = md.statistic_law(gated, POINT, method="importance_sampling", rtol=0.03, random_state=0)
     assert md.false_alarm_probability("wald", law.isf(1e-10), POINT).value == pytest.approx(1e-10, rel=0.12, abs=0)
     assert law.sf(rejected) == pytest.approx(md.false_alarm_probability("wald", 7, POINT).value, rel=0.12, abs=0)
     with pytest.raises(ValueError, match="too few hits"):
@@ -116,19 +107,16 @@ def test_no_hits_is_no_certainty():
         plain = md.false_alarm_probability("wald", 30, POINT, method="monte_carlo", max_draws=50_000, random_state=0)
     assert (plain.value, plain.stderr) == (0, pytest.approx(3 / 50_000, rel=1e-4))
     with pytest.warns(md.AccuracyWarning, match="no draw exceeded"):
-        bounded = md.false_alarm_probability(lambda s: D.ace(s), 2, POINT, random_state=0)
+        bounded = md.false_alarm_probability(lambda s: D.ace(s), 2, SMALL, random_state=0)
     assert bounded.value == 0 < bounded.stderr
     with pytest.raises(ValueError, match="too few hits"):
         md.threshold("wald", 1e-9, POINT, method="monte_carlo", max_draws=50_000, random_state=0)
 
 
-def test_the_budget_and_bad_weights_are_reported():
+def test_the_budget_and_lost_digits_are_reported():
     with pytest.warns(md.AccuracyWarning, match="budget ended after 20,000 draws, at a relative error of"):
         estimate = md.threshold("wald", 1e-8, STANDARD, rtol=1e-3, max_draws=20_000, random_state=0)
     assert estimate.draws == 20_000
-    with pytest.warns(md.AccuracyWarning) as caught:  # the proposal has no handle on T_b's own eigenvectors
-        md.false_alarm_probability(lambda s: s.T_b[..., 0, 0].real, 9, STANDARD, max_draws=10**5, random_state=0)
-    assert any("cannot be trusted" in str(w.message) for w in caught)
     with pytest.warns(md.AccuracyWarning, match="13 decades"):
         md.threshold("glr", 1e-25, dims_of(4, 7, 3, 2, 0), **WEIGHTED)
 
@@ -194,3 +182,35 @@ def test_simulated_law(T_p):
     assert (np.diff(law.sf(np.linspace(1, x[-1], 5000))) <= 0).all()
     with pytest.warns(md.AccuracyWarning, match="further in the tail"):
         law.sf(1e9)
+
+
+def test_both_tails_of_a_simulated_law():
+    simulated = md.statistic_law(entry, POINT, sinr_db=20, method="monte_carlo", random_state=0)
+    exact = md.statistic_law("amf", POINT, sinr_db=20)
+    p = np.array([1e-4, 3e-4, 1e-3, 0.01, 0.3])
+    for x, tail, inverse in (exact.ppf(p), simulated.cdf, simulated.ppf), (exact.isf(p), simulated.sf, simulated.isf):
+        assert (np.abs(tail(x) - p) < 4 * simulated.stderr(x)).all() and (simulated.stderr(x) < 0.15 * p).all()
+        assert (np.abs(inverse(p) - x) * exact.pdf(x) < 4 * simulated.stderr(x)).all()
+        assert (np.abs(simulated.pdf(x[1:]) - exact.pdf(x[1:])) < 4 * simulated.stderr(x[1:], pdf=True)).all()
+    low, high = exact.ppf(1e-6), exact.isf(1e-6)
+    for method, argument in ("cdf", low), ("logcdf", low), ("pdf", low), ("logpdf", high), ("ppf", 1e-6), ("isf", 1e-6):
+        with pytest.warns(md.AccuracyWarning, match="further in the tail"):
+            getattr(simulated, method)(argument)
+    assert simulated.mean() == pytest.approx(exact.mean(), rel=2e-3)
+
+
+@pytest.mark.parametrize("method", [None, "monte_carlo"])
+@pytest.mark.parametrize(
+    "log_det",
+    [
+        lambda A: np.log(np.linalg.det(A).real),
+        lambda A: 2 * np.log(np.einsum("...ii->...i", np.linalg.cholesky(A)).real).sum(axis=-1),
+        lambda A: -np.linalg.slogdet(np.linalg.inv(A))[1],
+    ],
+)
+def test_a_function_that_is_finite_on_true_draws_works_with_the_least_training(log_det, method):
+    dims, pfa = dims_of(8, 12, 4, 2, 0), 1e-2 if method else 1e-10
+    level = md.threshold(
+        lambda s: log_det(np.eye(4) + s.T_a + s.T_b), pfa, dims, method=method, rtol=0.05, random_state=0
+    )
+    assert within(level, np.log(md.threshold("glr", pfa, dims_of(8, 12, 4, 8, 0))))

@@ -240,6 +240,7 @@ def test_asymmetry_is_refused_and_rounding_accepted(make):
         assert_allclose(make(rounded).rvs(2, 0), make(S2).rvs(2, 0), atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*look singular")
 def test_nearly_singular_draws_are_kept():
     for law in (wishart(1.05, S2), invwishart(1.05, S2), matrix_f(2, 1.05, 1.05, S2), beta(2, 1.05, 1.05)):
         X = law.rvs(20_000, 0)
@@ -307,3 +308,12 @@ def test_fit_maximises_the_likelihood():
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_draws_that_rounding_makes_singular_are_warned_of():
+    law = md.complex_wishart(2.05, np.eye(3))
+    with pytest.warns(md.AccuracyWarning, match="about 0.2 of the draws.*rounding"):
+        X = law.rvs(5000, 0)
+    assert 0.05 < np.isinf(law.logpdf(X)).mean() < 0.2
+    with pytest.raises(ValueError, match="just above dim - 1"):
+        md.complex_wishart.fit(X)

@@ -1,10 +1,14 @@
+import inspect
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mis_dist as md
-from tests.support import STANDARD, H, covariance, dims_of, normal, power, random_model, tr, z_scores
+from mis_dist.distributions import departure
+from tests.support import STANDARD, H, covariance, dims_of, entries, normal, power, random_model, tr, z_scores
 
 REGIMES = {
     "scalar": (6, 12, 1, 2, 1),
@@ -44,6 +48,81 @@ def test_draws_against_direct_simulation(regime, rank):
     assert smallest_pvalue(direct, md.mis(one_more, T_p).rvs(20_000, 0)) < 1e-3
     if rank and dims.M > 1:
         assert smallest_pvalue(direct, md.mis(dims, T_p.conj()).rvs(20_000, 0)) < 1e-3
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("regime", REGIMES)
+def test_mismatch_and_a_noise_ratio_against_raw_data_with_jammers(regime, real):
+    dims, rng = dims_of(*REGIMES[regime], real), np.random.default_rng(0)
+    model, jammers = random_model(rng, dims), entries(rng, real, dims.N, 2)
+    R, signal = covariance(rng, dims.N, 100, real) + 1e4 * jammers @ H(jammers), entries(rng, real, dims.N, dims.M)
+    signal *= np.sqrt(20 / model.law(signal, R, 2).sinr)
+    B_t, law = 1e5 * entries(rng, real, dims.t, dims.M), model.law(signal, R, noise_ratio=2)
+    direct = model.statistic(model.simulate(20_000, R, B_t=B_t, random_state=0, signal=signal, noise_ratio=2))
+    assert direct.T_a.dtype == law.rvs().T_a.dtype == (float if real else complex)
+    assert smallest_pvalue(direct, law.rvs(20_000, 0)) > 1e-3 and md.goodness_of_fit(direct, law, 1e-3, 0).passed
+    wrong = [md.mis(dims, law.T_p, T_q=law.T_q, noise_ratio=2.3)]
+    if dims.q:
+        wrong.append(
+            md.mis(
+                dims,
+                law.T_p,
+                T_q=(1 + 2 / tr(law.T_q)) * law.T_q if real or dims.M == 1 else law.T_q.conj(),
+                noise_ratio=2,
+            )
+        )
+    assert not any(md.goodness_of_fit(direct, other, 1e-3, 0).passed for other in wrong)
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_moments_and_densities_under_departures(real):
+    dims, rng = dims_of(8, 28, 2, 3, 1, real), np.random.default_rng(0)
+    T_p, T_q = (H(D) @ D for D in entries(rng, real, 2, 1 if real else 2, 2))
+    law, null = md.mis(dims, T_p, T_q=T_q, noise_ratio=1.2), md.mis(dims)
+    sample, plain = law.rvs(200_000, 0), null.rvs(200_000, 1)
+    for T, mean, var in zip(sample, law.mean(), law.var(), strict=True):
+        assert z_scores(T, mean).max() < 4.5 and z_scores(np.abs(T - mean) ** 2, var).max() < 4.5
+    assert_allclose([law.ancillary.mean(), law.ancillary.var()], [law.mean().T_b, law.var().T_b])
+    ratio = np.exp(-law.log_likelihood_ratio(sample))
+    assert z_scores(ratio, 1).max() < 4.5 and z_scores(ratio[:, None, None] * sample.T_b - plain.T_b, 0).max() < 4.5
+    T_a, T_b = few = sample.select(slice(3))
+    assert_allclose(law.logpdf(few) - null.logpdf(few), law.log_likelihood_ratio(few))
+    assert_allclose(
+        law.logpdf(few), [law.given(b).logpdf(a) + law.ancillary.logpdf(b) for a, b in zip(T_a, T_b, strict=True)]
+    )
+    assert (
+        z_scores(
+            law.given(T_b[0]).rvs(100_000, 0), (1.2 * T_p + 3 * (1.2 * np.eye(2) + T_b[0])) / (dims.nu - 3 - real)
+        ).max()
+        < 4.5
+    )
+    wider = md.mis(dims_of(8, 26, 2, 3, 1, real), noise_ratio=1.2)
+    draws = wider.rvs(100_000, 2)
+    assert z_scores(np.exp(law.logpdf(draws) - wider.logpdf(draws)), 1).max() < 4.5
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_the_sampler_for_large_matrices(real, monkeypatch):
+    v = entries(np.random.default_rng(0), real, 2, 3)
+    law = md.mis(dims_of(7, 15, 3, 4, 1, real), H(v) @ v, cos2=0.6, noise_ratio=2)
+    compiled = law.rvs(5000, 0)
+    monkeypatch.setattr(departure, "LANES_UP_TO", 0)
+    assert md.compare_samples(law.rvs(5000, 1), compiled, 1e-3, 0).passed
+
+
+def test_unfrozen_methods_pickle_and_signatures_are_short():
+    assert pickle.loads(pickle.dumps(md.mis.rvs))(STANDARD, size=2).shape == (2,)
+    assert pickle.loads(pickle.dumps(md.complex_wishart.mean))(3, 2) == 6
+    for function in (
+        md.threshold,
+        md.scan,
+        md.mis,
+        md.mis.rvs,
+        md.Model.simulate,
+        md.complex_wishart.logpdf,
+        md.plot.mesa,
+    ):
+        assert "numpy." not in str(inspect.signature(function))
 
 
 DENSE, T_P = dims_of(8, 20, 2, 3, 1), np.array([[2, 1 + 1j], [1 - 1j, 1.5]])

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import mis_dist as md
-import mis_dist.distributions.mis as mis_module
 from mis_dist._support.streams import Streams
+from mis_dist.distributions.departure import Departure
 from mis_dist.gof import chains
 from mis_dist.gof.report import Findings
 from mis_dist.gof.scenario import Scenario
@@ -50,6 +50,7 @@ def test_a_true_law_is_seldom_rejected():
     ],
     ids=lambda law: type(law).__name__,
 )
+@pytest.mark.filterwarnings("ignore:.*look singular")
 def test_every_family_in_both_forms(law, wrong):
     draws = law.rvs(10_000, 0)
     assert md.goodness_of_fit(draws, law, 1e-3, 0).passed and not md.goodness_of_fit(draws, wrong, 1e-3, 0).passed
@@ -150,8 +151,8 @@ def test_validate(shape, T_p):
 
 
 def test_validate_catches_a_broken_sampler(monkeypatch):
-    draw = mis_module.draw_mis
-    monkeypatch.setattr(mis_module, "draw_mis", lambda dims, D, *rest: draw(dims, D.conj(), *rest))
+    fill = Departure.fill
+    monkeypatch.setattr(Departure, "fill", lambda self, *rest: fill(replace(self, D_p=self.D_p.conj()), *rest))
     assert "Im T_a[0,1]" in md.validate(dims_of(6, 12, 2, 3, 1), 3 * S, 5000, 0).failed
 
 
@@ -167,6 +168,12 @@ def test_export_to_arviz():
     data = md.to_arviz(sample)
     assert data["T_b_imag"].dims == ("chain", "draw", "row", "column")
     np.testing.assert_array_equal(data["T_a_real"] + 1j * data["T_a_imag"], sample.T_a)
+    assert dict(md.to_arviz(tuple(sample.select(0)), dims=("i", "j"))["T_b_real"].sizes) == {
+        "chain": 1,
+        "draw": 50,
+        "i": 2,
+        "j": 2,
+    }
 
 
 MODEL = random_model(np.random.default_rng(0), dims_of(5, 14, 1, 1, 1))

@@ -35,6 +35,27 @@ def test_files_of_format_version_1_open(suffix):
     )
 
 
+DEPARTING = md.mis(dims_of(6, 12, 2, 2, 1), [[2, 1j], [-1j, 3]], T_q=[[1, -1j], [1j, 2]], noise_ratio=1.5)
+
+
+@formats
+@pytest.mark.parametrize("law", [DEPARTING, md.mis(POINT, noise_ratio=2), md.mis(dims_of(6, 12, 2, 2, 1, True), 3)])
+def test_version_2_is_written_only_where_it_is_needed(suffix, law):
+    md.save(f"d.{suffix}", law, 9, 1)
+    stored = md.load(f"d.{suffix}")
+    assert (stored.format_version, stored.dims, stored.noise_ratio) == (2, law.dims, law.noise_ratio)
+    assert_array_equal(list(stored), list(stored.law.rvs(9, 1)), strict=True)
+    assert_array_equal(stored.T_q, law.T_q)
+
+
+@formats
+def test_files_of_format_version_2_open(suffix):
+    stored = md.load(Path(__file__).parent / f"fixtures/version_2.{suffix}")
+    assert (stored.dims, stored.seed, stored.noise_ratio, stored.shape) == (LAW.dims, 7, 1.5, (3,))
+    assert_array_equal([stored.T_p, stored.T_q], [DEPARTING.T_p, DEPARTING.T_q])
+    assert stored.T_a[2, 0, 1] == pytest.approx(-0.510010647 + 0.851851311j)
+
+
 def test_a_missing_seed_is_made_and_recorded():
     seed = md.save("d.npz", LAW, 4)
     assert_array_equal(np.load("d.npz")["T_a"], LAW.rvs(4, seed).T_a)
@@ -72,7 +93,7 @@ def test_a_failed_write_leaves_the_earlier_file(suffix, monkeypatch):
 
 
 def test_refusals():
-    np.savez("future.npz", format_version=2)
+    np.savez("future.npz", format_version=3)
     np.savez("foreign.npz", T_a=np.eye(2))
     for call, message in [
         (lambda: md.load("future.npz"), "upgrade"),

@@ -43,7 +43,7 @@ def least_level(
     """
     trials: list[Trial] = []
     low = high = None
-    level, looseness = float(values[min(np.searchsorted(-rough_gaps, 0), len(values) - 1)]), _LOOSEST
+    level, looseness = float(values[min(int(np.searchsorted(-rough_gaps, 0)), len(values) - 1)]), _LOOSEST
     while True:
         trial = Trial(level, gap(level, looseness))
         if abs(trial.gap) < 10 * looseness and looseness > tolerance:  # too near for so loose an integral
@@ -75,7 +75,7 @@ def least_level(
         if len(near) > 1 and near[-1] is trial:
             level = _interpolated(near)
         elif len(trials) <= _SMOOTH_STEPS // 2:
-            index = min(np.searchsorted(values, trial.level), len(values) - 1)
+            index = min(int(np.searchsorted(values, trial.level)), len(values) - 1)
             with np.errstate(invalid="ignore"):
                 level = float(np.interp(trial.gap - rough_gaps[index], -rough_gaps, values))
         if not bottom < level < top or len(trials) % _SMOOTH_STEPS == 0:

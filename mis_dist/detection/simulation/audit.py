@@ -16,6 +16,7 @@ from .search import DEEPEST, HEAVY, IRRELEVANT, Event, Goal, Search
 
 _GROSS = 100.0  # one draw this many times heavier than HEAVY shows a region, however few particles found it
 _STRANDED = 3  # and so do this many chains that end at heavy draws
+_CUTOFF = 256.0  # once splitting runs anyway, it takes the weights over this too, which would make the rest noisy
 _MET = 2.0  # a region counts as seen once a run is expected to have met it so often
 _RESOLVED_SPAN = 1e13  # of the roots; past it, rounding hides the smaller ones
 
@@ -85,7 +86,7 @@ def _cutoff(audits: list[Audit], pilot: Pilot, options: Options) -> float:
         # A run may take several times the draws that its pilot suggests before splitting is the cheaper.
         draws = min(4 * max(spread / options.rtol**2, FIRST_ROUND), max(options.max_draws, FIRST_ROUND))
         if audit.unseen(draws) > options.rtol / 2 or audit.weights.max(initial=0) > _GROSS * max(HEAVY, draws / 16):
-            return HEAVY * audits[-1].probability
+            return min(HEAVY * audits[-1].probability, _CUTOFF * audits[0].probability)
     return np.inf
 
 

@@ -131,10 +131,10 @@ class Bank:
         scouts, beams = cells.scouts(depth), np.hstack([standard, more])
         return cls(dims, cells, scouts, scouts, beams, standard.shape[1], np.full(beams.shape[1], 1 / beams.shape[1]))
 
-    @property
-    def learnt(self) -> Array:
-        """Those that have earned more than the least share."""
-        return self.beams[:, self.fixed :][:, self.shares[self.fixed :] > 2 * _BEAM_FLOOR / len(self.shares)]
+    def learnt(self, x: Coordinates, masses: Array) -> Array:
+        """Those of the learnt beams that explain enough of these masses to be kept."""
+        owned = responsibilities(self.shares, self._log_ratios(*self.cells.locate(x, self.beams))) @ masses
+        return self.beams[:, self.fixed :][:, owned[self.fixed :] > _WORTHWHILE]
 
     def _log_ratios(self, index: Array, null: Array) -> Array:
         return (np.log(self.histogram) - self.cells.log_areas).ravel()[index] - null

@@ -3,6 +3,8 @@
 Nothing is resampled, so no region crowds out another, and the chains say nothing of how likely each region is.
 """
 
+from itertools import product
+
 import numpy as np
 
 from ..._numerics.linalg import adjoint
@@ -16,8 +18,9 @@ from .splitting import Stage, accept, move
 
 _SWEEPS = 24  # over all factors
 _GROWTH, _DECAY = 1.6, 0.7  # of a chain's step after an accepted move and a refused one: 43% are then accepted
-_SHRINKS = 0.5 ** np.geomspace(1, 50, 12)  # of a factor's entries, down to where a double ends
-_SHRUNK = 128  # chains for each factor
+# What a factor's entries are multiplied by, down to where a double ends, and up to where rounding hides T's identity.
+_SCALINGS = 0.5 ** np.geomspace(0.5, 50, 14), 2 ** np.geomspace(0.5, 20, 12)
+_SCALED = 128  # chains for each factor and each way
 _ENOUGH_HITS = 0.5
 _ENSEMBLE_MOVES = 80  # the free directions then grow by 15 decades in power, if they need to
 
@@ -38,36 +41,39 @@ def settled(detector: Detector, latent: Latent, z: Array, level: float, rng: np.
     return stage
 
 
-def _regrown(detector: Detector, latent: Latent, stage: Stage, part: slice, rng: np.random.Generator) -> None:
-    """Steps in proportion to the chains' own spread along each beam, so that the beams that may grow do so fast."""
+def _relax(detector: Detector, latent: Latent, stage: Stage, part: slice, held: int, rng: np.random.Generator) -> None:
+    """Steps in proportion to the chains' own spread along each beam, so that those that are free return fast."""
     dims, scales = detector.dims, np.full(2, 0.5)
     unit = 1 if dims.real else 2**0.5
     for count in range(_ENSEMBLE_MOVES):
         rows = np.ascontiguousarray(stage.z[:, part]).view(field(dims)).reshape(-1, dims.M) / unit
         powers, beams = np.linalg.eigh(adjoint(rows) @ rows / len(rows))
         steps = (scales[count % 2] * np.sqrt(powers.clip(0))).clip(max=1)
-        if count % 2:  # the weakest beam holds the others back, so every other move leaves it alone
-            steps[0] = 0
+        if count % 2:  # the beam that the event needs holds the others back, so every other move leaves it alone
+            steps[held] = 0
         rows = (rows @ beams * np.sqrt(1 - steps**2) + steps * normal(rng, dims.real, *rows.shape)) @ adjoint(beams)
         z = stage.z.copy()
         z[:, part] = (unit * rows).view(float).reshape(len(z), -1)
         scales[count % 2] = min(scales[count % 2] * np.exp(accept(detector, latent, stage, z)[0].mean() - 0.35), 10)
 
 
-def from_nulls(detector: Detector, latent: Latent, level: float, rng: np.random.Generator) -> Array:
-    """Starts in any region where T_a or T_b has a null along some beam: the whole matrix is shrunk, then regrown."""
+def from_scaling(detector: Detector, latent: Latent, level: float, rng: np.random.Generator) -> Array:
+    """Starts in a region where T_a or T_b is small or large along a beam that no scout could guess.
+
+    The whole matrix is scaled until that region is met, and then all other beams are let return.
+    """
     starts = [np.empty((0, latent.size))]
-    for part in latent.dense_numerators if detector.dims.M > 1 else ():
-        typical = rng.standard_normal((_SHRUNK, latent.size))
-        for shrink in _SHRINKS:
+    for part, (held, factors) in product(latent.dense_numerators, zip((0, -1), _SCALINGS, strict=True)):
+        typical = rng.standard_normal((_SCALED, latent.size))
+        for factor in factors if detector.dims.M > 1 else ():
             z = typical.copy()
-            z[:, part] *= shrink
+            z[:, part] *= factor
             try:
                 stage = _inside(detector, latent, z, level)
             except (ValueError, ArithmeticError):  # a detector need not work that far out
                 break
-            if len(stage.z) >= _ENOUGH_HITS * _SHRUNK:
-                _regrown(detector, latent, stage, part, rng)
+            if len(stage.z) >= _ENOUGH_HITS * _SCALED:
+                _relax(detector, latent, stage, part, held, rng)
                 starts.append(stage.z)
                 break
     return np.concatenate(starts)

@@ -13,11 +13,13 @@ from .tilts import LARGEST_SHAPE, Radii, Roots, Spacings, Spike
 
 # The least share of each kind of component. H0 bounds the weights; the rest keep every guess alive.
 _NULL_FLOOR = 0.05
-_SCOUT_FLOOR = 0.012
+_SCOUT_FLOOR = 0.01
 _FIT_FLOOR = 0.02
 _WIDE_FLOOR = 0.05
 _EXPLORING_NULL = 0.4  # before any fit: a scout on one matrix is mostly wanted with the other left alone
 _FEWEST = 8  # effective draws that a fit needs
+_LIFTS = 0.5, 2.0  # times the depth: added degrees of freedom, which lift even the smallest root
+_FAR = 3.0  # a log density over H0 past which a draw is plainly none of H0's
 _KIN = 0.01  # each fit also sees this share of the others' draws, so that one which starts badly can recover
 
 
@@ -27,7 +29,7 @@ class Component(NamedTuple):
 
 
 def _root_scouts(null: Roots, rows: int, depth: float) -> list[Roots | Spike]:
-    """Wide laws that reach ``depth`` e-folds into each tail: one root large, all large, one small, and all small.
+    """Wide laws that reach ``depth`` e-folds into each tail: one root large, most, all; one small, and all.
 
     All are small by as much as their sum needs, and by as much as any one beam does.
     """
@@ -39,6 +41,7 @@ def _root_scouts(null: Roots, rows: int, depth: float) -> list[Roots | Spike]:
     return [
         Spike(others, 1, null.share * null.high / depth),
         null.scaled(1, 1 / stretch),
+        *(replace(null, low=null.low + lift * depth / null.share) for lift in _LIFTS),
         null.scaled(1 / (1 + depth / 2), 1),
         *(null.scaled(1, min(shrink, LARGEST_SHAPE / null.high)) for shrink in shrinks),
     ]
@@ -87,7 +90,8 @@ class Side:
 
     def refitted(self, x: Coordinates, masses: Array) -> "Side":
         """One step of EM: each family is fitted to the draws that its members explain."""
-        (roots, sums), owners = self._own(x), responsibilities(self.shares, self.log_ratios(x))
+        (roots, sums), ratios = self._own(x), self.log_ratios(x)
+        owners = responsibilities(self.shares, ratios)
 
         def explained(*families: type) -> Array:
             members = [i for i, law in enumerate(self.laws) if i and isinstance(law, families)]
@@ -105,6 +109,12 @@ class Side:
         fits.append(Component(self.null.with_tail(bulk @ sums.log1p), _WIDE_FLOOR))
         if self.null.m > 1:
             fits.append(Component(Spacings.fit(roots, bulk, self.null.share), _FIT_FLOOR))
+        # In a union, one part's draws may leave this matrix alone, and would dilute the fits to the other's.
+        far = bulk * (log_mixture(self.shares, ratios) > _FAR)
+        if far.sum() < 0.9 and effective_size(far) >= _FEWEST:
+            far = far / far.sum()
+            own = self.null.fitted(far @ sums.log, far @ sums.log1p), self.null.with_tail(far @ sums.log1p)
+            fits += [Component(law, _FIT_FLOOR) for law in own]
         side = replace(self, fits=fits)
         floors = np.array([component.floor for component in side.scouts + fits])
         return replace(side, shares=fit_shares(floors, side.log_ratios(x), masses))

@@ -93,7 +93,7 @@ class Latent:
         for column, (block, i, j, part) in enumerate(self.places):
             entry = matrices[block][:, i, j]
             z[:, column] = (entry.imag if part == _IMAGINARY else entry.real) / np.sqrt(0.5 / self.half)
-        for column, table in zip(self.pivots, self.tables, strict=True):
+        for column, table in zip(self.pivots.tolist(), self.tables, strict=True):
             z[:, column] = np.interp(np.log((z[:, column] ** 2 / 2).clip(SMALLEST_PIVOT)), table, _SCORES)
         return z
 

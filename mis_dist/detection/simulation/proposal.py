@@ -83,4 +83,4 @@ def fitted(
             bank = bank.refitted(x, masses * responsibilities(shares, ratios)[1])
             ratios[1] = bank.log_ratio(x)
             shares = fit_shares(_FLOORS, ratios, masses)
-    return Proposal(dims, [invariant, bank], shares), bank.learnt
+    return Proposal(dims, [invariant, bank], shares), bank.learnt(x, masses * responsibilities(shares, ratios)[1])

@@ -108,7 +108,9 @@ def weighted_run(detector: Detector, law: Departure, plan: Plan, edges: Array, e
             more = options.wanted(drawn, 2**0.5 * error(replace(survival, stderr=own_error)))
             more_runs = _more_runs(replicates, 2**0.5 * error(replace(survival, stderr=split_error)), options)
     assert tally is not None
-    return Run(survival, plan.level, reached, tally.top.judged())
+    return Run(
+        survival, plan.level, reached, tally.top.judged() if not replicates else -np.inf
+    )  # else they are cut off
 
 
 def _more_runs(replicates: list[Replicate], error: float, options: Options) -> int:

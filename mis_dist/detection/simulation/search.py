@@ -13,7 +13,7 @@ from ..._support.types import Array
 from ...distributions.departure import Departure
 from ..registry import Detector
 from .beams import random_beams
-from .chains import from_nulls, settled
+from .chains import from_scaling, settled
 from .coordinates import Coordinates
 from .latent import Latent
 from .mixing import effective_size
@@ -42,6 +42,7 @@ _CLIMBS = 30  # further rounds, in which a region that the scouts found takes th
 _SAME_LEVEL = 4.0  # two levels whose probabilities differ by less need no new particles
 _PARTICLES_MASS = 0.5  # in a fit, beside 1 for the pilot's hits
 _WITNESS_MASS = 0.1  # at first, and again in each round in which a draw is found heavy
+_TAILS = (100, 0.03), (1000, 1e-3)  # weights over the probability, and the share above each that a good fit leaves
 
 
 class Goal(NamedTuple):
@@ -123,7 +124,7 @@ class Search:
         # Half of the chains start from the likeliest hits, and half from any.
         order = np.argsort(-scouts.draws.log_weights[:hits])
         starts = np.append(order[: _CHAINS // 2], self.rng.permutation(order[_CHAINS // 2 :])[: _CHAINS // 2])
-        z = from_nulls(self.detector, self.latent, level, self.rng)
+        z = from_scaling(self.detector, self.latent, level, self.rng)
         if hits:
             z = np.vstack([z, self.latent.near(scouts.draws.coordinates.select(starts), self.rng)])
         chains = self.witnesses(settled(self.detector, self.latent, z, level, self.rng))
@@ -216,9 +217,9 @@ class Search:
         """Gives the draws that the proposal covers badly more say in the next fit. True if there are any."""
         missed = False
         for group, boost in zip(event.groups, event.boosts, strict=True):
-            heavy = group.log_weights(proposal) > np.log(HEAVY / _SAME_LEVEL * max(event.probability, 1e-300))
-            # One in a thousand is the ordinary tail of a good fit.
-            if heavy.mean() > 1e-3:
-                boost += _WITNESS_MASS * heavy / max(heavy.sum(), 10)
-                missed = True
+            log_weights = group.log_weights(proposal) - np.log(max(event.probability, 1e-300))
+            for weight, ordinary in _TAILS:
+                if (heavy := log_weights > np.log(weight)).mean() > ordinary:
+                    boost += _WITNESS_MASS * heavy / max(heavy.sum(), 10)
+                    missed = True
         return missed

@@ -6,6 +6,7 @@ roots leave out the Vandermonde determinant that the law under H0 has.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -54,7 +55,7 @@ class Roots:
         grid = self.share * (np.append(shapes, shapes.sum() + self.m - 1)[:, None] + np.arange(self.m))
         return (self.share * scipy.special.zeta(2, grid) if order else scipy.special.digamma(grid)).sum(axis=1)
 
-    def with_tail(self, log1p: float) -> "Roots":
+    def with_tail(self, log1p: Any) -> "Roots":
         """Only the tail index is fitted to the mean sum, which is the best tilt for a determinant."""
         high = self.high
         for _ in range(20):
@@ -62,7 +63,7 @@ class Roots:
             high = min(max(high * (both - own) / log1p, SMALLEST_SHAPE / self.share), LARGEST_SHAPE)
         return replace(self, high=high)
 
-    def fitted(self, log: float, log1p: float) -> "Roots":
+    def fitted(self, log: Any, log1p: Any) -> "Roots":
         """To the means of those sums."""
         if self.m == 0:
             return self

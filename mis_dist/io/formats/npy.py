@@ -1,0 +1,30 @@
+"""numpy's .npy, alone or in an archive."""
+
+import math
+from collections.abc import Callable
+from typing import IO
+
+import numpy as np
+
+from ..._support.types import Array
+from .variable import Variable, joined, pair_of, unsigned_bits
+
+
+def npy_variable(opener: Callable[[], IO[bytes]], length: int) -> Variable:
+    with opener() as file:
+        major, _ = np.lib.format.read_magic(file)
+        read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+        shape, _, dtype = read_header(file)
+        needed = file.tell() + math.prod(shape) * dtype.itemsize
+    if dtype.hasobject:
+        return Variable(shape, None, "pickled Python objects, which are never loaded")
+    if dtype.kind not in "iufc" and pair_of(dtype.names or ()) is None:
+        return Variable(shape, None, str(dtype))
+    if length < needed:
+        raise EOFError(f"{length:,} of {needed:,} bytes")
+
+    def load() -> Array:
+        with opener() as file:
+            return joined(np.lib.format.read_array(file, allow_pickle=False))
+
+    return Variable(shape, load, unsigned_bits=unsigned_bits(dtype[0]) if dtype.names else None)

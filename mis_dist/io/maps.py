@@ -1,0 +1,44 @@
+"""A scan's maps in a file. docs/your-data.md describes the format."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..recorded.scan import Scan
+from .atomic import PathLike, replacing, writable
+
+MAPS_VERSION = 1
+_SUFFIXES = ".npz", ".mat", ".h5", ".hdf5"
+
+
+def checked_suffix(path: PathLike) -> str:
+    """For a file of several arrays."""
+    if (suffix := Path(path).suffix.lower()) not in _SUFFIXES:
+        raise ValueError(f"cannot tell the format of {path}; end it in .npz, .mat, .h5 or .hdf5")
+    writable(path)
+    return suffix
+
+
+def save_maps(path: PathLike, result: Scan) -> None:
+    suffix = checked_suffix(path)
+    fields: dict[str, Any] = {name: getattr(result, name) for name in ("statistic", "pvalue", "pvalue_stderr")}
+    fields |= {name: getattr(result, name).astype(np.uint8) for name in ("detected", "valid")}
+    fields |= {"maps_version": MAPS_VERSION, "pfa": result.pfa, "threshold": result.threshold.value}
+    fields |= {"threshold_stderr": result.threshold.stderr, **result.dims.to_dict(), "real": int(result.dims.real)}
+    with replacing(path) as temporary, temporary.open("xb+") as file:
+        if suffix == ".npz":
+            np.savez(file, **fields)
+        elif suffix == ".mat":
+            try:
+                scipy.io.savemat(file, {name: float(x) if isinstance(x, int) else x for name, x in fields.items()})
+            except scipy.io.matlab.MatWriteError:
+                raise ValueError("the maps are past the limit of a .mat file; use .h5") from None
+        else:
+            import h5py
+
+            with h5py.File(file, "w") as root:
+                root.update(fields)

@@ -1,0 +1,262 @@
+"""Figures of the probability of detection."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import checks
+from .._support.types import Array
+from ..detection.estimate import Estimate, gathered
+from ..detection.performance import detection_probability
+from ..detection.planning import matched_filter_pd
+from ..detection.registry import means_mpi
+from ..problem.dimensions import Dimensions, as_dimensions, changed
+from .detection import signal_law
+from .style import Detectors, axes, finish, labelled, line_style, title, title_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COS2 = r"$\cos^2\theta$"
+CONTOURS = 0.1, 0.5, 0.9
+KNOWN = "known covariance"
+TOLERANCES: dict[str, Any] = {"rtol": 0.03, "atol": 0.003}  # which the eye cannot tell from less
+_FIRST_PD = 0.01  # a default range starts where even a known covariance gives no more than this
+_WIDEST_DB = 50.0
+_SETTLED = 0.01  # and ends where every curve is this near to its last value
+_COSTLY_POINTS = 13  # of a bound that has no exact law, as each point is a detector of its own
+
+
+class Curve(NamedTuple):
+    x: Array
+    pd: Estimate
+    reference: bool = False  # a bound, and no detector
+
+
+def _first_db(pfa: float, dims: Dimensions, swerling: int) -> float:
+    grid = np.arange(-20.0, 60)
+    rising = matched_filter_pd(pfa, dims, grid, swerling).value > pfa + _FIRST_PD * (1 - pfa)
+    return grid[max(rising.argmax() - 1, 0)]
+
+
+def references(
+    x: Array, along: str, pfa: ArrayLike, dims: Dimensions, bound: bool, known: bool, options: dict[str, Any]
+) -> dict[str, Curve]:
+    """The MPI bound and the known-covariance curve, where the argument ``along`` takes the values x."""
+    curves = {}
+    arguments: dict[str, Any] = {"pfa": pfa, "dims": dims, **TOLERANCES, **options, "method": None}
+    if bound and not options.get("swerling"):
+        probe = detection_probability("mpi", **arguments | {along: x[-1]})
+        points = x if probe.method == "exact" else x[np.unique(np.linspace(0, len(x) - 1, _COSTLY_POINTS).astype(int))]
+        name = title_of("mpi", dims)
+        if np.any(arguments.get("cos2", 1) != 1) or along == "cos2" or arguments.get("noise_ratio", 1) != 1:
+            name = (
+                "MPI bound (knows the signal and the noise)"
+                if "noise_ratio" in options
+                else "MPI bound (knows the signal)"
+            )
+        arguments[along] = points
+        curves[name] = Curve(points, detection_probability("mpi", **arguments), True)
+    if known:
+        if np.any(arguments.get("noise_ratio", 1) != 1) or (
+            options.get("swerling") in (2, 4) and options.get("signal") is not None
+        ):
+            raise ValueError("known_covariance is for equal noise and the default spread of the signal; leave it out")
+        arguments[along] = x
+        with np.errstate(divide="ignore"):
+            matched = arguments["sinr_db"] + 10 * np.log10(arguments.get("cos2", 1))
+        curves[KNOWN] = Curve(x, matched_filter_pd(arguments["pfa"], dims, matched, options.get("swerling", 0)), True)
+    return curves
+
+
+def draw_curves(ax: Axes, curves: dict[str, Curve]) -> None:
+    index = sum(line.get_marker() != "None" for line in ax.lines)  # after those of an earlier call
+    for name, (x, pd, reference) in curves.items():
+        style = line_style(index)
+        if reference:
+            style = {"color": "black", "linewidth": 0.9, "linestyle": ":" if name == KNOWN else "-", "zorder": 1.9}
+        else:
+            index += 1
+        if len(x) == 1:
+            style |= {"marker": style.get("marker", "+"), "markevery": None}
+        ax.plot(x, pd.value, label=name, **style)
+        if pd.method not in ("exact", "quadrature"):
+            ax.fill_between(x, *pd.interval(), color=style["color"], alpha=0.25, linewidth=0)
+    ax.set_ylim(-0.02, 1.02)
+
+
+def _powers(detectors: Detectors, x: Array, dims: Dimensions, **arguments: Any) -> dict[str, Curve]:
+    return {
+        name: Curve(x, detection_probability(detector, dims=dims, **TOLERANCES | arguments), means_mpi(detector))
+        for name, detector in labelled(detectors, as_dimensions(dims)).items()
+    }
+
+
+def _has_bound(curves: dict[str, Curve]) -> bool:
+    return any(curve.reference for curve in curves.values())
+
+
+def pd_vs_sinr(
+    detectors: Detectors,
+    pfa: float,
+    dims: Dimensions,
+    sinr_db: ArrayLike | None = None,
+    *,
+    bound: bool = True,
+    known_covariance: bool = False,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Pd against SINR, with 95% bands where it is simulated. The default range fits the curves.
+
+    `bound` adds the MPI bound, which knows the signal that the detectors must do without. It is for a steady target,
+    and is left out with `swerling`. `known_covariance` adds `mis_dist.matched_filter_pd`.
+    """
+    pfa = checks.fraction("pfa", pfa)
+    if sinr_db is None:
+        grid = _first_db(pfa, dims, options.get("swerling", 0)) + np.arange(0, _WIDEST_DB, 0.5)
+    else:
+        grid = checks.real_array("sinr_db", sinr_db).ravel()
+    curves = _powers(detectors, grid, dims, pfa=pfa, sinr_db=grid, **options)
+    if sinr_db is None and curves:
+        values = np.array([curve.pd.value for curve in curves.values()])
+        moving = (
+            np.abs(values - values[:, -1:]) > _SETTLED + 3 * np.array([c.pd.stderr for c in curves.values()])
+        ).any(axis=0)
+        grid = grid[: np.flatnonzero(moving).max(initial=30) + 4]
+        curves = {name: curve._replace(x=grid, pd=curve.pd[: len(grid)]) for name, curve in curves.items()}
+    curves |= references(grid, "sinr_db", pfa, dims, bound and not _has_bound(curves), known_covariance, options)
+    draw_curves(ax := axes(ax), curves)
+    return finish(ax, "SINR (dB)", "Pd", title(dims, pfa=pfa, **options))
+
+
+def pd_vs_cos2(
+    detectors: Detectors,
+    pfa: float,
+    dims: Dimensions,
+    sinr_db: float,
+    cos2: ArrayLike | None = None,
+    *,
+    bound: bool = False,
+    known_covariance: bool = False,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Pd against the matched share of a signal (0 to 1 by default). A robust detector stays high."""
+    pfa, options["sinr_db"] = checks.fraction("pfa", pfa), checks.real("sinr_db", sinr_db)
+    grid = np.linspace(0, 1, 41) if cos2 is None else checks.cos2(cos2).ravel()
+    curves = _powers(detectors, grid, dims, pfa=pfa, cos2=grid, **options)
+    curves |= references(grid, "cos2", pfa, dims, bound and not _has_bound(curves), known_covariance, options)
+    draw_curves(ax := axes(ax), curves)
+    return finish(ax, COS2, "Pd", title(dims, pfa=pfa, **options))
+
+
+def pd_vs_training(
+    detectors: Detectors,
+    pfa: float,
+    dims: Dimensions,
+    sinr_db: float,
+    training: ArrayLike | None = None,
+    *,
+    known_covariance: bool = True,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Pd against the training size (N + 2 to 8 N by default). `dims` gives N, M, r and t."""
+    pfa, options["sinr_db"], dims = checks.fraction("pfa", pfa), checks.real("sinr_db", sinr_db), as_dimensions(dims)
+    sizes = (
+        np.unique(np.geomspace(dims.N + 2, 8 * max(dims.N, 4), 24).round()) if training is None else np.ravel(training)
+    )
+    problems, curves = [changed(dims, training=size) for size in sizes], {}
+    for name, detector in labelled(detectors, dims).items():
+        points = [detection_probability(detector, pfa, each, **TOLERANCES | options) for each in problems]
+        curves[name] = Curve(sizes, gathered(list(enumerate(points)), sizes.shape), means_mpi(detector))
+    for name, curve in references(np.full(len(sizes), pfa), "pfa", pfa, dims, False, known_covariance, options).items():
+        curves[name] = curve._replace(x=sizes)
+    draw_curves(ax := axes(ax), curves)
+    return finish(ax, "training snapshots, K - M", "Pd", title(dims, training=False, pfa=pfa, **options))
+
+
+def roc(
+    detectors: Detectors,
+    dims: Dimensions,
+    T_p: ArrayLike | None = None,
+    *,
+    sinr_db: float | None = None,
+    pfa: ArrayLike | None = None,
+    bound: bool = True,
+    known_covariance: bool = False,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Pd against Pfa (1e-8 to 0.5 by default), for one signal."""
+    law = signal_law(dims, T_p, sinr_db)
+    with np.errstate(divide="ignore"):
+        options["sinr_db"] = float(10 * np.log10(law.sinr))
+    if T_p is not None and law.sinr:
+        options["signal"] = law.T_p
+    grid = np.geomspace(1e-8, 0.5, 25) if pfa is None else checks.probability("pfa", pfa).ravel()
+    curves = _powers(detectors, grid, dims, pfa=grid, **options)
+    curves |= references(grid, "pfa", grid, dims, bound and not _has_bound(curves), known_covariance, options)
+    draw_curves(ax := axes(ax), curves)
+    ax.set_xscale("log")
+    return finish(ax, "Pfa", "Pd", title(dims, **options))
+
+
+def draw_mesa(ax: Axes, sinr_db: Array, cos2: Array, surfaces: dict[str, Array], levels: Array, heading: str) -> Axes:
+    """Each surface has a row a cos2."""
+    for index, (name, pd) in enumerate(surfaces.items()):
+        style = line_style(index)
+        ax.plot([], [], label=name, **style)
+        lines = ax.contour(sinr_db, cos2, pd, levels, colors=[style["color"]], linewidths=0)
+        for level, path in zip(levels, lines.get_paths(), strict=True):
+            pieces = [np.asarray(piece) for piece in path.to_polygons(closed_only=False) if np.size(piece) > 2]
+            for piece in pieces:
+                ax.plot(*piece.T, **style)
+            if pieces:  # at the contour's far end, where the detectors have parted
+                longest = max(pieces, key=len)
+                x, y = longest[np.argmax(longest[:, 0] / np.ptp(sinr_db) - longest[:, 1])]
+                box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
+                at_right = x > sinr_db[-1] - 1e-6
+                place: dict[str, Any] = {"xytext": (3, 0), "va": "center"} if at_right else {"xytext": (3, 4)}
+                ax.annotate(
+                    f"{level:g}",
+                    (x, y),
+                    textcoords="offset points",
+                    color=style["color"],
+                    fontsize="x-small",
+                    bbox=box,
+                    **place,
+                )
+        lines.remove()
+    ax.set(xlim=sinr_db[[0, -1]], ylim=cos2[[0, -1]])
+    return finish(ax, "SINR (dB)", COS2, heading, "lower left")
+
+
+def mesa(
+    detectors: Detectors,
+    pfa: float,
+    dims: Dimensions,
+    sinr_db: ArrayLike | None = None,
+    cos2: ArrayLike | None = None,
+    *,
+    levels: ArrayLike = CONTOURS,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Contours of Pd, at `levels`, over SINR and the matched share of the signal."""
+    pfa, points = checks.fraction("pfa", pfa), 61 if as_dimensions(dims).M == 1 else 21
+    first = _first_db(pfa, dims, options.get("swerling", 0))
+    x = first + np.linspace(0, 30, points) if sinr_db is None else np.unique(checks.real_array("sinr_db", sinr_db))
+    y = np.linspace(0, 1, points) if cos2 is None else np.unique(checks.cos2(cos2))
+    if min(len(x), len(y)) < 2:
+        raise ValueError(f"contours need two values or more of both sinr_db and cos2, got {len(x)} and {len(y)}")
+    curves = _powers(detectors, x, dims, pfa=pfa, sinr_db=x, cos2=y[:, None], **options)
+    surfaces, contours = (
+        {name: curve.pd.value for name, curve in curves.items()},
+        np.unique(checks.probability("levels", levels)),
+    )
+    return draw_mesa(axes(ax), x, y, surfaces, contours, title(dims, pfa=pfa, **options))
