@@ -42,6 +42,25 @@ def strong_pd_error(N: int, sinr: float) -> float:
     return abs(md.detection_probability("glr", 1 / sinr, md.Dimensions(N=N, training=N), sinr).value - truth)
 
 
+def real_pfa_error(name: str, shape: tuple[int, ...]) -> float:
+    dims, reference = dimensions(shape, real=True), {"glr": references.real_glr_sf, "roy": references.real_roy_sf}[name]
+    truth = np.array([reference(dims, x) for x in md.threshold(name, RATES, dims).value])
+    return np.abs(truth / RATES - 1).max()
+
+
+def real_pd_error(shape: tuple[int, ...], sinr: float) -> float:
+    dims = dimensions(shape, real=True)
+    truth = references.real_glr_sf(dims, md.threshold("glr", 1e-4, dims).value, sinr)
+    return abs(md.detection_probability("glr", 1e-4, dims, sinr).value / truth - 1)
+
+
+def quadrature_error(name: str, shape: tuple[int, ...]) -> float:
+    """Of a built-in detector in the guise of a user's function."""
+    dims, rates, function = dimensions(shape), np.array([0.5, 1e-6, 1e-15]), getattr(md.detectors, name)
+    levels = md.threshold(lambda sample: function(sample), rates, dims, method="quadrature").value
+    return np.abs(np.array([references.scalar_sf(name, dims, x) for x in levels]) / rates - 1).max()
+
+
 def hypergeometric_error(seed: int) -> float:
     rng = np.random.default_rng(seed)
     m = rng.integers(1, 9)
@@ -80,6 +99,18 @@ def main() -> int:
             "Pd of the GLR at 30 to 60 dB, absolute",
             1e-9,
             (strong_pd_error(N, s) for N in (2, 16) for s in (1e3, 1e5, 1e6)),
+        ),
+        ("Pfa by quadrature, relative; to 1e-15", 1e-6, itertools.starmap(quadrature_error, scalar)),
+        (
+            "Pfa of the real GLR, relative; r M to 225, K to 1e5",
+            1e-9,
+            (real_pfa_error("glr", d) for d in (STANDARD, (5, 12, 3, 5, 0), (9, 10**5, 5, 7, 1), (20, 60, 15, 15, 1))),
+        ),
+        ("Pd of the real GLR, relative", 1e-9, (real_pd_error(d, s) for d in rank_one for s in (1, 30))),
+        (
+            "Pfa of the real Roy's test, relative; to 32 roots",
+            1e-9,
+            (real_pfa_error("roy", d) for d in (STANDARD, (5, 12, 3, 5, 0), (9, 10**4, 5, 7, 1), (36, 120, 32, 33, 1))),
         ),
         ("log 0F1 and log 1F1, absolute; 300 cases to dimension 8", 1e-8, map(hypergeometric_error, range(300))),
     ]

@@ -1,4 +1,7 @@
-"""Speed and memory against their targets. Each ratio comes from the best of interleaved timings in one run."""
+"""Speed and memory against their targets. Each ratio comes from the best of interleaved timings in one run.
+
+python -m validation.benchmark [PART ...] runs those parts alone.
+"""
 
 import os
 
@@ -8,6 +11,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -15,12 +19,34 @@ import numpy as np
 from scipy import stats
 
 import mis_dist as md
+from mis_dist._support.streams import complex_normal
 
+from . import baselines
 from .problems import POINT, STANDARD, dimensions
 from .table import Table
 
+SCALAR, LARGE = (16, 33, 1, 1, 0), (32, 72, 8, 4, 4)
+CLASSICAL = "glr", "kelly", "wald", "rao", "gradient", "lawley_hotelling", "roy", "ace"
+SEEDED = {"random_state": 0, "workers": 1}
+FRAME = 128, 8, 128  # Doppler, channel and range of an automotive radar
 
-def best(*jobs: Callable[[], object], repeats: int = 7) -> np.ndarray:
+
+class Targets(Table):
+    def at_most(self, name: str, value: float, target: float) -> None:
+        self.row(name, f"at most {target:,}", self._shown(value), met=value <= target)
+
+    def at_least(self, name: str, value: float, target: float) -> None:
+        self.row(name, f"at least {target:,}", self._shown(value), met=value >= target)
+
+    def note(self, name: str, value: float) -> None:
+        self.row(name, "", self._shown(value))
+
+    @staticmethod
+    def _shown(value: float) -> str:
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def best(*jobs: Callable[[], object], repeats: int = 5) -> np.ndarray:
     times = np.empty((repeats + 1, len(jobs)))
     for i, j in np.ndindex(times.shape):
         start = time.perf_counter()
@@ -29,31 +55,8 @@ def best(*jobs: Callable[[], object], repeats: int = 7) -> np.ndarray:
     return times[1:].min(axis=0)  # the first round compiles and imports
 
 
-def floor(dims: md.Dimensions, size: int) -> None:
-    """numpy draws the gammas and normals that the sampler uses, from its bit generator, and fills the output."""
-    rng, buffer = np.random.Generator(np.random.SFC64(0)), np.empty(2**14)
-    rows = min(dims.r, dims.M), min(dims.q, dims.M)
-    for _ in range(size * 2 * sum(rows) // len(buffer)):
-        rng.standard_gamma(dims.nu, out=buffer)
-    for _ in range(size * 2 * sum(p * (dims.M - 1) for p in rows) // len(buffer)):
-        rng.standard_normal(out=buffer)
-    for T in [np.empty((size, dims.M, dims.M), complex) for _ in rows]:
-        T.fill(1)
-
-
-def direct(dims: md.Dimensions, size: int) -> None:
-    """The cheapest direct simulation: white noise in canonical form, the scatter matrix, and two solves."""
-    rng, (N, K, M, _, t) = np.random.Generator(np.random.SFC64(0)), dims.to_dict().values()
-    for _ in range(size // 200):
-        X = rng.standard_normal((200, N, K, 2)).view(complex)[..., 0]
-        S = X[..., M:] @ X[..., M:].conj().swapaxes(1, 2)
-        for first in (t, dims.J):  # T_a + T_b, then T_b
-            Z = X[:, first:, :M]
-            Z.conj().swapaxes(1, 2) @ np.linalg.solve(S[:, first:, first:], Z)
-
-
 def in_trials(dims: md.Dimensions, job: Callable[[], object], repeats: int = 5) -> float:
-    own, trials = best(job, partial(direct, dims, 2000), repeats=repeats)
+    own, trials = best(job, partial(baselines.direct, dims, 2000), repeats=repeats)
     return 2000 * own / trials
 
 
@@ -61,29 +64,54 @@ def in_child(code: str) -> float:
     return float(subprocess.check_output([sys.executable, "-c", code]))
 
 
-def sampler(table: Table) -> None:
-    for shape in (16, 33, 1, 1, 0), STANDARD, (32, 72, 8, 4, 4):
+def megabytes_beyond(code: str, held: str) -> float:
+    """The peak memory of a process, less the bytes that it has to hold."""
+    peak = r"1024 * int(re.search(r'VmHWM:\s*(\d+)', open('/proc/self/status').read())[1])"
+    return in_child(f"import re, numpy as np, mis_dist as md; {code}; print(({peak} - ({held})) / 1e6)")
+
+
+def sampler(table: Targets) -> None:
+    for shape in SCALAR, STANDARD, LARGE:
         dims = dimensions(shape)
         size = 2**23 // dims.M**2
         draw = partial(md.mis(dims).rvs, size, 0)
-        one, two, least = best(partial(draw, 1), partial(draw, 2), partial(floor, dims, size))
-        name = f"one thread / floor, {shape} ({one / size * 1e9:.0f} ns a draw)"
-        table.row(name, "at most 1.5", f"{one / least:.2f}", met=one / least <= 1.5)
-        table.row(f"two threads against one, {shape}", "at least 1.6", f"{one / two:.2f}", met=one / two >= 1.6)
-    for shape, target in ((16, 33, 1, 1, 0), 150), (STANDARD, 25), ((64, 132, 4, 2, 2), 500):
+        departed = md.mis(dims, sinr_db=10, cos2=0.5, noise_ratio=2)
+        one, two, floor, filling, other = best(
+            partial(draw, 1),
+            partial(draw, 2),
+            partial(baselines.floor, dims, size),
+            partial(baselines.filled, dims, size),
+            partial(departed.rvs, size, 0, 1),
+        )
+        table.at_most(f"a draw / floor, {shape} ({one / size * 1e9:.0f} ns)", one / floor, 0.4)
+        table.note(f"a draw / filling the output, {shape}", one / filling)
+        table.note(f"a draw with mismatch and a noise ratio / under H0, {shape}", other / one)
+        table.at_least(f"two threads against one, {shape}", one / two, 1.6)
+    for shape, target in (SCALAR, 150), (STANDARD, 25), ((64, 132, 4, 2, 2), 500):
         ratio = 500_000 / in_trials(dimensions(shape), partial(md.mis(dimensions(shape)).rvs, 500_000, 0, 1))
-        table.row(f"against direct simulation, {shape}", f"at least {target}", f"{ratio:.0f}", met=ratio >= target)
-    extra = in_child(
-        "import re, mis_dist as md; md.mis(md.Dimensions(N=16, K=36, M=4, r=2, t=2)).rvs(4e6);"
-        r"print(int(re.search(r'VmHWM:\s*(\d+)', open('/proc/self/status').read())[1]) * 1024e-6 - 4 * 512)"
-    )
-    table.row("peak memory beyond 2 GB of output, MB", "at most 300", f"{extra:.0f}", met=extra <= 300)
-    code = "import time; start = time.perf_counter(); import mis_dist; print(time.perf_counter() - start)"
-    seconds = min(in_child(code) for _ in range(5))
-    table.row("`import mis_dist`, s", "under 0.5", f"{seconds:.2f}", met=seconds < 0.5)
+        table.at_least(f"draws in the time of a direct trial, {shape}", ratio, target)
+    code = "md.mis(md.Dimensions(N=16, K=36, M=4, r=2, t=2)).rvs(4e6)"
+    table.at_most("peak memory beyond 2 GB of draws, MB", megabytes_beyond(code, "4e6 * 512"), 300)
 
 
-def wishart(table: Table) -> None:
+def statistics(table: Targets) -> None:
+    factored = {name: getattr(md.detectors, name) for name in ("glr", "rao", "gradient", "lawley_hotelling")}
+    cases = [(name, f, shape, most) for shape, most in ((STANDARD, 0.28), (LARGE, 0.6)) for name, f in factored.items()]
+    cases += [("roy", md.detectors.roy, STANDARD, 0.63), ("T_1a", md.MIS.T_1a.func, STANDARD, 1.4)]
+    cases += [("log_likelihood_ratio", md.mis(dimensions(SCALAR), 5).log_likelihood_ratio, SCALAR, 1.4)]
+    for name, function, shape, target in cases:
+        dims = dimensions(shape)
+        size = 2**21 // dims.M**2
+        own, floor = best(partial(function, md.mis(dims).rvs(size, 0)), partial(baselines.floor, dims, size))
+        table.at_most(f"`{name}` / floor, {shape}", own / floor, target)
+    dims, rng = dimensions(STANDARD), np.random.default_rng(0)
+    model = md.Model(complex_normal(rng, dims.N, dims.r), complex_normal(rng, dims.N, dims.t), K=dims.K, M=dims.M)
+    X = model.simulate(4000, random_state=0)
+    own, other = best(partial(model.statistic, X), lambda: [baselines.solves(dims, x) for x in np.split(X, 20)])
+    table.at_most("`Model.statistic` / numpy's scatter matrix and two solves", own / other, 0.5)
+
+
+def wishart(table: Targets) -> None:
     for dim, size, targets in (4, 20_000, (5, 10)), (64, 1000, (1, 1)):
         lags = np.subtract.outer(np.arange(dim), np.arange(dim))
         ours = md.complex_wishart(dim + 3, 0.5 ** np.abs(lags) * np.exp(1j * lags))
@@ -96,59 +124,110 @@ def wishart(table: Table) -> None:
             partial(theirs.logpdf, Y),
         )
         for name, (own, other), target in zip(("rvs", "logpdf"), best(*jobs).reshape(2, 2), targets, strict=True):
-            label = f"`complex_wishart.{name}` against scipy's real one, dimension {dim}"
-            table.row(label, f"at least {target}", f"{other / own:.1f}", met=other / own >= target)
+            table.at_least(f"`complex_wishart.{name}` against scipy's real one, dimension {dim}", other / own, target)
 
 
-def detection(table: Table) -> None:
-    curve = np.linspace(0, 30, 50)
-    for name, shape in [
-        ("glr", STANDARD),
-        ("roy", STANDARD),
-        *((name, POINT) for name in ("kelly", "wald", "rao", "ace")),
-    ]:
-        dims = dimensions(shape)
-        trials = in_trials(dims, partial(md.threshold, name, 1e-6, dims))
-        table.row(
-            f"exact threshold, {name} {shape}, in direct trials", "about 1,000", f"{trials:,.0f}", met=trials <= 1000
-        )
-        if name != "roy":
-            trials = in_trials(dims, partial(md.detection_probability, name, 1e-6, dims, sinr_db=curve))
-            table.row(f"exact Pd at 50 points, {name} {shape}", "at most 10,000", f"{trials:,.0f}", met=trials <= 1e4)
+def blanker(sample: md.MIS) -> np.ndarray:
+    return np.where(md.detectors.ace(sample) > 0.5, md.detectors.amf(sample), -np.inf)
+
+
+def smooth(sample: md.MIS) -> np.ndarray:
+    return sample.T_a[..., 0, 0].real / (1 + 0.3 * sample.T_b[..., 0, 0].real)
+
+
+def exact(table: Targets) -> None:
+    curve = {"sinr_db": np.linspace(0, 30, 50)}
+    surface = {"sinr_db": np.linspace(5, 35, 40)[:, None], "cos2": np.linspace(0, 1, 40)}
+    cases = [("glr", STANDARD), ("roy", STANDARD)]
+    cases += [(detector, POINT) for detector in ("kelly", "wald", "rao", "ace", "abort", smooth, blanker)]
+    for detector, shape in cases:
+        dims, name = dimensions(shape), f"{getattr(detector, '__name__', detector)} {shape}, in direct trials"
+        job = partial(md.threshold, detector, 1e-6, dims)
+        table.at_most(f"threshold, {name}", in_trials(dims, job), 1000 if job().method == "exact" else 5000)
+        pd = partial(md.detection_probability, detector, 1e-6, dims)
+        if detector != "roy":
+            table.at_most(f"Pd at 50 points, {name}", in_trials(dims, partial(pd, **curve), 3), 10_000)
+        if dims.M == 1:
+            table.at_most(f"40 x 40 surface, {name}", in_trials(dims, partial(pd, **surface), 3), 30_000)
+
+
+def simulated(table: Targets) -> None:
     dims = dimensions(STANDARD)
-    detectors = {name: name for name in ("glr", "kelly", "wald", "rao", "gradient", "lawley_hotelling", "roy", "ace")}
-    detectors |= {"mpi, rank 1": md.detectors.mpi(dims, 30), "mpi, rank 2": md.detectors.mpi(dims, [20, 10])}
-    for name, detector in detectors.items():
-        options = {"method": "importance_sampling", "rtol": 0.02, "random_state": 0, "workers": 1}
-        trials = in_trials(dims, partial(md.threshold, detector, 1e-10, dims, **options), 2)
-        table.row(f"2% at Pfa 1e-10, {name} {STANDARD}", "under 300,000", f"{trials:,.0f}", met=trials < 3e5)
+    for name in CLASSICAL:
+        job = partial(md.threshold, name, 1e-10, dims, method="importance_sampling", rtol=0.02, **SEEDED)
+        table.at_most(f"2% at Pfa 1e-10, {name} {STANDARD}, in direct trials", in_trials(dims, job, 2), 100_000)
+    job = partial(md.detection_probability, "wald", 1e-6, dims, sinr_db=np.arange(26), **SEEDED)
+    table.at_most("Pd of wald at 0 to 25 dB, in direct trials", in_trials(dims, job, 1), 100_000)
+    table.note("the same with atol=1e-3", in_trials(dims, partial(job, atol=1e-3), 1))
 
 
-def goodness_of_fit(table: Table) -> None:
+def start(table: Targets) -> None:
+    code = "import time; start = time.perf_counter(); import mis_dist; print(time.perf_counter() - start)"
+    table.at_most("`import mis_dist`, s", min(in_child(code) for _ in range(5)), 0.5)
+    command = [
+        sys.executable,
+        *[
+            "-m",
+            "mis_dist",
+            "threshold",
+            "-N",
+            "16",
+            "-K",
+            "36",
+            "-M",
+            "4",
+            "-r",
+            "2",
+            "-t",
+            "2",
+            "--pfa",
+            "1e-6",
+            "--detector",
+        ],
+    ]
+    wald, glr = best(*(partial(subprocess.check_output, [*command, name]) for name in ("wald", "glr")), repeats=2)
+    table.at_most(f"the command for a simulated threshold ({wald:.1f} s) / for an exact one", wald / glr, 2)
+
+
+def scan(table: Targets) -> None:
+    rng = np.random.default_rng(0)
+    cube, beams = complex_normal(rng, 10 * FRAME[0], *FRAME[1:]), baselines.angles(FRAME[1], 32)
+    run = partial(md.scan, steering=beams, stride=3, edges="wrap", detector="kelly", workers=1)
+    frame = cube[: FRAME[0]]
+    one, ten, other = best(partial(run, frame), partial(run, cube), partial(baselines.scan, frame, beams), repeats=3)
+    table.at_least(f"`scan` of a frame at 32 angles ({one:.2f} s) against batched numpy", other / one, 2)
+    table.at_most("time for ten frames / for one", ten / one, 13)
+    code = (
+        "x = np.random.default_rng(0).standard_normal((1280, 8, 256)).view(complex);"
+        "s = md.scan(x, np.exp(1j * np.outer(np.arange(32), np.arange(8))))"
+    )
+    held = "x.nbytes + sum(a.nbytes for a in (s.statistic, s.pvalue, s.detected, s.valid))"
+    table.at_most("peak memory beyond ten frames and their maps, MB", megabytes_beyond(code, held), 300)
+    stap, beams = complex_normal(rng, 1, 224, 420), baselines.angles(224, 32)
+    (seconds,) = best(partial(md.scan, stap, beams, training=400, workers=1), repeats=1)
+    table.note("ms a cell at N = 224 with 400 training cells", 1000 * seconds / 420)
+
+
+def goodness_of_fit(table: Targets) -> None:
     dims = dimensions((10, 16, 2, 3, 1))
     law = md.mis(dims)
     small, large = (partial(md.goodness_of_fit, law.rvs(size, 0), law, workers=1) for size in (50_000, 500_000))
-    one, ten, trials = best(small, large, partial(direct, dims, 50_000), repeats=2)
-    table.row(
-        "`goodness_of_fit` of 50,000 draws / their direct simulation",
-        "about 5",
-        f"{one / trials:.1f}",
-        met=one / trials <= 5,
-    )
-    table.row("time for 500,000 draws / for 50,000", "near 10", f"{ten / one:.1f}", met=ten / one <= 13)
+    one, ten, trials = best(small, large, partial(baselines.direct, dims, 50_000), repeats=1)
+    table.at_most("`goodness_of_fit` of 50,000 draws / their direct simulation", one / trials, 5)
+    table.at_most("time for 500,000 draws / for 50,000", ten / one, 13)
     peaks = []
     for job in small, large:
         tracemalloc.start()
         job()
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
         tracemalloc.stop()
-    label = f"memory for 500,000 draws ({peaks[1]:.0f} MB) / for 50,000"
-    table.row(label, "near 10", f"{peaks[1] / peaks[0]:.1f}", met=peaks[1] / peaks[0] <= 13)
+    table.at_most(f"memory for 500,000 draws ({peaks[1]:.0f} MB) / for 50,000", peaks[1] / peaks[0], 13)
 
 
 if __name__ == "__main__":
-    results = Table("what", "target", "measured")
-    for part in sampler, wishart, detection, goodness_of_fit:
+    warnings.simplefilter("error", md.AccuracyWarning)  # a doubtful result has no speed
+    results = Targets("what", "target", "measured")
+    for part in sampler, statistics, wishart, exact, simulated, start, scan, goodness_of_fit:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part(results)
     sys.exit(results.status())

@@ -175,6 +175,16 @@ def reduction(case: Case) -> float:
     return equal(got, expected)
 
 
+def departure(case: Case, T_q_scale: float = 1, noise_ratio: float = 2) -> float:
+    """Data with a signal outside the subspace and twice the noise, against a law that may misstate either."""
+    signal = case.model.A_r @ case.B_r + 2 * np.linalg.cholesky(case.R) @ case.normal(case.dims.N, case.dims.M)
+    law = case.model.law(signal, case.R, 2)
+    X = case.model.simulate(case.size, case.R, B_t=case.B_t, signal=signal, noise_ratio=2, rng=case.rng)
+    return case.fit(
+        case.model.statistic(X), md.mis(case.dims, law.T_p, T_q=T_q_scale * law.T_q, noise_ratio=noise_ratio)
+    )
+
+
 class Claim(NamedTuple):
     text: str
     test: Callable[[Case], float]
@@ -261,6 +271,11 @@ CLAIMS = [
         False,
     ),
     Claim("Erratum 4, corrected: T_p has the rank of B", lambda c: rank_of_T_p(c, rank)),
+    Claim(
+        "Beyond the paper: with mismatch and unequal noise, the law depends on T_p, T_q and the noise ratio", departure
+    ),
+    Claim("The same law, with T_q a fifth too small", lambda c: departure(c, T_q_scale=0.8), has_T_b, False),
+    Claim("The same law, with the noise ratio a tenth too small", lambda c: departure(c, noise_ratio=1.8), holds=False),
 ]
 
 

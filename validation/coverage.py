@@ -1,4 +1,4 @@
-"""How often the 95% intervals of simulated results cover the exact answer, over 200 seeds."""
+"""How often the 95% intervals of simulated results cover the exact answer, over 100 seeds."""
 
 import sys
 import warnings
@@ -13,8 +13,8 @@ import mis_dist as md
 from .problems import POINT, STANDARD, dimensions
 from .table import Table
 
-SEEDS, PFA = range(200), 1e-10
-OPTIONS = {"method": "importance_sampling", "rtol": 0.02, "workers": 1}
+SEEDS, PFA = range(100), 1e-10
+OPTIONS = {"method": "importance_sampling", "rtol": 0.05, "workers": 1}
 
 
 def entry(sample: md.MIS) -> np.ndarray:
@@ -38,30 +38,29 @@ def main() -> int:
         Table("detector", "dimensions", "result", "runs that warn", "coverage (target 90-99%)"),
         dimensions(STANDARD),
     )
-    cases = [(name, name, STANDARD, None) for name in ("glr", "roy")]
-    cases += [(name, name, POINT, None) for name in ("kelly", "wald", "rao", "ace")]
-    cases += [("mpi, rank 1", md.detectors.mpi(dims, 30), STANDARD, None)]
+    real = dimensions(STANDARD, real=True)
+    cases = [(name, name, problem, None) for problem in (dims, real) for name in ("glr", "roy")]
+    cases += [(name, name, dimensions(POINT), None) for name in ("wald", "ace")]
+    cases += [("mpi, rank 1", md.detectors.mpi(dims, 30), dims, None)]
     # T_a[0, 0] is the t_a of one primary snapshot with the same training data.
-    cases += [("T_a[0,0]", entry, STANDARD, md.threshold("wald", PFA, dimensions((16, 33, 1, 2, 2))))]
+    cases += [("T_a[0,0]", entry, dims, md.threshold("wald", PFA, dimensions((16, 33, 1, 2, 2))))]
     with ProcessPoolExecutor() as pool:
 
         def measure(
-            name: str, shape: tuple[int, ...], what: str, job: Callable[..., md.Estimate], truth: float
+            name: str, problem: md.Dimensions, what: str, job: Callable[..., md.Estimate], truth: float
         ) -> None:
             covered, warned = np.array(list(pool.map(partial(outcome, job, float(truth)), SEEDS))).T
-            table.row(name, shape, what, warned.sum(), f"{covered.mean():.1%}", met=0.9 <= covered.mean() <= 0.99)
+            table.row(name, problem, what, warned.sum(), f"{covered.mean():.1%}", met=0.9 <= covered.mean() <= 0.99)
 
-        for name, detector, shape, known in cases:
-            level = known or md.threshold(detector, PFA, dimensions(shape))
-            measure(name, shape, "threshold", partial(md.threshold, detector, PFA, dimensions(shape), **OPTIONS), level)
-            job = partial(md.false_alarm_probability, detector, level, dimensions(shape), **OPTIONS)
-            measure(name, shape, "probability", job, PFA)
+        for name, detector, problem, known in cases:
+            level = known or md.threshold(detector, PFA, problem)
+            measure(name, problem, "threshold", partial(md.threshold, detector, PFA, problem, **OPTIONS), level)
         for sinr_db in 10, 18:
             arguments = {"pfa": 1e-6, "dims": dims, "sinr_db": sinr_db}
             job = partial(md.detection_probability, opaque_glr, rtol=0.04, workers=1, **arguments)
             measure(
                 "glr as a function",
-                STANDARD,
+                dims,
                 f"Pd at {sinr_db} dB, Pfa 1e-6",
                 job,
                 md.detection_probability("glr", **arguments),

@@ -20,6 +20,7 @@ import numpy as np
 import mis_dist as md
 from mis_dist import detectors
 
+from .problems import dimensions
 from .table import Table
 
 RTOL = 0.05
@@ -115,7 +116,7 @@ class Rule:
     def __init__(self, seed: int, real: bool) -> None:
         rng = np.random.default_rng(seed)
         self.shape, self.task = SHAPES[seed % len(SHAPES)], rng.choice(TASKS)
-        self.dims = dims = md.Dimensions(**dict(zip("NKMrt", self.shape, strict=True)), real=real)
+        self.dims = dims = dimensions(self.shape, real)
         self.parts = [beam_part(dims, rng) if rng.random() < 0.6 else invariant_part(dims, rng) for _ in range(2)]
         p = 10.0 ** -rng.choice([4, 6, 8] if real else [6, 8, 10])  # real tails are heavier, and ACE nearer to 1
         independent = {part.reads for part in self.parts} == {"T_1a", "T_b"}

@@ -306,7 +306,7 @@ class any_of(_Combination):
     >>> import mis_dist as md
     >>> rule = md.detectors.any_of(("amf", 4.0), ("ace", 0.9))
     >>> f"{md.false_alarm_probability(rule, 0, md.Dimensions(N=12, K=25)):.3g}"
-    '1.27e-06'
+    '1.3e-06'
     """
 
     def __call__(self, sample: MIS) -> Array:

@@ -91,7 +91,7 @@ def required_training(
     --------
     >>> import mis_dist as md
     >>> int(md.required_training("kelly", 0.9, 1e-6, md.Dimensions(N=12, training=12), sinr_db=17))
-    32
+    30
     """
     dims = as_dimensions(dims)
     wanted, rates, signals, shares, ratios = checks.broadcast(

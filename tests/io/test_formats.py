@@ -237,7 +237,7 @@ def test_files_that_other_programs_wrote():
     assert_array_equal(md.read_array(folder / "octave_two.txt:Q"), clean.imag)
     assert md.read_array(folder / "int32_parts.mat")[0, 0] == -72088034 - 69775094j
     assert np.isnan(md.read_array(folder / "filled.nc", iq=True)).any()
-    assert_array_equal(md.read_array(folder / "../data/matlab_varnames.mat"), [[1], [2], [3]])
+    assert_array_equal(md.read_array(folder / "../data/matlab_varnames.mat:a"), [[1], [2], [3]])
     refused(folder / "../data/matlab_struct_table_datetime.mat", "no numeric array")
     refused(folder / "pandas_int_iq_noindex.csv", "header=True", iq=True)
     with warnings.catch_warnings(action="error"), pytest.raises(md.AccuracyWarning, match="all zero"):

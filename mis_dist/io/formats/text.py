@@ -141,6 +141,8 @@ class _Table:
                     f"line {number}: '{left} {right}' could be one number or two; write {left}{right}, or use commas"
                 )
                 raise _Misfit(self.read + len(row), message)
+        if not row:
+            raise _Misfit(self.read, f"line {number} has a label and no numbers; is index=True right?")
         self.width = self.width or len(row)
         if len(row) != self.width:
             message = f"line {number} has {len(row)} numbers, but the rows above have {self.width}; is it cut short?"
@@ -153,7 +155,7 @@ class _Table:
         separator, decimal = self.dialect
         if (
             self.margin
-            or not block.strip()
+            or not re.search(r"\d", block)
             or re.search(rf"[^-+\dej(){decimal}{separator} \t\n]", block := block.replace("i", "j"))
         ):
             return None
@@ -193,7 +195,7 @@ class _Table:
             stands_out = (
                 not (np.diff(body[0]) == 1).all() and np.abs(body).max() > length and (length > 3 or table[0, 0] == 0)
             )
-            if (unlike and (length > 2 or body.imag.all())) or (
+            if (unlike and (length > 2 or body.imag.any())) or (
                 stands_out and (length > 2 or (name == "row" and len(body) > 2))
             ):
                 raise _Misfit(

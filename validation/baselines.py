@@ -1,0 +1,56 @@
+"""The same jobs in plain numpy, which the benchmark's ratios are taken against."""
+
+import numpy as np
+
+import mis_dist as md
+
+
+def filled(dims: md.Dimensions, size: int) -> None:
+    for T in [np.empty((size, dims.M, dims.M), complex) for _ in range(2)]:
+        T.fill(1)
+
+
+def floor(dims: md.Dimensions, size: int) -> None:
+    """numpy draws the gammas and normals that the sampler uses, from its bit generator, and fills the output."""
+    rng, buffer = np.random.Generator(np.random.SFC64(0)), np.empty(2**14)
+    rows = min(dims.r, dims.M), min(dims.q, dims.M)
+    for _ in range(size * 2 * sum(rows) // len(buffer)):
+        rng.standard_gamma(dims.nu, out=buffer)
+    for _ in range(size * 2 * sum(p * (dims.M - 1) for p in rows) // len(buffer)):
+        rng.standard_normal(out=buffer)
+    filled(dims, size)
+
+
+def solves(dims: md.Dimensions, X: np.ndarray) -> None:
+    """The MIS of data in canonical form."""
+    S = X[..., dims.M :] @ X[..., dims.M :].conj().swapaxes(1, 2)
+    for first in (dims.t, dims.J):  # T_a + T_b, then T_b
+        Z = X[:, first:, : dims.M]
+        Z.conj().swapaxes(1, 2) @ np.linalg.solve(S[:, first:, first:], Z)
+
+
+def direct(dims: md.Dimensions, size: int) -> None:
+    """The cheapest direct simulation: white noise in canonical form, the scatter matrix, and two solves."""
+    rng = np.random.Generator(np.random.SFC64(0))
+    for _ in range(size // 200):
+        solves(dims, rng.standard_normal((200, dims.N, dims.K, 2)).view(complex)[..., 0])
+
+
+def angles(N: int, count: int) -> np.ndarray:
+    return np.exp(1j * np.pi * np.outer(np.linspace(-1, 1, count, endpoint=False), np.arange(N)))
+
+
+def scan(cube: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    """Kelly's p-values with 32 training cells at stride 3: the scatter matrix, its inverse, and all angles at once."""
+    N, length = cube.shape[1:]
+    side = 4 + 3 * np.arange(16)
+    cells = (np.arange(length)[:, None] + np.r_[-side, side]) % length
+    pvalues = np.empty((len(cube), length, len(beams)))
+    for line, out in zip(cube.swapaxes(1, 2), pvalues, strict=True):  # by lines, which stay in the cache
+        training = line[cells]
+        inverse = np.linalg.inv(training.swapaxes(1, 2) @ training.conj())
+        whitened = (inverse @ line[..., None])[..., 0]
+        gain = (beams.conj().T * (inverse @ beams.T)).sum(axis=1).real
+        energy = (line.conj() * whitened).sum(axis=1, keepdims=True).real
+        out[:] = (1 - np.abs(whitened @ beams.conj().T) ** 2 / (gain * (1 + energy))) ** (33 - N)
+    return pvalues
