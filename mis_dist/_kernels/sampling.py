@@ -4,6 +4,7 @@ docs/mathematics.md gives the construction. ``entries`` has a column a draw: the
 standard normals. ``share`` is 1 for complex data and 1/2 for real data, whose imaginary lanes stay zero.
 """
 
+from .._support.checks import DIAGONAL_LIFT
 from .._support.types import Array
 from .jit import borrowing, kernel
 from .lane_matrices import factor_shifted, gram, solve, write
@@ -82,6 +83,8 @@ def draw_mis(
         solve(B_b, E_b, rows_b, M)
         gram(E_b, G, rows_b, M, rows_b)
         write(G, ratio, T_b, start)
+        for i in range(M):
+            store(G, i, i, scale(load(G, i, i), splat(1 + M * DIAGONAL_LIFT)))
         factor_shifted(G, M)
         _colour(E_a, G, blocks[2, 0], rows_a, M)
         _shift(E_a, D_p, gains)

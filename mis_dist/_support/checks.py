@@ -9,6 +9,7 @@ import numpy as np
 
 from .types import Array, Size
 
+DIAGONAL_LIFT = 8 * 2.0**-52  # a row: more than rounding can take from an eigenvalue, on a unit diagonal
 MAX_DIMENSION = 4096
 MAX_SNAPSHOTS = 10**7
 MAX_BYTES = 16 * 2**30

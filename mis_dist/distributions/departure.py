@@ -11,6 +11,7 @@ import scipy
 from .._numerics.linalg import for_kernel, gram
 from .._numerics.spectrum import log_determinant, spectrum
 from .._numerics.variates import entry_batches
+from .._support.checks import DIAGONAL_LIFT
 from .._support.types import Array
 from ..problem.dimensions import Dimensions, field, share
 from ..problem.sample import MIS, unchecked_mis
@@ -163,7 +164,7 @@ class Departure:
         large_quotient(rng, dims.q, dims.nu + dims.M, None, self.D_q * amplitudes, T_b)
         if dims.q:
             shifted = np.array(T_b, order="F")
-            shifted[np.diag_indices(dims.M)] += 1
+            np.fill_diagonal(shifted, 1 + shifted.diagonal() * (1 + dims.M * DIAGONAL_LIFT))
             factor = scipy.linalg.cholesky(shifted, overwrite_a=True, check_finite=False)
         large_quotient(rng, dims.r, dims.nu + dims.M - dims.r, factor, self.D_p * amplitudes, T_a)
         T_a *= self.noise_ratio

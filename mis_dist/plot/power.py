@@ -259,4 +259,8 @@ def mesa(
         {name: curve.pd.value for name, curve in curves.items()},
         np.unique(checks.probability("levels", levels)),
     )
-    return draw_mesa(axes(ax), x, y, surfaces, contours, title(dims, pfa=pfa, **options))
+    ax = draw_mesa(axes(ax), x, y, surfaces, contours, title(dims, pfa=pfa, **options))
+    reached = np.any([(pd >= contours[0]).any(axis=0) for pd in surfaces.values()], axis=0)
+    if sinr_db is None and reached.any():
+        ax.set_xlim(left=max(x[0], x[reached][0] - 2))
+    return ax

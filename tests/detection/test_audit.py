@@ -41,7 +41,7 @@ def test_every_part_of_a_proposal_reweights_to_h0(shape, real):
         values = np.exp(source.log_weights(x))[:, None] * bounded(x.sample(real))
         values = np.pad(values, [(0, 40_000 - len(x)), (0, 0)])
         assert z_scores(values - bounded(plain), 0).max() < 4.5
-        assert z_scores(bounded(x.sample(real)) - bounded(plain)[: len(x)], 0).max() > 10
+    assert z_scores(bounded(x.sample(real)) - bounded(plain)[: len(x)], 0).max() > 10  # unweighted, the fit is far off
 
 
 @pytest.mark.parametrize("real", [False, True])

@@ -211,3 +211,10 @@ def test_moments_that_do_not_exist_and_densities_at_the_ends():
     assert md.statistic_law("kelly", md.Dimensions(N=1, training=1)).pdf(1) == pytest.approx(1)
     assert md.statistic_law("kelly", md.Dimensions(N=1, training=5, real=True)).pdf(0) == np.inf
     assert md.statistic_law("ace", md.Dimensions(N=2, training=10**7 - 1)).pdf([0, 1]) == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize("M", [4, 200])
+def test_draws_are_finite_where_rounding_hides_the_identity_beside_t_b(M):
+    u = np.exp(1j * np.arange(M)) / M**0.5
+    law = md.mis(dims_of(2, M + 2, M, 1, 0), T_q=0.9e15 * np.outer(u, u.conj()))
+    assert np.isfinite(law.rvs(40_000 // M**2 * 20, 0).T_a).all()

@@ -3,17 +3,16 @@
 import numpy as np
 
 from ..._numerics.spectrum import log_determinant
+from ..._support.checks import DIAGONAL_LIFT
 from ..._support.types import Array
 from ...problem.sample import MIS, unchecked_mis
 from ..registry import Detector
-
-_LIFT = 8 * np.finfo(float).eps  # a snapshot: more than rounding can take from an eigenvalue, on a unit diagonal
 
 
 def _lifted(detector: Detector, sample: MIS) -> MIS:
     """The draws, with the diagonal raised by a few roundings wherever rounding could make them indefinite."""
     dims = detector.dims
-    lift = _LIFT * dims.M * np.eye(dims.M)
+    lift = DIAGONAL_LIFT * dims.M * np.eye(dims.M)
     doubtful = ~np.isfinite(log_determinant((sample.T_a + sample.T_b) * (1 - lift), 1))
     for T, rows in zip(sample, (dims.r, dims.q), strict=True):
         doubtful |= ~np.isfinite(log_determinant(T * (1 - lift), 0 if rows >= dims.M else 1))
