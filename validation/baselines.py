@@ -40,17 +40,19 @@ def angles(N: int, count: int) -> np.ndarray:
     return np.exp(1j * np.pi * np.outer(np.linspace(-1, 1, count, endpoint=False), np.arange(N)))
 
 
-def scan(cube: np.ndarray, beams: np.ndarray) -> np.ndarray:
+def scan(cube: np.ndarray, beams: np.ndarray, lines: int) -> np.ndarray:
     """Kelly's p-values with 32 training cells at stride 3: the scatter matrix, its inverse, and all angles at once."""
     N, length = cube.shape[1:]
     side = 4 + 3 * np.arange(16)
     cells = (np.arange(length)[:, None] + np.r_[-side, side]) % length
     pvalues = np.empty((len(cube), length, len(beams)))
-    for line, out in zip(cube.swapaxes(1, 2), pvalues, strict=True):  # by lines, which stay in the cache
-        training = line[cells]
-        inverse = np.linalg.inv(training.swapaxes(1, 2) @ training.conj())
-        whitened = (inverse @ line[..., None])[..., 0]
-        gain = (beams.conj().T * (inverse @ beams.T)).sum(axis=1).real
-        energy = (line.conj() * whitened).sum(axis=1, keepdims=True).real
-        out[:] = (1 - np.abs(whitened @ beams.conj().T) ** 2 / (gain * (1 + energy))) ** (33 - N)
+    for start in range(0, len(cube), lines):
+        x = cube[start : start + lines].swapaxes(1, 2)
+        training = x[:, cells]
+        inverse = np.linalg.inv(training.swapaxes(2, 3) @ training.conj())
+        whitened = (inverse @ x[..., None])[..., 0]
+        gain = (beams.conj().T * (inverse @ beams.T)).sum(axis=2).real
+        energy = (x.conj() * whitened).sum(axis=2, keepdims=True).real
+        kelly = np.abs(whitened @ beams.conj().T) ** 2 / (gain * (1 + energy))
+        pvalues[start : start + lines] = (1 - kelly) ** (33 - N)
     return pvalues

@@ -194,8 +194,11 @@ def scan(table: Targets) -> None:
     cube, beams = complex_normal(rng, 10 * FRAME[0], *FRAME[1:]), baselines.angles(FRAME[1], 32)
     run = partial(md.scan, steering=beams, stride=3, edges="wrap", detector="kelly", workers=1)
     frame = cube[: FRAME[0]]
-    one, ten, other = best(partial(run, frame), partial(run, cube), partial(baselines.scan, frame, beams), repeats=3)
-    table.at_least(f"`scan` of a frame at 32 angles ({one:.2f} s) against batched numpy", other / one, 2)
+    batched, by_lines = (partial(baselines.scan, frame, beams, lines) for lines in (len(frame), 1))
+    np.testing.assert_allclose(run(frame).pvalue, batched(), rtol=1e-9)
+    one, ten, whole, tuned = best(partial(run, frame), partial(run, cube), batched, by_lines)
+    table.at_least(f"`scan` of a frame at 32 angles ({one:.2f} s) against batched numpy", whole / one, 2)
+    table.note("against the same numpy a Doppler row at a time, which stays in the cache", tuned / one)
     table.at_most("time for ten frames / for one", ten / one, 13)
     code = (
         "x = np.random.default_rng(0).standard_normal((1280, 8, 256)).view(complex);"

@@ -12,24 +12,28 @@ from .lanes import (
     add_inner,
     add_product,
     conjugate,
+    join,
     load,
+    prefetch,
     reciprocal,
     root,
     scale,
+    scatter_complex,
+    scatter_real,
     splat,
     store,
     subtract_inner,
 )
 
 
-def workspace(rows: int, columns: int, values: Array | float = 0.0) -> Array:
+def workspace(rows: int, columns: int, values: Array | float | None = None) -> Array:
     """With those values in every lane."""
     # An odd row length keeps a column's entries in different cache sets.
     count = rows * (columns | 1) * 2 * LANES
     memory = np.zeros(count + LANES)
     start = LANES - memory.ctypes.data // 8 % LANES  # on a cache line
     matrix = memory[start : start + count].reshape(rows, columns | 1, 2 * LANES)
-    if np.any(values):
+    if values is not None:
         matrix[:, :columns, :LANES] = np.asarray(values).real[..., None]
         matrix[:, :columns, LANES:] = np.asarray(values).imag[..., None]
     return matrix
@@ -74,24 +78,42 @@ def factor_shifted(G: Array, dim: int) -> None:
             store(G, i, j, scale(total, inverse))
 
 
+@subroutine
+def _write_last(G: Array, factor: float, out: Array, start: int) -> None:
+    """``write``, for fewer draws than lanes."""
+    dim = out.shape[1]
+    parts = out.shape[2] // dim
+    for lane in range(len(out) - start):
+        for i in range(dim):
+            for j in range(i, dim):
+                out[start + lane, i, parts * j] = out[start + lane, j, parts * i] = factor * G[i, j, lane]
+                if parts == 2:
+                    imaginary = factor * G[i, j, LANES + lane] if j > i else 0.0
+                    out[start + lane, j, 2 * i + 1] = -imaginary
+                    out[start + lane, i, 2 * j + 1] = imaginary
+
+
 @borrowing
 def write(G: Array, factor: float, out: Array, start: int) -> None:
-    dim = out.shape[1]
-    for lane in range(min(LANES, len(out) - start)):
-        n = start + lane
-        if out.shape[2] == dim:
-            for i in range(dim):
-                for j in range(i, dim):
-                    out[n, i, j] = out[n, j, i] = factor * G[i, j, lane]
-            continue
-        for i in range(dim):
-            out[n, i, 2 * i] = factor * G[i, i, lane]
-            out[n, i, 2 * i + 1] = 0.0
-            for j in range(i + 1, dim):
-                imaginary = factor * G[i, j, LANES + lane]
-                out[n, i, 2 * j] = out[n, j, 2 * i] = factor * G[i, j, lane]
-                out[n, i, 2 * j + 1] = imaginary
-                out[n, j, 2 * i + 1] = -imaginary
+    """The Hermitian matrices with the upper triangle of G times the factor, as the draws from ``start`` on."""
+    if start + LANES > len(out):
+        _write_last(G, factor, out, start)
+        return
+    dim, row = out.shape[1:]
+    step = dim * row
+    for i in range(dim):
+        for line in range(i * row, (i + 1) * row):  # the processor cannot foresee scattered stores
+            prefetch(out, (start + LANES) * step + LANES * line)
+        for j in range(i, dim):
+            value = scale(load(G, i, j), splat(factor))
+            if row == dim:
+                scatter_real(out, start * step + i * row + j, step, value)
+                scatter_real(out, start * step + j * row + i, step, value)
+            elif i == j:
+                scatter_complex(out, start * step + i * row + 2 * j, step, join(value, splat(0.0)))
+            else:
+                scatter_complex(out, start * step + i * row + 2 * j, step, value)
+                scatter_complex(out, start * step + j * row + 2 * i, step, conjugate(value))
 
 
 @subroutine

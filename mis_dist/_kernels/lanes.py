@@ -159,6 +159,44 @@ def load_real(typing: Any, values: Any, offset: Any) -> Any:
     return _lanes(values, offset), emit
 
 
+def _scattering(parts: int) -> Any:
+    @intrinsic
+    def scatter(typing: Any, out: Any, offset: Any, step: Any, z: Any) -> Any:
+        """Lane k goes to the flat place offset + k step of a contiguous float array."""
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            place = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+            halves = [builder.extract_value(args[3], part) for part in (0, 1)]
+            for lane in range(LANES):
+                mask = ir.VectorType(ir.IntType(32), parts)([lane, LANES + lane][:parts])
+                number = builder.shuffle_vector(*halves, mask)
+                builder.store(number, builder.bitcast(place, number.type.as_pointer()), align=8)
+                place = builder.gep(place, [args[2]])
+            return context.get_dummy_value()
+
+        return (types.none(out, types.intp, types.intp, z), emit) if out.layout == "C" else None
+
+    return scatter
+
+
+scatter_real, scatter_complex = _scattering(1), _scattering(2)
+
+
+@intrinsic
+def prefetch(typing: Any, out: Any, offset: Any) -> Any:
+    """Asks for the cache line at a flat offset, which may lie past the end."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+        flags = [ir.IntType(32)(flag) for flag in (1, 3, 1)]  # to be written, in the nearest cache, data
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *(flag.type for flag in flags)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(place, cgutils.voidptr_t), *flags])
+        return context.get_dummy_value()
+
+    return types.none(out, types.intp), emit
+
+
 @intrinsic
 def join(typing: Any, x: Any, y: Any) -> Any:
     """Re(x) + i Re(y)"""

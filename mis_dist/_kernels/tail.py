@@ -10,6 +10,7 @@ from .jit import kernel
 
 SF, CDF, PDF = 0, 1, 2
 _NEGLIGIBLE = 1e-17
+_UNDERFLOW = 600.0  # exp(-x) is safe up to here
 
 
 @kernel
@@ -90,6 +91,41 @@ def log_beta_prime(kind: int, a: float, d: float, s: Array, nc: Array) -> Array:
     out, constant = np.empty(len(s)), log_poisson(a + d - 1, a + d - 1)
     for i in range(len(s)):
         out[i] = _log_beta_prime(kind, a, d, s[i], nc[i], constant)
+    return out
+
+
+@kernel
+def beta_prime_rows(kind: int, a: int, d: int, s: Array, nc: Array) -> Array:
+    """exp(log_beta_prime) for a row of nc at each s, which share the law of J. A negative nc is skipped."""
+    n, out, inverses = a + d - 1, np.zeros(nc.shape), 1 / np.arange(1.0, 3 * d + 100)
+    constant, log_choose, weights = log_poisson(float(n), float(n)), np.zeros(n + 1), np.empty(n + 1)
+    for j in range(n):
+        log_choose[j + 1] = log_choose[j] + math.log((n - j) / (j + 1))
+    for i in range(len(s)):
+        y, log_u, total = math.exp(-s[i]), np.log(-math.expm1(-s[i])), 0.0
+        for j in range(n, -1, -1) if kind == CDF else range(0, n + 1, 1):  # what P = j - a + 1 is weighted by
+            mass = math.exp(log_choose[j] + j * log_u - (n - j) * s[i])
+            weights[j] = d * mass if kind == PDF else total + mass * (kind == SF)
+            total += mass
+        for column in range(nc.shape[1]):
+            z = nc[i, column] * y
+            if nc[i, column] < 0:
+                continue
+            if not (z < _UNDERFLOW and 1e-300 < s[i] < _UNDERFLOW):
+                out[i, column] = math.exp(_log_beta_prime(kind, float(a), float(d), s[i], nc[i, column], constant))
+                continue
+            term, value, below = math.exp(-z), 0.0, 0.0
+            for k in range(d + 1):
+                value, below = value + term * weights[k + a - 1], below + term
+                term *= z * inverses[k]
+            if kind == SF and z > d:
+                value += 1 - below
+            elif kind == SF:
+                for k in range(d + 1, len(inverses)):
+                    if term <= _NEGLIGIBLE * value:
+                        break
+                    value, term = value + term, term * (z * inverses[k])
+            out[i, column] = value
     return out
 
 

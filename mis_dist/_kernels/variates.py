@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
+from .._support.checks import SMALLEST_PIVOT
 from .._support.types import Array
-from .jit import kernel, subroutine
+from .jit import borrowing, kernel, subroutine
 
 STREAMS = 32  # enough for the compiler to take its vector loop
 BUFFER = 512  # numbers at a time, which stay in the first cache
@@ -20,19 +21,27 @@ _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 _HALF_ROOT_BITS = int(np.float64(0.5**0.5).view(np.int64))
 
 
+Streams = tuple[Array, Array, Array]  # the streams' a, b, c and counters; a buffer of bits; and one of floats
+
+
+@borrowing
+def _next(state: Array, i: int) -> np.uint64:
+    a, b, c, counter = state[i], state[STREAMS + i], state[2 * STREAMS + i], state[3 * STREAMS + i]
+    value = a + b + counter
+    state[i] = b ^ (b >> np.uint64(11))
+    state[STREAMS + i] = c + (c << np.uint64(3))
+    state[2 * STREAMS + i] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + value
+    state[3 * STREAMS + i] = counter + np.uint64(1)
+    return value
+
+
 @kernel
 def random_bits(state: Array, out: Array) -> None:
-    """out[k * STREAMS + i] is the next but k output of stream i. ``state`` has the streams' a, b, c and counters."""
+    """out[k * STREAMS + i] is the next but k output of stream i."""
     for start in range(len(out) // STREAMS):
         row = out[start * STREAMS :]
         for i in range(STREAMS):
-            a, b, c, counter = state[i], state[STREAMS + i], state[2 * STREAMS + i], state[3 * STREAMS + i]
-            value = a + b + counter
-            state[i] = b ^ (b >> np.uint64(11))
-            state[STREAMS + i] = c + (c << np.uint64(3))
-            state[2 * STREAMS + i] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + value
-            state[3 * STREAMS + i] = counter + np.uint64(1)
-            row[i] = value
+            row[i] = _next(state, i)
 
 
 @subroutine
@@ -62,27 +71,54 @@ def _box_muller(bits: Array, out: Array) -> None:
 
 
 @kernel
-def normals(state: Array, bits: Array, out: Array) -> None:
-    """``out`` is a whole number of buffers long, and ``bits`` is one."""
+def normals(streams: Streams, out: Array) -> None:
+    state, bits, spare = streams
     for start in range(0, len(out), BUFFER):
         random_bits(state, bits)
-        _box_muller(bits, out[start:])
+        if start + BUFFER <= len(out):
+            _box_muller(bits, out[start:])
+        else:
+            _box_muller(bits, spare)
+            for i in range(len(out) - start):
+                out[start + i] = spare[i]
+
+
+@subroutine
+def _uniform(state: Array) -> float:
+    return (np.float64(_next(state, 0)) + 0.5) * 2.0**-64
+
+
+@subroutine
+def _accepts(b: float, x: float, u: float) -> bool:
+    v = (1 + x / math.sqrt(9 * b)) ** 3
+    return v > 0 and math.log1p(-u) < x * x / 2 + b * (1 - v + math.log(v))
+
+
+@subroutine
+def _gamma(state: Array, shape: float, x: float, u: float) -> float:
+    """One gamma with no squeeze, whose first try is the normal x with the uniform u."""
+    b = shape - 1 / 3 + (shape < 1)
+    while not _accepts(b, x, u):
+        x = math.sqrt(-2 * math.log(_uniform(state))) * math.cos(2 * math.pi * _uniform(state))
+        u = _uniform(state)
+    value = b * (1 + x / math.sqrt(9 * b)) ** 3
+    return max(value * _uniform(state) ** (1 / shape), SMALLEST_PIVOT) if shape < 1 else value
 
 
 @kernel
-def pivots(state: Array, bits: Array, shapes: Array, share: float, rows: Array, rejected: Array) -> int:
-    """Turns rows of normals into sqrt(Gamma(shape) / share), by Marsaglia and Tsang's method.
+def refill(streams: Streams, shapes: Array, share: float, entries: Array) -> None:
+    """Rows of sqrt(Gamma(shape) / share), by Marsaglia and Tsang's method, over rows of standard normals.
 
     With y = c x the log acceptance is -3b times the integral of s^3 / (1 + s) over (0, y), which is at least
-    -x^4 / (108 b min(1, 1 + y)). That squeeze spares nearly every logarithm. The flat places of the rejections, and
-    of all shapes under 1, go into ``rejected`` for the caller to fill; their number is returned.
+    -x^4 / (108 b min(1, 1 + y)). That squeeze spares nearly every logarithm.
     """
-    count, x = 0, np.empty(BUFFER)
+    state, bits, x = streams
+    normals(streams, entries.reshape(-1))
     for k in range(len(shapes)):
         b = max(shapes[k], 1.0) - 1 / 3
         c, squeeze = 1 / math.sqrt(9 * b), 108 * b * 2.0**-64 if shapes[k] >= 1 else 0.0
-        for start in range(0, rows.shape[1], BUFFER):
-            row = rows[k, start : start + BUFFER]
+        for start in range(0, entries.shape[1], BUFFER):
+            row = entries[k, start : start + BUFFER]
             random_bits(state, bits[: len(row) + STREAMS - 1])
             for i in range(len(row)):
                 x[i] = row[i]
@@ -91,10 +127,4 @@ def pivots(state: Array, bits: Array, shapes: Array, share: float, rows: Array, 
                 row[i] = math.sqrt(b / share * w * w * w if passed else 0.0)
             for i in range(len(row)):
                 if row[i] == 0:
-                    v, u = (1 + c * x[i]) ** 3, np.float64(bits[i]) * 2.0**-64
-                    if squeeze and v > 0 and math.log1p(-u) < x[i] ** 2 / 2 + b * (1 - v + math.log(v)):
-                        row[i] = math.sqrt(b / share * v)
-                    else:
-                        rejected[count] = k * rows.shape[1] + start + i
-                        count += 1
-    return count
+                    row[i] = math.sqrt(_gamma(state, shapes[k], x[i], np.float64(bits[i]) * 2.0**-64) / share)

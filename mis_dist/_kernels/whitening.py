@@ -7,9 +7,9 @@ accurately as Householder's does.
 import numpy as np
 
 from .._support.types import Array
-from .jit import kernel, subroutine
+from .jit import borrowing, kernel, subroutine
 from .lane_matrices import gram, solve, write
-from .lanes import LANES, add_inner, add_product, load, reciprocal, root, scale, splat, store, subtract
+from .lanes import LANES, add_inner, add_product, load, reciprocal, root, scale, splat, store, subtract, subtract_inner
 
 
 @subroutine
@@ -56,14 +56,18 @@ def _factor(X: Array, first: int, end: int, U: Array) -> None:
                 store(X, j, k, add_product(load(X, j, k), factor, load(X, i, k)))
 
 
-@subroutine
-def _spread(A: Array, out: Array) -> None:
-    for i in range(A.shape[0]):
-        for j in range(A.shape[1]):
-            store(out, i, j, splat(A[i, j]))
+@borrowing
+def _whiten(U: Array, inverses: Array, A: Array, W: Array) -> None:
+    """W <- (U')^-1 A, for one A in all lanes. ``inverses`` has those of U's diagonal."""
+    for j in range(A.shape[1]):
+        for i in range(len(A)):
+            total = splat(A[i, j])
+            for k in range(i):
+                total = subtract_inner(total, load(U, k, i), load(W, k, j))
+            store(W, i, j, scale(total, load(inverses, 0, i)))
 
 
-@subroutine
+@borrowing
 def _remove(W: Array, a: int, Z: Array, j: int, rows: int, out: Array) -> None:
     """Takes from column j of Z its part along the unit column a of W, and puts the coefficient in out[a, j]."""
     overlap = splat(0.0)
@@ -75,7 +79,7 @@ def _remove(W: Array, a: int, Z: Array, j: int, rows: int, out: Array) -> None:
         store(Z, i, j, add_product(load(Z, i, j), load(W, i, a), overlap))
 
 
-@subroutine
+@borrowing
 def _orthonormalise(W: Array, rows: int, r: int, scratch: Array) -> None:
     for j in range(r):
         for a in range(2 * j):  # twice, as whitening against a jammer can leave the columns nearly parallel
@@ -97,14 +101,15 @@ def statistics(
 
     ``sizes`` gets, for each cell, the squared norms of L and of L^-1 probes, which tell its condition.
     """
-    X, U, W, Z, V, G = work
+    X, U, inverses, W, Z, V, G = work
     N, M, (rows, r) = len(X), len(G), subspaces.shape[1:]
     for start in range(0, len(sizes), LANES):
         _gather(lines, windows, start, X)
         _reflect(X, mirrors, windows.shape[1])
         _factor(X, M, windows.shape[1], U)
-        _spread(probes, W)
-        solve(U, W, N, probes.shape[1])
+        for i in range(N):
+            store(inverses, 0, i, reciprocal(load(U, i, i)))
+        _whiten(U, inverses, probes, W)
         own, inverse = splat(0.0), splat(0.0)
         for i in range(N):
             for j in range(i, N):
@@ -117,8 +122,7 @@ def statistics(
             sizes[start + lane, 0], sizes[start + lane, 1] = W[0, 0, lane], W[0, 1, lane]
         solve(U, X, rows, M)
         for k in range(len(subspaces)):
-            _spread(subspaces[k], W)
-            solve(U, W, rows, r)
+            _whiten(U, inverses, subspaces[k], W)
             _orthonormalise(W, rows, r, V)
             for j in range(M):
                 for i in range(rows):

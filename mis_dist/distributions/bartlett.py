@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from .._numerics.linalg import adjoint, for_kernel, triangular_factor
-from .._numerics.variates import entry_batches
+from .._numerics.variates import Source
 from .._support.checks import SMALLEST_PIVOT
 from .._support.streams import complex_normal, normal
 from .._support.types import Array
@@ -79,5 +79,5 @@ def draw_quotient(
     blocks = np.array([block for block, df in ((numerator, dfn), (denominator, dfd)) if df], float)
     E, B = workspace(rows, dim), workspace(rows if dfd else 0, rows)
     work = E, B, workspace(dim, dim, factor), workspace(dim, dim), workspace(1, dim, 1.0)
-    for part, entries in entry_batches(rng, blocks, share, len(out)):
-        sampling.draw_quotient(entries, share, work, dfn > 0, for_kernel(D)[0], out[part].view(float))
+    source = Source.random(rng, blocks, share, len(out))
+    sampling.draw_quotient(*source, share, work, dfn > 0, for_kernel(D)[0], out.view(float))

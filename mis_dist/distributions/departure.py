@@ -10,7 +10,7 @@ import scipy
 
 from .._numerics.linalg import for_kernel, gram
 from .._numerics.spectrum import log_determinant, spectrum
-from .._numerics.variates import entry_batches
+from .._numerics.variates import Source
 from .._support.checks import DIAGONAL_LIFT
 from .._support.types import Array
 from ..problem.dimensions import Dimensions, field, share
@@ -133,7 +133,7 @@ class Departure:
             blocks += [(dense, rows, dims.M, height - dense), (0, rows, rows, spare + rows)]
         return np.array(blocks)
 
-    def assembler(self, blocks: Array) -> Callable[[Array, Array, Array, Array], None]:
+    def assembler(self, blocks: Array) -> Callable[[Source, Array, Array, Array], None]:
         """A function of the factors' entries and the amplitudes, that fills T_a and T_b."""
         from .._kernels.lane_matrices import workspace
         from .._kernels.sampling import draw_mis
@@ -142,8 +142,8 @@ class Departure:
         work = *(workspace(rows, columns) for _, rows, columns, _ in blocks.tolist()), workspace(M, M), workspace(1, M)
         fixed = share(self.dims), blocks, work, for_kernel(self.D_p)[0], for_kernel(self.D_q)[0]
 
-        def assemble(entries: Array, amplitudes: Array, T_a: Array, T_b: Array) -> None:
-            draw_mis(entries, *fixed, amplitudes, float(self.noise_ratio), T_a.view(float), T_b.view(float))
+        def assemble(source: Source, amplitudes: Array, T_a: Array, T_b: Array) -> None:
+            draw_mis(*source, *fixed, amplitudes, float(self.noise_ratio), T_a.view(float), T_b.view(float))
 
         return assemble
 
@@ -155,9 +155,7 @@ class Departure:
                 self._fill_large(rng, amplitudes[i] if len(amplitudes) else 1, T_a[i], T_b[i])
             return
         blocks = self.blocks()
-        assemble = self.assembler(blocks)
-        for part, entries in entry_batches(rng, blocks, share(self.dims), len(T_a)):
-            assemble(entries, amplitudes[part], T_a[part], T_b[part])
+        self.assembler(blocks)(Source.random(rng, blocks, share(self.dims), len(T_a)), amplitudes, T_a, T_b)
 
     def _fill_large(self, rng: np.random.Generator, amplitudes: Array | float, T_a: Array, T_b: Array) -> None:
         dims, factor = self.dims, None

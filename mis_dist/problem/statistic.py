@@ -43,7 +43,7 @@ class Windows:
         dims, cells = self.dims, len(lines) * len(windows)
         N, M, r = dims.N, dims.M, dims.r
         work = tuple(
-            workspace(*shape) for shape in [(N, dims.K), (N, N), (N, max(r, 3)), (N, M), (r, max(r, M)), (M, M)]
+            workspace(*shape) for shape in [(N, dims.K), (N, N), (1, N), (N, max(r, 3)), (N, M), (r, max(r, M)), (M, M)]
         )
         T_a, T_b = (np.empty((len(self.subspaces), cells, M, M), field(dims)) for _ in range(2))
         sizes, fixed = np.empty((cells, 2)), (self.mirrors, self.subspaces, _probes(N), work)

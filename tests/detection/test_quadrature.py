@@ -116,3 +116,17 @@ def test_pvalues_and_pickling():
     own, exact = md.detect(X, model, t_a), md.detect(X, model, "amf")
     assert own.method == "quadrature" and (np.abs(own.pvalue - exact.pvalue) <= own.pvalue_stderr).all()
     assert pickle.loads(pickle.dumps(md.statistic_law(t_a, POINT))).sf(3) == pytest.approx(AMF.sf(3))
+
+
+@pytest.mark.parametrize(("a", "d"), [(1, 1), (1, 13), (11, 14), (3, 140), (140, 2)])
+def test_rows_of_tails_equal_those_taken_one_by_one(a, d):
+    from mis_dist._kernels import tail
+
+    s, nc = np.meshgrid(
+        np.r_[0, np.geomspace(1e-9, 700, 60), np.inf], np.r_[0, np.geomspace(1e-6, 1e6, 70)], indexing="ij"
+    )
+    for kind in tail.SF, tail.CDF, tail.PDF:
+        expected = np.exp(tail.log_beta_prime(kind, float(a), float(d), s.ravel(), nc.ravel()))
+        np.testing.assert_allclose(
+            tail.beta_prime_rows(kind, a, d, s[:, 0].copy(), nc).ravel(), expected, 1e-11, 1e-295
+        )

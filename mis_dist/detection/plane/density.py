@@ -7,14 +7,24 @@ import numpy as np
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions, share
 from ..exact.loss_factor import log_beta_prime
-from ..exact.tails import Kind
+from ..exact.tails import KINDS, Kind
 from ..marginals import Marginal, marginals
+
+_WORTH_SHARING = 8  # SINRs, from which it pays to work out once what depends on t alone
+_SHORT_SUM = 150  # terms; longer sums are faster from their largest term outwards
 
 
 def _of_log(kind: Kind, law: Marginal, t: Array, nc: Array, wanted: Array | None) -> Array:
     """A tail of t, or the density of log t. It costs nothing, and means nothing, where it is not ``wanted``."""
-    s = np.log1p(t) if wanted is None else np.where(wanted, np.log1p(t), np.inf)
-    values = np.exp(log_beta_prime(kind, law.a, law.d, s, nc))
+    if nc.shape[-1] >= _WORTH_SHARING and not (law.a % 1 or law.d % 1) and law.a + law.d <= _SHORT_SUM:
+        from ..._kernels.tail import beta_prime_rows
+
+        s, nc = np.broadcast_arrays(np.log1p(t), nc if wanted is None else np.where(wanted, nc, -1.0))
+        rows = s[..., 0].flatten(), np.array(nc.reshape(-1, nc.shape[-1]), order="C")
+        values = beta_prime_rows(KINDS.index(kind), int(law.a), int(law.d), *rows).reshape(nc.shape)
+    else:
+        s = np.log1p(t) if wanted is None else np.where(wanted, np.log1p(t), np.inf)
+        values = np.exp(log_beta_prime(kind, law.a, law.d, s, nc))
     return values * (t / (1 + t)) if kind == "pdf" else values
 
 

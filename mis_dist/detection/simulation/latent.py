@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ..._numerics.linalg import adjoint, triangular_factor
-from ..._numerics.variates import padded
+from ..._numerics.variates import Source, padded
 from ..._support.checks import SMALLEST_PIVOT
 from ..._support.types import Array
 from ...distributions.departure import Departure
@@ -80,7 +80,7 @@ class Latent:
         entries[:pivots, : len(z)] = np.sqrt(_gammas(self.tables, z[:, self.pivots]) / self.half).T
         entries[pivots:, : len(z)] = z.T[self.normals]
         T_a, T_b = self.law.empty(len(z))
-        self._assemble(entries, self.amplitudes(z), T_a, T_b)
+        self._assemble(Source.given(entries), self.amplitudes(z), T_a, T_b)
         return unchecked_mis(T_a, T_b)
 
     def near(self, x: Coordinates, rng: np.random.Generator) -> Array:
