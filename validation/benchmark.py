@@ -82,6 +82,7 @@ def sampler(table: Targets) -> None:
             partial(baselines.floor, dims, size),
             partial(baselines.filled, dims, size),
             partial(departed.rvs, size, 0, 1),
+            repeats=9,
         )
         table.at_most(f"a draw / floor, {shape} ({one / size * 1e9:.0f} ns)", one / floor, 0.4)
         table.note(f"a draw / filling the output, {shape}", one / filling)

@@ -159,6 +159,19 @@ def load_real(typing: Any, values: Any, offset: Any) -> Any:
     return _lanes(values, offset), emit
 
 
+@intrinsic
+def load_complex(typing: Any, values: Any, offset: Any) -> Any:
+    """Eight numbers of a contiguous complex array, from a flat offset."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+        both = builder.load(builder.bitcast(start, ir.VectorType(ir.DoubleType(), 2 * LANES).as_pointer()), align=8)
+        masks = (ir.VectorType(ir.IntType(32), LANES)(list(range(part, 2 * LANES, 2))) for part in (0, 1))
+        return _pack(builder, [builder.shuffle_vector(both, both, mask) for mask in masks])
+
+    return (_lanes(values, types.intp), emit) if values.layout == "C" and values.dtype == types.complex128 else None
+
+
 def _scattering(parts: int) -> Any:
     @intrinsic
     def scatter(typing: Any, out: Any, offset: Any, step: Any, z: Any) -> Any:

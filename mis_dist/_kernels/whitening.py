@@ -9,18 +9,41 @@ import numpy as np
 from .._support.types import Array
 from .jit import borrowing, kernel, subroutine
 from .lane_matrices import gram, solve, write
-from .lanes import LANES, add_inner, add_product, load, reciprocal, root, scale, splat, store, subtract, subtract_inner
+from .lanes import (
+    LANES,
+    add_inner,
+    add_product,
+    load,
+    load_complex,
+    reciprocal,
+    root,
+    scale,
+    splat,
+    store,
+    subtract,
+    subtract_inner,
+)
 
 
 @subroutine
 def _gather(lines: Array, windows: Array, start: int, X: Array) -> None:
     """Cell n is window n % len(windows) of line n // len(windows). Past the last cell it repeats that one."""
+    line, first = divmod(start, len(windows))
+    # Away from a line's ends, each lane's window is the last one's moved by a snapshot, so whole vectors load at once.
+    sliding = first + LANES <= len(windows)
+    for lane in range(1, LANES if sliding else 0):
+        for k in range(windows.shape[1]):
+            sliding &= windows[first + lane, k] == windows[first, k] + lane
+    if sliding:
+        for i in range(lines.shape[1]):
+            for k in range(windows.shape[1]):
+                store(X, i, k, load_complex(lines, (line * lines.shape[1] + i) * lines.shape[2] + windows[first, k]))
+        return
     for lane in range(LANES):
-        cell = min(start + lane, len(lines) * len(windows) - 1)
-        line, window = lines[cell // len(windows)], windows[cell % len(windows)]
-        for i in range(len(line)):
-            for k in range(len(window)):
-                value = line[i, np.uint64(window[k])]
+        line, cell = divmod(min(start + lane, len(lines) * len(windows) - 1), len(windows))
+        for i in range(lines.shape[1]):
+            for k in range(windows.shape[1]):
+                value = lines[np.uint64(line), i, np.uint64(windows[cell, k])]
                 X[i, k, lane], X[i, k, LANES + lane] = value.real, value.imag
 
 

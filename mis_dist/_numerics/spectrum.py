@@ -20,6 +20,10 @@ class Spectrum(NamedTuple):
     power: Array  # tr D (I + T_b)^-1 D'
 
 
+def _are_numbers(T_a: Array, T_b: Array) -> bool:
+    return T_a.shape[-1] == 1 and bool((T_a.real >= 0).all() and (T_b.real >= 0).all())
+
+
 def _of_numbers(t_a: Array, t_b: Array, D: Array) -> Spectrum:
     loss, powers = 1 / (1 + t_b), np.abs(D[..., 0]) ** 2
     root = t_a * loss
@@ -32,7 +36,7 @@ def spectrum(T_a: Array, T_b: Array, D: Array | None = None) -> Spectrum:
     from .._kernels import factor
 
     batch, dim = T_a.shape[:-2], T_a.shape[-1]
-    if dim == 1 and (T_a.real >= 0).all() and (T_b.real >= 0).all():
+    if _are_numbers(T_a, T_b):
         return _of_numbers(T_a.real[..., 0, 0], T_b.real[..., 0, 0], np.zeros((0, 1)) if D is None else D)
     signal = for_kernel(np.zeros((0, dim)) if D is None else D)
     *parts, invalid = factor.spectrum(for_kernel(T_a), for_kernel(T_b), signal)
@@ -61,6 +65,8 @@ def _careful(kind: Statistic, T_a: Array, T_b: Array) -> Array:
 
 def statistic(kind: Statistic, T_a: Array, T_b: Array) -> Array:
     """The log determinant of I + T_1a, the trace of T_1a, the gradient or Rao statistic, or the largest root."""
+    if kind == "log_glr" and _are_numbers(T_a, T_b):  # most scans, which need no more of the spectrum
+        return np.log1p(T_a.real[..., 0, 0] / (1 + T_b.real[..., 0, 0]))
     if not 1 < T_a.shape[-1] <= _LANES_UP_TO or T_a.ndim == 2:
         return _careful(kind, T_a, T_b)[()]
     from .._kernels import lane_statistics
