@@ -163,4 +163,7 @@ def test_the_corner_reflector_scene():
     swath = f"{real_data('alos_corner_reflector.h5')}:science/LSAR/RSLC/swaths/frequencyA"
     image = np.array([md.read_array(f"{swath}/{channel}") for channel in ("HH", "HV", "VH", "VV")])
     result = md.scan(image, np.eye(4)[None, :, [0, 3]], 0, 1, training=16, guard=7, stride=3)
-    assert result.detections()[0].tolist()[:2] == (50, 25) and result.check().passed
+    row, column = result.detections()[0].tolist()[:2]
+    assert result.detected[50, 25].all() and abs(row - 50) <= 1 and column == 25  # its main lobe is wider than a pixel
+    # A window of 59 rows spans unlike clutter, and the check says so.
+    assert (result.pvalue < 0.01).mean() > 0.02 and "false alarms at 0.01" in result.check().failed
