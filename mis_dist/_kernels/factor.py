@@ -145,7 +145,7 @@ def orthogonalise(V: Array, rank: int, squares: Array) -> None:
                 s = complex(cross.real / size, cross.imag / size) * (c * tangent)
                 for k in range(dim):
                     V[i, k], V[j, k] = c * V[i, k] + s * V[j, k], c * V[j, k] - s.conjugate() * V[i, k]
-                squares[i] += tangent * size
+                squares[i] = max(squares[i] + tangent * size, 0.0)
                 squares[j] = max(squares[j] - tangent * size, 0.0)
         if settled:
             break

@@ -11,7 +11,7 @@ from .._support.warn import warn
 
 _FALSE_ALARM = 1e-4  # of the test for correlation; each of the others has a tenth of that
 _HARMLESS = 0.15  # a correlation under this moves a Pfa of 1e-4 by about a quarter at most
-_PERSISTENT = 0.5  # a correlation that no stride removes may be a few steady tones, unless it is this strong
+_PERSISTENT = 0.8  # a correlation that no stride removes may be steady tones: one in two channels gives 0.71
 _LONGEST_STRIDE = 16
 _SAMPLED_ENTRIES = 2**16  # the checks read about so much of the data
 _MOST_BLOCKS = 256

@@ -154,3 +154,17 @@ def test_unions_and_intersections(levels):
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             D.any_of(*parts)
+
+
+def test_exactly_parallel_rows_give_one_root():
+    V = np.random.default_rng(0).standard_normal((2000, 4, 1)) * np.array([1, 0, 0, 0j])
+    roots = Coordinates.of_factors(V, np.zeros_like(V)).roots
+    np.testing.assert_allclose(roots, (np.abs(V) ** 2).sum(axis=1), atol=1e-12)
+
+
+def test_a_thresholds_error_takes_the_flatter_side_of_a_kink():
+    from mis_dist.detection.simulation.survival import Survival
+
+    p = np.array([1, 2e-3, 1e-3, 5e-4, 0])
+    survival = Survival(np.array([0, 0.999, 1, 2, 3]), p, 0.05 * p, 1000, True)
+    assert survival.quantile_error(np.array(1e-3)) == pytest.approx(1 - np.exp(-0.1))

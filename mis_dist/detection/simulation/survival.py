@@ -174,11 +174,11 @@ class Survival:
         return np.where(known, error, np.inf)
 
     def quantile_error(self, p: Any) -> Array:
-        """The standard error of ``isf``, as a quarter of the width between two errors on either side."""
+        """The standard error of ``isf``, from the further of two errors on either side: a union's tail has kinks."""
         spread = np.exp(2 * self.relative_error(p).clip(max=10))
-        high, low = self.isf(p / spread), self.isf(np.minimum(p * spread, 1))
+        low, middle, high = (self.isf(np.minimum(p * factor, 1)) for factor in (spread, 1, 1 / spread))
         with np.errstate(invalid="ignore"):
-            return np.where(high == low, 0, (high - low) / 4)
+            return np.where(high == low, 0, np.fmax(high - middle, middle - low) / 2)
 
     def _window(self, p: Array) -> Array:
         """Half of the probability that a density is taken over."""
