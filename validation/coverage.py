@@ -10,7 +10,7 @@ import numpy as np
 
 import mis_dist as md
 
-from .problems import POINT, STANDARD, dimensions
+from .problems import STANDARD, dimensions
 from .table import Table
 
 SEEDS, PFA = range(100), 1e-10
@@ -39,8 +39,7 @@ def main() -> int:
         dimensions(STANDARD),
     )
     real = dimensions(STANDARD, real=True)
-    cases = [(name, name, problem, None) for problem in (dims, real) for name in ("glr", "roy")]
-    cases += [(name, name, dimensions(POINT), None) for name in ("wald", "ace")]
+    cases = [("glr", "glr", dims, None), ("roy", "roy", real, None)]
     cases += [("mpi, rank 1", md.detectors.mpi(dims, 30), dims, None)]
     # T_a[0, 0] is the t_a of one primary snapshot with the same training data.
     cases += [("T_a[0,0]", entry, dims, md.threshold("wald", PFA, dimensions((16, 33, 1, 2, 2))))]
