@@ -16,7 +16,10 @@ def source_digest() -> str:
     """numba looks at a kernel's own file alone, though it compiles helpers and constants from others into it."""
     folder = Path(__file__).parent
     digest = hashlib.sha256()
-    for path in [*sorted(folder.glob("*.py")), folder.parent / "_support" / "checks.py"]:
+    for path in [
+        *sorted(folder.glob("*.py")),
+        *(folder.parent / "_support" / name for name in ("checks.py", "simd.py")),
+    ]:
         digest.update(path.read_bytes())
     return digest.hexdigest()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support.types import Array
 from .jit import borrowing, kernel, subroutine
-from .lane_matrices import factor_shifted, inner, multiply, read, set_identity, solve, trace, workspace, write
+from .lane_matrices import factor_shifted, inner, multiply, set_identity, solve, trace, workspaces
 from .lanes import (
     LANES,
     add,
@@ -22,6 +22,7 @@ from .lanes import (
     subtract,
     subtract_inner,
 )
+from .layout import read, write
 
 EXCESS, TRACE, GRADIENT, RAO, LARGEST = range(5)  # EXCESS is the GLR less 1
 _MODERATE = 1e4  # (1 + tr T_a)(1 + tr T_b) bounds the loss of accuracy, so up to here 12 digits are left
@@ -29,9 +30,9 @@ _SLACK = 1e-9  # of the trace: how negative an eigenvalue may be, before the car
 _MOST_STEPS = 60
 
 
-def workspaces(M: int) -> tuple[Array, ...]:
+def scratch(M: int) -> tuple[Array, ...]:
     """Five matrices and three numbers."""
-    return *(workspace(M, M) for _ in range(5)), *(workspace(1, 1) for _ in range(3))
+    return workspaces(*[(M, M)] * 5, *[(1, 1)] * 3)
 
 
 @subroutine
@@ -43,12 +44,12 @@ def _copy(A: Array, factor: Array, out: Array) -> None:
 
 
 @subroutine
-def _mark_indefinite(T: Array, scratch: Array, number: Array, out: Array, start: int) -> None:
+def _mark_indefinite(T: Array, spare: Array, number: Array, out: Array, start: int) -> None:
     store(number, 0, 0, reciprocal(add(scale(trace(T), splat(_SLACK)), splat(1e-300))))
-    _copy(T, number, scratch)
-    factor_shifted(scratch, len(T))
+    _copy(T, number, spare)
+    factor_shifted(spare, len(T))
     for lane in range(min(LANES, len(out) - start)):
-        if not (scratch[len(T) - 1, len(T) - 1, lane] > 0 and number[0, 0, lane] > 0):  # a failure leaves NaN
+        if not (spare[len(T) - 1, len(T) - 1, lane] > 0 and number[0, 0, lane] > 0):  # a failure leaves NaN
             out[start + lane] = np.nan
 
 

@@ -13,7 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES = 8
+from .._support.simd import LANES
+from .vectors import data, field
+
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
 _FUSE = ("contract",)
@@ -38,10 +40,10 @@ def _pack(builder: Any, parts: Any) -> Any:
 
 
 def _addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    array = context.make_array(signature.args[0])(context, builder, args[0])
     i, j = (context.cast(builder, args[k], signature.args[k], types.intp) for k in (1, 2))
-    entry = builder.add(builder.mul(i, builder.extract_value(array.shape, 1)), j)
-    pairs = builder.bitcast(array.data, _PAIR.as_pointer())
+    shape = field(context, builder, signature.args[0], args[0], "shape")
+    entry = builder.add(builder.mul(i, builder.extract_value(shape, 1)), j)
+    pairs = builder.bitcast(data(context, builder, signature, args), _PAIR.as_pointer())
     return [builder.gep(pairs, [entry, ir.IntType(32)(part)]) for part in (0, 1)]
 
 
@@ -152,8 +154,9 @@ def load_real(typing: Any, values: Any, offset: Any) -> Any:
     """Eight numbers of a contiguous array, from a flat offset, as real parts."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array = context.make_array(signature.args[0])(context, builder, args[0])
-        start = builder.gep(array.data, [context.cast(builder, args[1], signature.args[1], types.intp)])
+        start = builder.gep(
+            data(context, builder, signature, args), [context.cast(builder, args[1], signature.args[1], types.intp)]
+        )
         return _pack(builder, [builder.load(builder.bitcast(start, _VECTOR.as_pointer()), align=8), _VECTOR(None)])
 
     return _lanes(values, offset), emit
@@ -164,50 +167,12 @@ def load_complex(typing: Any, values: Any, offset: Any) -> Any:
     """Eight numbers of a contiguous complex array, from a flat offset."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+        start = builder.gep(data(context, builder, signature, args), [args[1]])
         both = builder.load(builder.bitcast(start, ir.VectorType(ir.DoubleType(), 2 * LANES).as_pointer()), align=8)
         masks = (ir.VectorType(ir.IntType(32), LANES)(list(range(part, 2 * LANES, 2))) for part in (0, 1))
         return _pack(builder, [builder.shuffle_vector(both, both, mask) for mask in masks])
 
     return (_lanes(values, types.intp), emit) if values.layout == "C" and values.dtype == types.complex128 else None
-
-
-def _scattering(parts: int) -> Any:
-    @intrinsic
-    def scatter(typing: Any, out: Any, offset: Any, step: Any, z: Any) -> Any:
-        """Lane k goes to the flat place offset + k step of a contiguous float array."""
-
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            place = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
-            halves = [builder.extract_value(args[3], part) for part in (0, 1)]
-            for lane in range(LANES):
-                mask = ir.VectorType(ir.IntType(32), parts)([lane, LANES + lane][:parts])
-                number = builder.shuffle_vector(*halves, mask)
-                builder.store(number, builder.bitcast(place, number.type.as_pointer()), align=8)
-                place = builder.gep(place, [args[2]])
-            return context.get_dummy_value()
-
-        return (types.none(out, types.intp, types.intp, z), emit) if out.layout == "C" else None
-
-    return scatter
-
-
-scatter_real, scatter_complex = _scattering(1), _scattering(2)
-
-
-@intrinsic
-def prefetch(typing: Any, out: Any, offset: Any) -> Any:
-    """Asks for the cache line at a flat offset, which may lie past the end."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        place = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
-        flags = [ir.IntType(32)(flag) for flag in (1, 3, 1)]  # to be written, in the nearest cache, data
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *(flag.type for flag in flags)])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(place, cgutils.voidptr_t), *flags])
-        return context.get_dummy_value()
-
-    return types.none(out, types.intp), emit
 
 
 @intrinsic

@@ -1,16 +1,17 @@
 """Draws of the MIS and of the matrix families from the entries of Bartlett factors, eight at a time.
 
 docs/mathematics.md gives the construction. ``entries`` has a column a draw: the pivots of all factors, then their
-standard normals. Where ``shapes`` is given, it is refilled from ``streams`` each time its columns are used up.
+standard normals. Where ``shapes`` is given, it is refilled from ``state`` each time its columns are used up.
 ``share`` is 1 for complex data and 1/2 for real data, whose imaginary lanes stay zero.
 """
 
 from .._support.checks import DIAGONAL_LIFT
 from .._support.types import Array
 from .jit import borrowing, kernel
-from .lane_matrices import factor_shifted, gram, solve, write
+from .lane_matrices import factor_shifted, gram, solve
 from .lanes import LANES, add_product, join, load, load_real, scale, splat, store
-from .variates import Streams, refill
+from .layout import write
+from .variates import refill
 
 
 @borrowing
@@ -67,17 +68,18 @@ def _load_gains(amplitudes: Array, start: int, gains: Array) -> None:
 
 @kernel
 def draw_mis(
-    entries: Array, streams: Streams, shapes: Array, share: float, blocks: Array, work: tuple[Array, ...],
+    entries: Array, state: Array, shapes: Array, share: float, blocks: Array, work: tuple[Array, ...],
     D_p: Array, D_q: Array, amplitudes: Array, ratio: float, T_a: Array, T_b: Array,
 ) -> None:  # fmt: skip
     """Fills T_a and T_b. Each row of ``blocks`` has a factor's dense rows, rows, columns and degrees of freedom."""
     E_b, B_b, E_a, B_a, G, gains = work
     M, rows_b, rows_a, none = len(G), len(E_b), len(E_a), blocks[1, 0]
     pivots = 2 * (rows_b + rows_a) - blocks[0, 0] - blocks[2, 0]
+    column = -LANES
     for start in range(0, len(T_a), LANES):
-        column = start % entries.shape[1]
+        column = column + LANES if column + LANES < entries.shape[1] else 0
         if column == 0 and len(shapes):
-            refill(streams, shapes, share, entries)
+            refill(state, shapes, share, entries)
         if start == 0 or len(amplitudes):
             _load_gains(amplitudes, start, gains)
         pivot, normal = _fill(entries, column, column + pivots * entries.shape[1], share, E_b, blocks[0, 0], M)
@@ -100,7 +102,7 @@ def draw_mis(
 
 @kernel
 def draw_quotient(
-    entries: Array, streams: Streams, shapes: Array, share: float, work: tuple[Array, ...], random: bool, D: Array,
+    entries: Array, state: Array, shapes: Array, share: float, work: tuple[Array, ...], random: bool, D: Array,
     out: Array,
 ) -> None:  # fmt: skip
     """Fills ``out`` with E' W^-1 E, where E'E is Wishart(U'U, nc = D'D) and W = B'B.
@@ -114,7 +116,7 @@ def draw_quotient(
         pivot = start % entries.shape[1]
         normal = pivot + pivots * entries.shape[1]
         if pivot == 0:
-            refill(streams, shapes, share, entries)
+            refill(state, shapes, share, entries)
         if random:
             pivot, normal = _fill(entries, pivot, normal, share, E, rank, dim)
             _colour(E, U, rank, rows, dim)

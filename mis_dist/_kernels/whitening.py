@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support.types import Array
 from .jit import borrowing, kernel, subroutine
-from .lane_matrices import gram, solve, write
+from .lane_matrices import gram, solve
 from .lanes import (
     LANES,
     add_inner,
@@ -23,6 +23,7 @@ from .lanes import (
     subtract,
     subtract_inner,
 )
+from .layout import write
 
 
 @subroutine

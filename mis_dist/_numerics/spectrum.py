@@ -71,7 +71,7 @@ def statistic(kind: Statistic, T_a: Array, T_b: Array) -> Array:
         return _careful(kind, T_a, T_b)[()]
     from .._kernels import lane_statistics
 
-    work = lane_statistics.workspaces(T_a.shape[-1])
+    work = lane_statistics.scratch(T_a.shape[-1])
     values = lane_statistics.statistic(get_args(Statistic).index(kind), work, _as_floats(T_a), _as_floats(T_b))
     values = (np.log1p(values) if kind == "log_glr" else values).reshape(T_a.shape[:-2])
     if (again := ~(values >= 0)).any():
@@ -88,10 +88,10 @@ def whitened(T_a: Array, T_b: Array) -> Array:
         return T_a / (1 + T_b.real.clip(0))
     out, again = np.empty(T_a.shape, np.result_type(T_a, T_b)), np.ones(T_a.shape[:-2], bool)
     if T_a.shape[-1] <= _LANES_UP_TO and T_a.ndim > 2:
-        from .._kernels.lane_statistics import whiten, workspaces
+        from .._kernels.lane_statistics import scratch, whiten
 
         marks = whiten(
-            workspaces(T_a.shape[-1]), _as_floats(T_a), _as_floats(T_b), out.reshape(-1, *out.shape[-2:]).view(float)
+            scratch(T_a.shape[-1]), _as_floats(T_a), _as_floats(T_b), out.reshape(-1, *out.shape[-2:]).view(float)
         )
         again = np.isnan(marks).reshape(again.shape)
     K_s = inverse_root_of_shifted(T_b[again])

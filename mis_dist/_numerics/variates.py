@@ -1,19 +1,15 @@
 """The random entries of Bartlett factors, in the layout that the compiled samplers read."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from .._support.simd import NORMALS_AT_ONCE, STREAMS, aligned, padded
 from .._support.types import Array
 
-_WARM_UP = 12  # rounds, as in numpy's seeding of SFC64
-_AT_ONCE = 2**14  # entries, which the second cache holds until they are used
-_LANES = 8
-_FEWEST_COLUMNS = 64  # enough for the vector loops
-
-
-def padded(count: int) -> int:
-    return -(-count // _LANES) * _LANES
+_AT_ONCE = 2**12  # entries, which the first cache holds until they are used
+_FEWEST_COLUMNS = 32  # over which the set-up of a row of gammas is spread
 
 
 def pivot_shapes(blocks: Array, share: float) -> Array:
@@ -27,44 +23,45 @@ def normal_count(blocks: Array, share: float) -> int:
     return int(2 * share * (rows * columns - triangular * (triangular + 1) // 2).sum())
 
 
-class Variates:
-    """Parallel SFC64 streams, seeded from a numpy generator."""
+def stream_state(rng: np.random.Generator) -> Array:
+    """Parallel SFC64 streams. Their whole states are random, so they need no rounds to warm up."""
+    state = aligned(5, STREAMS).view(np.uint64)
+    state[:] = rng.bit_generator.random_raw(state.shape)
+    return state
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        from .._kernels import variates
 
-        self._kernels, bits = variates, np.empty(variates.BUFFER, np.uint64)
-        self.state = np.ones(4 * variates.STREAMS, np.uint64)
-        self.state[: 3 * variates.STREAMS] = rng.bit_generator.random_raw(3 * variates.STREAMS)
-        self.streams = self.state, bits, np.empty(variates.BUFFER)
-        variates.random_bits(self.state, bits[: _WARM_UP * variates.STREAMS])
+def _room(rows: int, columns: int) -> Array:
+    return aligned(rows, padded(max(columns, -(-NORMALS_AT_ONCE // rows))))
 
-    def normals(self, rows: int, columns: int) -> Array:
-        out = np.empty(rows * columns)
-        self._kernels.normals(self.streams, out)
-        return out.reshape(rows, columns)
 
-    def entries(self, shapes: Array, normals: int, share: float, count: int) -> Array:
-        """A column a draw: sqrt(Gamma(shape) / share) for each shape, then so many standard normals."""
-        out = np.empty((len(shapes) + normals, count))
-        self._kernels.refill(self.streams, shapes, share, out)
-        return out
+def random_entries(rng: np.random.Generator, shapes: Array, normals: int, share: float, count: int) -> Array:
+    """A column a draw, and a few spare ones: sqrt(Gamma(shape) / share) for each shape, then so many normals."""
+    from .._kernels.variates import refill
+
+    out = _room(len(shapes) + normals, count)
+    refill(stream_state(rng), shapes, share, out)
+    return out
+
+
+def normals(rng: np.random.Generator, *shape: int) -> Array:
+    """``rng.standard_normal``, several times faster."""
+    count = math.prod(shape)
+    return random_entries(rng, np.empty(0), 1, 1.0, count)[0, :count].reshape(shape)
 
 
 class Source(NamedTuple):
     """Where a compiled sampler gets its entries. It refills them itself, so that threads seldom wait for Python."""
 
     entries: Array
-    streams: tuple[Array, Array, Array]
+    state: Array
     shapes: Array
 
     @classmethod
-    def random(cls, rng: np.random.Generator, blocks: Array, share: float, count: int) -> "Source":
-        shapes = pivot_shapes(blocks, share)
-        rows, count = len(shapes) + normal_count(blocks, share), max(count, 1)
+    def random(cls, rng: np.random.Generator, shapes: Array, normals: int, count: int) -> "Source":
+        rows, count = len(shapes) + normals, max(count, 1)
         refills = -(-count // max(_AT_ONCE // rows, _FEWEST_COLUMNS))
-        return cls(np.empty((rows, padded(-(-count // refills)))), Variates(rng).streams, shapes)
+        return cls(_room(rows, -(-count // refills)), stream_state(rng), shapes)
 
     @classmethod
     def given(cls, entries: Array) -> "Source":
-        return cls(entries, (np.empty(0, np.uint64), np.empty(0, np.uint64), np.empty(0)), np.empty(0))
+        return cls(entries, np.empty((0, 0), np.uint64), np.empty(0))

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._version import __version__
 from . import checks
+from .simd import LANES
 from .streams import Streams
 from .types import Array, Workers
 
@@ -120,7 +121,7 @@ def ordered_map(task: Callable[[Any], Result], items: Items, workers: Workers, l
 def chunk_length(entries: int) -> int:
     """Draws a chunk, for matrices of so many entries. Changing this changes every seeded result."""
     least = min(128, 2**19 // entries)  # enough to pay for a kernel's workspace
-    return max(8, min(2**16, max(2**17 // entries, least)) // 8 * 8)
+    return max(LANES, min(2**17, max(2**18 // entries, least)) // LANES * LANES)
 
 
 def _draw_chunk(

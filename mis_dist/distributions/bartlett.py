@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from .._numerics.linalg import adjoint, for_kernel, triangular_factor
-from .._numerics.variates import Source
+from .._numerics.variates import Source, normal_count, pivot_shapes
 from .._support.checks import SMALLEST_PIVOT
 from .._support.streams import complex_normal, normal
 from .._support.types import Array
@@ -71,13 +71,14 @@ def draw_quotient(
             large_quotient(rng, dfn, dfd, factor, D, matrix)
         return
     from .._kernels import sampling
-    from .._kernels.lane_matrices import workspace
+    from .._kernels.lane_matrices import spread, workspaces
 
     dim, rank = len(factor), len(D)
     rows = rank + min(math.ceil(dfn - rank), dim) if dfn else dim
     numerator, denominator = (rank, rows, dim, dfn - rank), (0, rows, rows, dfd - dim + rows)
     blocks = np.array([block for block, df in ((numerator, dfn), (denominator, dfd)) if df], float)
-    E, B = workspace(rows, dim), workspace(rows if dfd else 0, rows)
-    work = E, B, workspace(dim, dim, factor), workspace(dim, dim), workspace(1, dim, 1.0)
-    source = Source.random(rng, blocks, share, len(out))
+    work = workspaces((rows, dim), (rows if dfd else 0, rows), (dim, dim), (dim, dim), (1, dim))
+    spread(factor, work[2])
+    spread(np.ones((1, dim)), work[4])
+    source = Source.random(rng, pivot_shapes(blocks, share), normal_count(blocks, share), len(out))
     sampling.draw_quotient(*source, share, work, dfn > 0, for_kernel(D)[0], out.view(float))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
 
 from .._numerics.linalg import for_kernel, gram
 from .._numerics.spectrum import log_determinant, spectrum
-from .._numerics.variates import Source
+from .._numerics.variates import Source, normal_count, pivot_shapes
 from .._support.checks import DIAGONAL_LIFT
 from .._support.types import Array
 from ..problem.dimensions import Dimensions, field, share
@@ -135,11 +136,11 @@ class Departure:
 
     def assembler(self, blocks: Array) -> Callable[[Source, Array, Array, Array], None]:
         """A function of the factors' entries and the amplitudes, that fills T_a and T_b."""
-        from .._kernels.lane_matrices import workspace
+        from .._kernels.lane_matrices import workspaces
         from .._kernels.sampling import draw_mis
 
         M = self.dims.M
-        work = *(workspace(rows, columns) for _, rows, columns, _ in blocks.tolist()), workspace(M, M), workspace(1, M)
+        work = workspaces(*blocks[:, 1:3].tolist(), (M, M), (1, M))
         fixed = share(self.dims), blocks, work, for_kernel(self.D_p)[0], for_kernel(self.D_q)[0]
 
         def assemble(source: Source, amplitudes: Array, T_a: Array, T_b: Array) -> None:
@@ -154,8 +155,13 @@ class Departure:
             for i in range(len(T_a)):
                 self._fill_large(rng, amplitudes[i] if len(amplitudes) else 1, T_a[i], T_b[i])
             return
+        blocks, shapes, normals = self._layout
+        self.assembler(blocks)(Source.random(rng, shapes, normals, len(T_a)), amplitudes, T_a, T_b)
+
+    @cached_property
+    def _layout(self) -> tuple[Array, Array, int]:
         blocks = self.blocks()
-        self.assembler(blocks)(Source.random(rng, blocks, share(self.dims), len(T_a)), amplitudes, T_a, T_b)
+        return blocks, pivot_shapes(blocks, share(self.dims)), normal_count(blocks, share(self.dims))
 
     def _fill_large(self, rng: np.random.Generator, amplitudes: Array | float, T_a: Array, T_b: Array) -> None:
         dims, factor = self.dims, None

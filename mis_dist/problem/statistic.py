@@ -37,14 +37,12 @@ class Windows:
 
         ``lines`` is (lines, N, snapshots), and each row of ``windows`` has the K snapshots of one cell in each line.
         """
-        from .._kernels.lane_matrices import workspace
+        from .._kernels.lane_matrices import workspaces
         from .._kernels.whitening import statistics
 
         dims, cells = self.dims, len(lines) * len(windows)
         N, M, r = dims.N, dims.M, dims.r
-        work = tuple(
-            workspace(*shape) for shape in [(N, dims.K), (N, N), (1, N), (N, max(r, 3)), (N, M), (r, max(r, M)), (M, M)]
-        )
+        work = workspaces((N, dims.K), (N, N), (1, N), (N, max(r, 3)), (N, M), (r, max(r, M)), (M, M))
         T_a, T_b = (np.empty((len(self.subspaces), cells, M, M), field(dims)) for _ in range(2))
         sizes, fixed = np.empty((cells, 2)), (self.mirrors, self.subspaces, _probes(N), work)
         statistics(for_kernel(lines), np.ascontiguousarray(windows), *fixed, T_a.view(float), T_b.view(float), sizes)

@@ -6,8 +6,9 @@ import numpy as np
 import scipy
 
 from ..._numerics.linalg import adjoint, triangular_factor
-from ..._numerics.variates import Source, padded
+from ..._numerics.variates import Source, pivot_shapes
 from ..._support.checks import SMALLEST_PIVOT
+from ..._support.simd import padded
 from ..._support.types import Array
 from ...distributions.departure import Departure
 from ...problem.dimensions import share
@@ -46,19 +47,18 @@ class Latent:
         self.law, self.half = law, share(law.dims)
         # Dense numerators treat all snapshots alike, which helps a chain. Tall ones would cost too much.
         self.blocks = law.blocks(dense_up_to=2 * law.dims.M)
-        places, shapes = [], []
-        for block, (dense, rows, columns, df) in enumerate(self.blocks):
+        places = []
+        for block, (dense, rows, columns, _) in enumerate(self.blocks):
             for i in range(rows):
                 if i >= dense:
                     places.append((block, i, i - dense, _PIVOT))
-                    shapes.append(self.half * (df - i + dense))
                 parts = (_REAL,) if law.dims.real else (_REAL, _IMAGINARY)
                 places += [(block, i, j, part) for j in range(max(i - dense + 1, 0), columns) for part in parts]
         self.places = np.array(places)
         self.pivots = np.flatnonzero(self.places[:, 3] == _PIVOT)
         self.normals = np.flatnonzero(self.places[:, 3] != _PIVOT)
         self._assemble = law.assembler(self.blocks)
-        self.tables = np.array([_log_gamma_quantiles(shape) for shape in shapes])
+        self.tables = np.array([_log_gamma_quantiles(shape) for shape in pivot_shapes(self.blocks, self.half)])
         self.size = len(places) + 2 * law.fading[0]
         starts = np.searchsorted(self.places[:, 0], np.arange(5))
         # Runs of normals that a chain can move on their own: each factor's, with the amplitudes last.

@@ -49,7 +49,7 @@ class Options:
             None if method == "auto" else method,
             checks.fraction("rtol", rtol),
             checks.integer("max_draws", max_draws, 100, 10**13),
-            min(execution.chunk_length(dims.M**2), 8192),
+            min(execution.chunk_length(2 * dims.M**2), 8192),
             Streams.of(random_state, rng).child("detection"),
             execution.checked(workers),
         )

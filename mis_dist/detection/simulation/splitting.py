@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.variates import Variates
+from ..._numerics.variates import normals
 from ..._support.types import Array
 from ..output import refuse_nan
 from ..registry import Detector
@@ -43,7 +43,7 @@ def move(
     from ..._kernels.proposal import crank_nicolson
 
     z, spread = stage.z.copy(), spread[part]
-    crank_nicolson(z, int(part.start or 0), sizes, spread, Variates(rng).normals(len(z), len(spread)))
+    crank_nicolson(z, int(part.start or 0), sizes, spread, normals(rng, len(z), len(spread)))
     return accept(detector, latent, stage, z)
 
 
