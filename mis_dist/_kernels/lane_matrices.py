@@ -78,11 +78,11 @@ def factor_shifted(G: Array, dim: int) -> None:
 
 
 @subroutine
-def multiply(A: Array, B: Array, out: Array) -> None:
+def multiply(A: Array, B: Array, out: Array, columns: int) -> None:
     for i in range(len(A)):
-        for j in range(len(A)):
+        for j in range(columns):
             total = splat(0.0)
-            for k in range(len(A)):
+            for k in range(len(B)):
                 total = add_product(total, load(A, i, k), load(B, k, j))
             store(out, i, j, total)
 

@@ -11,9 +11,9 @@ from .lane_matrices import factor_shifted, inner, multiply, set_identity, solve,
 from .lanes import (
     LANES,
     add,
-    all_positive,
     conjugate,
     load,
+    positives,
     reciprocal,
     root,
     scale,
@@ -71,11 +71,11 @@ def _largest(F: Array, P: Array, Q: Array, number: Array) -> None:
     store(number, 0, 0, reciprocal(add(trace(F), splat(1e-300))))
     _copy(F, number, P)
     for _ in range(_MOST_STEPS):
-        multiply(P, P, Q)
+        multiply(P, P, Q, len(P))
         purity = trace(Q)
         store(number, 0, 0, reciprocal(add(purity, splat(1e-300))))
         _copy(Q, number, P)
-        if all_positive(subtract(purity, scale(trace(P), splat(1 - 1e-7)))):  # what is left is then squared
+        if positives(subtract(purity, scale(trace(P), splat(1 - 1e-7)))) == LANES:  # what is left is then squared
             break
     store(number, 0, 0, inner(P, F))
 
@@ -111,7 +111,7 @@ def statistic(kind: int, work: tuple[Array, ...], T_a: Array, T_b: Array) -> Arr
                 set_identity(P)
                 if kind == RAO:
                     solve(U, P, M, M)
-                multiply(F, P, A)
+                multiply(F, P, A, M)
                 solve(G, A, M, M)
                 solve(G, P, M, M)
                 store(number, 0, 0, inner(A, P))
@@ -138,23 +138,23 @@ def whiten(work: tuple[Array, ...], T_a: Array, T_b: Array, out: Array) -> Array
         _copy(Y, size, Y)  # its eigenvalues now lie in (0, 2)
         set_identity(Z)
         for _ in range(_MOST_STEPS // 3):
-            multiply(Z, Y, W)
+            multiply(Z, Y, W, M)
             for i in range(M):
                 store(W, i, i, subtract(load(W, i, i), splat(1.0)))
-            converged = all_positive(subtract(splat(1e-16), inner(W, W)))  # this step squares the error
+            converged = positives(subtract(splat(1e-16), inner(W, W))) == LANES  # this step squares the error
             store(number, 0, 0, splat(-0.5))
             _copy(W, number, W)
             for i in range(M):
                 store(W, i, i, add(load(W, i, i), splat(1.0)))
-            multiply(W, Z, P)
+            multiply(W, Z, P, M)
             Z, P = P, Z
             if converged:
                 break
-            multiply(Y, W, P)
+            multiply(Y, W, P, M)
             Y, P = P, Y
         read(T_a, start, Y)
-        multiply(Z, Y, W)
-        multiply(W, Z, P)
+        multiply(Z, Y, W, M)
+        multiply(W, Z, P, M)
         _copy(P, size, P)
         write(P, 1.0, out, start)
     return marks

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from .._support.simd import LANES
-from .vectors import data, field
+from .vectors import Vector, data, field
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
@@ -192,11 +192,21 @@ def conjugate(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
-def all_positive(typing: Any, x: Any) -> Any:
-    """Whether every lane's real part is."""
+def choose(typing: Any, test: Any, x: Any, y: Any) -> Any:
+    """x in the lanes where Re(test) > 0, and y in the others."""
+
+    def parts(builder: Any, test: Any, _: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+        mask = builder.fcmp_ordered(">", test, _VECTOR(None))
+        return builder.select(mask, a, c), builder.select(mask, b, d)
+
+    return _operation(3, parts)
+
+
+@intrinsic
+def positives(typing: Any, x: Any) -> Any:
+    """The number of lanes whose real part is positive."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        mask = builder.fcmp_ordered(">", builder.extract_value(args[0], 0), _VECTOR(None))
-        return builder.icmp_unsigned("==", builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(LANES)(-1))
+        return builder.ctpop((Vector(builder, builder.extract_value(args[0], 0)) > 0.0).as_bits())
 
-    return types.boolean(_lanes), emit
+    return types.int64(_lanes), emit

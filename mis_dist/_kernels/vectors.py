@@ -83,10 +83,16 @@ class Vector:
         """With zeros from the left."""
         return self._apply("lshr", other)
 
-    def __lt__(self, other: Any) -> Vector:
+    def _compare(self, relation: str, other: Any) -> Vector:
         """Words count as signed."""
         compare = self.builder.fcmp_ordered if self.value.type.element == FLOAT else self.builder.icmp_signed
-        return Vector(self.builder, compare("<", self.value, self._like(other)))
+        return Vector(self.builder, compare(relation, self.value, self._like(other)))
+
+    def __lt__(self, other: Any) -> Vector:
+        return self._compare("<", other)
+
+    def __gt__(self, other: Any) -> Vector:
+        return self._compare(">", other)
 
     def where(self, mask: Vector, otherwise: Any) -> Vector:
         return Vector(self.builder, self.builder.select(mask.value, self.value, self._like(otherwise)))

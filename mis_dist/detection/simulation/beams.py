@@ -10,12 +10,13 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from ..._numerics import factors
 from ..._numerics.linalg import adjoint
 from ..._support.streams import normal
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions, share
 from ..marginals import Marginal, marginals
-from .coordinates import Coordinates, empty_factors
+from .coordinates import Coordinates
 from .mixing import NO_DENSITY, effective_size, fit_shares, log_mixture, responsibilities
 
 _EVEN_CELLS = 40  # cells are an e-fold of probability wide this far into each tail, and grow in proportion beyond
@@ -48,9 +49,20 @@ def random_beams(dims: Dimensions, rng: np.random.Generator, count: int) -> Arra
 
 def _powers(factor: Array, beams: Array) -> Array:
     """|factor u|^2, a row a beam."""
-    count, rows, M = factor.shape
-    parts = (beams.T @ factor.reshape(-1, M).T).view(float).reshape(beams.shape[1], count, 2 * rows)
-    return np.einsum("bnk,bnk->bn", parts, parts)
+    (count, rows, M), width = factor.shape, beams.shape[1]
+    parts = (beams.T @ factor.transpose(2, 1, 0).reshape(M, -1)).view(float).reshape(width, rows, 2 * count)
+    squares = np.einsum("brn,brn->bn", parts, parts)
+    return squares[:, ::2] + squares[:, 1::2]
+
+
+def _turns(beams: Array) -> Array:
+    """For each beam, a unitary matrix that moves a factor's first column onto it: a reflection, and a phase."""
+    mirror, lead = adjoint(beams).copy(), np.abs(beams[0])
+    phase = np.exp(1j * np.angle(mirror[:, 0]))
+    mirror[:, 0] += phase
+    turns = np.eye(len(beams)) - mirror.conj()[:, :, None] * (mirror / (1 + lead[:, None]))[:, None, :]
+    turns[:, 0] *= -phase[:, None]
+    return turns
 
 
 @dataclass(frozen=True)
@@ -95,7 +107,8 @@ class Cells:
         for k, (law, edges) in enumerate(zip(self.laws, self.edges, strict=True)):
             t = t_b if k else _powers(x.V, beams) / (1 + t_b)
             log = np.log(t + 1e-300)
-            cell = locate(edges, self._guides[k], log.ravel()).reshape(log.shape)
+            cell = np.empty(log.shape, int)
+            locate(edges, self._guides[k], log.ravel(), cell.ravel())
             index = index * (len(edges) - 1) + np.maximum(cell, 0)
             density += law.log_density(log, t)
             density[cell < 0] = -NO_DENSITY / 2
@@ -143,15 +156,14 @@ class Bank:
         return log_mixture(self.shares, self._log_ratios(*self.cells.locate(x, self.beams)))
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-        from ..._kernels.proposal import colour, draw_along_first, turn
-
-        dims, (V, Y) = self.dims, empty_factors(self.dims, count)
-        draw_along_first(rng, share(dims), dims.r, dims.q, dims.nu, self.cells.draw(rng, self.histogram, count), V, Y)
-        colour(V, Y)
-        rows = np.ascontiguousarray(adjoint(self.beams)[rng.choice(len(self.shares), count, p=self.shares)])
-        turn(V, rows)
-        turn(Y, rows)
-        return V, Y
+        dims, planes, parts = self.dims, self.cells.draw(rng, self.histogram, count), []
+        for dfn, spare, radii in zip((dims.r, dims.q), (dims.nu - dims.r, dims.nu), planes.T, strict=True):
+            degrees = np.full(count, dfn), np.full(count, spare)
+            null = factors.random_quotients(rng, share(dims), *degrees, min(dfn, dims.M), dims.M)
+            parts.append(factors.stretched(null, radii))
+        X, Y = parts
+        turns = _turns(self.beams)[rng.choice(len(self.shares), count, p=self.shares)]
+        return factors.product(factors.coloured(X, Y), turns), factors.product(Y, turns)
 
     def refitted(self, x: Coordinates, masses: Array) -> "Bank":
         """One step of EM."""
@@ -208,12 +220,12 @@ def _top(scores: Array, masses: Array, part: float) -> Array:
 def _extreme_directions(x: Coordinates, masses: Array, only: int | None = None) -> Array:
     """The beams along which T_a is least and greatest on average, then those for T_b."""
     chosen, columns = masses > 1e-3 * masses.max(), []
-    factors = [x.V, x.Y] if x.Y.shape[1] else [x.V]
-    for factor in factors if only is None else [factors[only // 2]]:
+    both = [x.V, x.Y] if x.Y.shape[1] else [x.V]
+    for factor in both if only is None else [both[only // 2]]:
         rows = factor[chosen]
         rows = rows * np.sqrt(masses[chosen] / (np.abs(rows) ** 2).sum(axis=(1, 2)).clip(1e-300))[:, None, None]
         rows = rows.reshape(-1, rows.shape[-1])
         mean = adjoint(rows) @ rows
         columns.append(np.linalg.eigh(mean if mean.imag.any() else mean.real)[1][:, [0, -1]])
-    both = np.hstack(columns).astype(complex)
-    return both if only is None else both[:, [only % 2]]
+    beams = np.hstack(columns).astype(complex)
+    return beams if only is None else beams[:, [only % 2]]

@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._numerics import factors
 from ..._numerics.linalg import adjoint, for_kernel
-from ..._numerics.special import log_vandermonde
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions
 from ...problem.sample import MIS, unchecked_mis
 
 _TINY = 1e-300
 _ROUNDING = 1e-16  # a root or radius under this share of its neighbours is unknown, and is taken to be that
+_ROTATED_ROWS = 24  # with more, LAPACK is the faster
 
 
 class RootSums(NamedTuple):
@@ -31,14 +32,11 @@ class RootSums(NamedTuple):
         """The fields as columns, for rows of descending roots."""
         if not roots.shape[1]:
             return np.zeros((len(roots), len(RootSums._fields)))
-        roots = roots.clip(_TINY)
+        roots = np.maximum(roots.T, _TINY, order="C")  # numpy is slow along a short last axis
         log, log1p = np.log(roots), np.log1p(roots)
-        gap = (log1p[:, 0] - log1p[:, 1:2].sum(axis=1)).clip(_TINY)
-        repulsion = np.log((roots[:, :1] - roots[:, 1:]).clip(_TINY)).sum(axis=1)
-        vandermonde = log_vandermonde(roots).clip(-1e100)
-        return np.column_stack(
-            [log.sum(axis=1), log1p.sum(axis=1), log[:, 0], log1p[:, 0], gap, repulsion, vandermonde]
-        )
+        gap = (log1p[0] - log1p[1:2].sum(axis=0)).clip(_TINY)
+        repulsions = [np.log((root - roots[i + 1 :]).clip(_TINY)).sum(axis=0) for i, root in enumerate(roots)]
+        return np.array([log.sum(axis=0), log1p.sum(axis=0), log[0], log1p[0], gap, repulsions[0], sum(repulsions)]).T
 
 
 @dataclass(frozen=True)
@@ -55,20 +53,19 @@ class Coordinates:
 
     @classmethod
     def of_factors(cls, V: Array, Y: Array) -> "Coordinates":
-        from ..._kernels.proposal import disassemble, grams
-
-        roots, pivots = disassemble(V, Y)
-        own = np.linalg.eigvalsh(grams(np.ascontiguousarray(adjoint(Y))))[:, ::-1]
+        roots, squares, diagonal = factors.whitened_roots(V, Y)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # A root that rounding has hidden shows no pivot.
+            met = np.where(roots > 0, np.fmax(np.log(squares / roots), 0), 0)
+        pivots = np.column_stack([met, 2 * np.einsum("nj->n", np.log(diagonal)) - np.einsum("nj->n", met)])
+        pivots = pivots.clip(_ROUNDING)
+        own = factors.roots(Y) if Y.shape[1] <= _ROTATED_ROWS else np.linalg.eigvalsh(Y @ adjoint(Y))[:, ::-1]
         own = np.maximum(own, _ROUNDING * own[:, :1])
-        pivots = np.nan_to_num(pivots, nan=0, neginf=0).clip(_ROUNDING)
         return cls(V, Y, roots, own, RootSums.table(roots), RootSums.table(own), pivots)
 
     @classmethod
     def of(cls, dims: Dimensions, sample: MIS) -> "Coordinates":
-        from ..._kernels.proposal import factors
-
-        V = factors(for_kernel(sample.T_a), min(dims.r, dims.M))
-        return cls.of_factors(V, factors(for_kernel(sample.T_b), min(dims.q, dims.M)))
+        return cls.of_factors(_factors(sample.T_a, min(dims.r, dims.M)), _factors(sample.T_b, min(dims.q, dims.M)))
 
     @classmethod
     def joined(cls, parts: list["Coordinates"]) -> "Coordinates":
@@ -78,17 +75,17 @@ class Coordinates:
         return Coordinates(*(getattr(self, field.name)[index] for field in fields(self)))
 
     def sample(self, real: bool) -> MIS:
-        from ..._kernels.proposal import grams
-
-        pair = (grams(np.ascontiguousarray(factor)) for factor in (self.V, self.Y))
+        pair = (factors.grams(factor) for factor in (self.V, self.Y))
         return unchecked_mis(*(np.ascontiguousarray(T.real) if real else T for T in pair))
 
     def __len__(self) -> int:
         return len(self.V)
 
 
-def empty_factors(dims: Dimensions, count: int) -> tuple[Array, Array]:
-    return (
-        np.zeros((count, min(dims.r, dims.M), dims.M), complex),
-        np.zeros((count, min(dims.q, dims.M), dims.M), complex),
-    )
+def _factors(T: Array, rows: int) -> Array:
+    from ..._kernels import proposal
+
+    T, M = for_kernel(T), T.shape[-1]
+    out = np.zeros((len(T), rows, M), complex)
+    proposal.factors(T, np.empty((M, M), complex), np.empty(M), out)
+    return out

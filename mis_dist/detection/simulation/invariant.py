@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._numerics import factors
+from ..._numerics.linalg import adjoint
 from ..._support.types import Array
+from ...distributions.bartlett import bartlett
 from ...problem.dimensions import Dimensions, share
-from .coordinates import Coordinates, RootSums, empty_factors
+from .coordinates import Coordinates, RootSums
 from .mixing import effective_size, fit_shares, log_mixture, responsibilities
 from .tilts import LARGEST_SHAPE, Radii, Roots, Spacings, Spike
 
@@ -71,6 +74,14 @@ class Side:
     def laws(self) -> list[Any]:
         return [component.law for component in self.scouts + self.fits]
 
+    def draw(self, rng: np.random.Generator, count: int) -> dict[type, Array]:
+        """The draws of each family that has any."""
+        counts, drawn = rng.multinomial(count, self.shares), dict[type, Array]()
+        for family in Roots, Spike, Spacings, Radii:
+            if members := [i for i, law in enumerate(self.laws) if isinstance(law, family) and counts[i]]:
+                drawn[family] = family.draw(rng, [self.laws[i] for i in members], counts[members])
+        return drawn
+
     def _own(self, x: Coordinates) -> tuple[Array, RootSums]:
         if self.null_radii is None:
             return x.roots, RootSums(*x.root_sums.T)
@@ -125,13 +136,29 @@ def _log_radii(x: Coordinates) -> Array:
     return met + np.log(-np.expm1(-met))
 
 
-def _spread(rng: np.random.Generator, half: float, roots: Array, out: Array) -> None:
-    """A factor with those roots, and uniformly distributed eigenvectors."""
-    from ..._kernels.proposal import rotate
+def _spread(rng: np.random.Generator, dims: Dimensions, roots: Array) -> Array:
+    """Factors with those roots, and uniformly distributed eigenvectors."""
+    return np.sqrt(roots)[:, :, None] * factors.random_frames(rng, share(dims), len(roots), roots.shape[1], dims.M)
 
-    index = np.arange(roots.shape[1])
-    out[:, index, index] = np.sqrt(roots)
-    rotate(rng, half, out, np.empty((len(out), 0, out.shape[2]), complex))
+
+def _with_pivots(rng: np.random.Generator, dims: Dimensions, roots: Array, radii: Array) -> tuple[Array, Array]:
+    """Factors of U diag(roots) U' and U U' - I in a random basis, where U'U = I + V'V has the squared pivots 1 + radii.
+
+    Column j of V is A z, where z has a uniform direction and |z|^2 = radii[j], and A A' is I + V V' over the
+    columns before it.
+    """
+    count, M = radii.shape
+    Z = bartlett(rng, count, dims.q, M, dims.real).astype(complex)
+    Z *= np.sqrt(radii / (np.abs(Z) ** 2).sum(axis=1))[:, None, :]
+    V, A = np.empty_like(Z), np.tile(np.eye(Z.shape[1], dtype=complex), (count, 1, 1))
+    for j in range(M):
+        V[:, :, j] = np.einsum("nik,nk->ni", A, Z[:, :, j])
+        A += V[:, :, j, None] * (Z[:, :, j].conj() / (1 + np.sqrt(1 + radii[:, j, None])))[:, None, :]
+    U = factors.coloured(np.broadcast_to(np.eye(M), (count, M, M)), V)
+    Y = adjoint(A) @ factors.whitened(V, V)  # unlike U U' - I, this does not cancel where T_b is small
+    V_a = np.sqrt(roots)[:, :, None] * adjoint(U)[:, : roots.shape[1]]
+    basis = factors.random_frames(rng, share(dims), count, M, M)
+    return factors.product(V_a, basis), factors.product(Y, basis)
 
 
 @dataclass(frozen=True)
@@ -160,23 +187,15 @@ class Invariant:
         return replace(self, sides=[side.refitted(x, masses / masses.sum()) for side in self.sides])
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-        from ..._kernels.proposal import assemble, colour, rotate
-
-        dims, half, first = self.dims, share(self.dims), self.sides[0]
-        counts = rng.multinomial(count, first.shares)
-        roots = rng.permutation(np.concatenate([law.draw(rng, n) for law, n in zip(first.laws, counts, strict=True)]))
-        V, Y = empty_factors(dims, count)
+        dims = self.dims
+        roots = np.concatenate(list(self.sides[0].draw(rng, count).values()))
         if not dims.q:
-            _spread(rng, half, roots, V)
-            return V, Y
-        ends = np.cumsum(rng.multinomial(count, self.sides[1].shares))
-        for law, start, end in zip(self.sides[1].laws, [0, *ends], ends, strict=False):
-            part, drawn = slice(start, end), law.draw(rng, end - start)
-            if isinstance(law, Radii):
-                assemble(rng, half, dims.q, roots[part], drawn, V[part], Y[part])
-                rotate(rng, half, V[part], Y[part])
-            else:
-                _spread(rng, half, roots[part], V[part])
-                _spread(rng, half, drawn, Y[part])
-                colour(V[part], Y[part])
+            return _spread(rng, dims, roots), np.empty((count, 0, dims.M), complex)
+        roots, drawn, parts = roots[rng.permutation(count)], self.sides[1].draw(rng, count), []
+        if (radii := drawn.pop(Radii, None)) is not None:
+            parts.append(_with_pivots(rng, dims, roots[: len(radii)], radii))
+        if drawn:
+            Y = _spread(rng, dims, np.concatenate(list(drawn.values())))
+            parts.append((factors.coloured(_spread(rng, dims, roots[-len(Y) :]), Y), Y))
+        V, Y = (np.concatenate(part) for part in zip(*parts, strict=True))
         return V, Y

@@ -11,7 +11,7 @@ from .coordinates import Coordinates
 from .invariant import Invariant
 from .mixing import fit_shares, log_mixture, responsibilities
 
-_LARGEST_ENTRY = 1e45  # of a factor; a draw beyond it has no weight to speak of, and would overflow
+_LARGEST_TRACE = 1e90  # a draw beyond it has no weight to speak of, and would overflow
 _FLOORS = np.array([0.1, 0.1])  # of the invariant part and of the beams
 _STEPS = 3  # of EM; the search refits to fresh draws anyway
 _NEW_BEAMS = 3  # at most, in one fit
@@ -48,10 +48,11 @@ class Proposal:
         """Of ``count`` draws, those that a double can hold."""
         counts = rng.multinomial(count, self.shares)
         with np.errstate(all="ignore"):
-            parts = [component.draw(rng, n) for component, n in zip(self.components, counts, strict=True)]
+            parts = [component.draw(rng, n) for component, n in zip(self.components, counts, strict=True) if n]
         V, Y = (np.concatenate(factors) for factors in zip(*parts, strict=True))
-        held = [(np.abs(factor.view(float)) < _LARGEST_ENTRY).all(axis=(1, 2)) for factor in (V, Y)]
-        return Coordinates.of_factors(V[held[0] & held[1]], Y[held[0] & held[1]])
+        floats = V.view(float), Y.view(float)
+        held = sum(np.einsum("nij,nij->n", factor, factor) for factor in floats) < _LARGEST_TRACE
+        return Coordinates.of_factors(V[held], Y[held])
 
 
 def fitted(

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from ..._numerics import factors
 from ..._support.types import Array
 from ...distributions.matrix_f import log_root_constant
 from .coordinates import RootSums
@@ -31,11 +32,11 @@ class Roots:
     high: float
     share: float
 
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        from ..._kernels.proposal import draw_roots
-
-        roots = draw_roots(rng, self.share, count, self.m, float(self.low), float(self.high))
-        return np.sort(roots, axis=1)[:, ::-1]
+    @staticmethod
+    def draw(rng: np.random.Generator, laws: list["Roots"], counts: Array) -> Array:
+        """So many draws of each law, in turn. One call serves them all, as each may have only a few."""
+        m, (low, high) = laws[0].m, np.repeat([(law.low, law.high) for law in laws], counts, axis=0).T
+        return factors.roots(factors.random_quotients(rng, laws[0].share, low + m - 1, high - 1, m, m))
 
     def log_kernel(self, log: Array, log1p: Array) -> Array:
         powers = (self.share * self.low - 1) * log - self.share * (self.low + self.high + 2 * self.m - 2) * log1p
@@ -99,10 +100,12 @@ class Spike:
         others = others.fitted(masses @ (sums.log - sums.top_log), masses @ (sums.log1p - sums.top_log1p))
         return cls(others, shape, shape / mean)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        others = self.others.draw(rng, count)
-        gaps = rng.standard_gamma(self.shape, count) / self.rate
-        return np.column_stack([np.expm1(np.log1p(others.max(axis=1, initial=0)) + gaps), others])
+    @staticmethod
+    def draw(rng: np.random.Generator, laws: list["Spike"], counts: Array) -> Array:
+        others = Roots.draw(rng, [law.others for law in laws], counts)
+        shape, rate = np.repeat([(law.shape, law.rate) for law in laws], counts, axis=0).T
+        top = np.expm1(np.log1p(others[:, :1].sum(axis=1)) + rng.standard_gamma(shape) / rate)
+        return np.column_stack([top, others])
 
     def log_density(self, sums: RootSums) -> Array:
         constant = self.shape * math.log(self.rate) - math.lgamma(self.shape)
@@ -139,7 +142,11 @@ class Spacings:
     def df(self) -> int:
         return _STUDENT_DF + len(self.centre)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
+    @staticmethod
+    def draw(rng: np.random.Generator, laws: list["Spacings"], counts: Array) -> Array:
+        return np.concatenate([law._draw(rng, count) for law, count in zip(laws, counts, strict=True)])
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Array:
         """A draw with a negative spacing is NaN, and is dropped as one of weight zero."""
         spread = np.sqrt(self.df / rng.chisquare(self.df, (count, 1)))
         x = self.centre + spread * (rng.standard_normal((count, len(self.centre))) @ self.factor.T)
@@ -166,9 +173,10 @@ class Radii:
     high: Array
     share: float
 
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        size = count, len(self.low)
-        return rng.standard_gamma(self.share * self.low, size) / rng.standard_gamma(self.share * self.high, size)
+    @staticmethod
+    def draw(rng: np.random.Generator, laws: list["Radii"], counts: Array) -> Array:
+        gammas = rng.standard_gamma(laws[0].share * np.repeat([(law.low, law.high) for law in laws], counts, axis=0))
+        return gammas[:, 0] / gammas[:, 1]
 
     def log_ratio(self, null: "Radii", pivots: Array, log_radii: Array) -> Array:
         low, high = self.share * (self.low - null.low), self.share * (self.high - null.high)
