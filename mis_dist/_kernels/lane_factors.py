@@ -16,6 +16,7 @@ from .lanes import (
     add_inner,
     add_product,
     choose,
+    conjugate,
     load,
     positives,
     reciprocal,
@@ -28,7 +29,7 @@ from .lanes import (
 )
 from .layout import mirror, pack, unpack
 
-GRAM, PRODUCT, COLOUR, WHITEN, QUOTIENT, STRETCH, ORTHONORMAL, ROOTS, WHITENED_ROOTS = range(9)
+GRAM, PRODUCT, COLOUR, WHITEN, QUOTIENT, STRETCH, ORTHONORMAL, ROOTS, PENCIL = range(9)
 _SETTLED = 1e-16  # the squared cosine between two rows; the sweep that finds all under it still squares them
 _MOST_SWEEPS = 60
 
@@ -131,6 +132,19 @@ def _stretch(A: Array, columns: int, radius: Any) -> None:
         store(A, i, 0, scale(load(A, i, 0), root(scale(radius, inverse))))
 
 
+@subroutine
+def _report(X: Array, U: Array, S: Array) -> None:
+    """Rows 2 to 4 of S get U's diagonal, and the real and imaginary parts of U^-1 x', for X's first row x."""
+    for i in range(len(U) - 1, -1, -1):
+        total = splat(0.0)
+        for k in range(i + 1, len(U)):
+            total = add_product(total, load(U, i, k), load(S, 3, k))
+        value = scale(subtract(conjugate(load(X, 0, i)), total), reciprocal(load(U, i, i)))
+        store(S, 2, i, load(U, i, i))
+        store(S, 3, i, value)
+        store(S, 4, i, add_product(splat(0.0), value, splat(-1j)))
+
+
 @kernel
 def apply(operation: int, work: tuple[Array, ...], first: Array, second: Array, out: Array) -> None:
     """``_numerics/factors.py`` says what each operation does."""
@@ -146,7 +160,7 @@ def apply(operation: int, work: tuple[Array, ...], first: Array, second: Array, 
             mirror(U, columns)
             result = U
         elif operation == PRODUCT:
-            multiply(A, B, C, columns)
+            multiply(A, B, C, second.shape[2] >> 1)
             result = C
         elif operation == QUOTIENT:
             for i in range(rows):
@@ -163,15 +177,14 @@ def apply(operation: int, work: tuple[Array, ...], first: Array, second: Array, 
             _shifted_factor(B, U)
             if operation != COLOUR:
                 _divide(A, U)
-            if operation == WHITENED_ROOTS:
+            if operation == PENCIL:
                 _orthogonalise(A, columns, S)
             if operation != WHITEN:
                 multiply(A, U, C, columns)
                 result = C
-            if operation == WHITENED_ROOTS:
+            if operation == PENCIL:
                 _orthonormalise(C, columns, S)
-                for j in range(columns):
-                    store(S, 2, j, load(U, j, j))
+                _report(A, U, S)
         if operation >= ROOTS:
             result = S
         unpack(result, gap + (operation >= ROOTS), 1.0, out, start)

@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from .._support.types import Array
-from .linalg import for_kernel, hermitian_part, inverse_root_of_shifted
+from . import factors
+from .linalg import adjoint, for_kernel, hermitian_part, inverse_root_of_shifted
 
 Statistic = Literal["log_glr", "trace", "gradient", "rao", "largest"]  # in the kernel's order
 _LANES_UP_TO = 32  # past this dimension, eight draws at once leave the second cache
@@ -18,6 +19,23 @@ class Spectrum(NamedTuple):
     rao: Array  # tr Q
     matched: Array  # the eigenvalues of D Q D'
     power: Array  # tr D (I + T_b)^-1 D'
+
+
+class SignalParts(NamedTuple):
+    """Those of ``Spectrum`` that a likelihood ratio needs."""
+
+    matched: Array
+    power: Array
+
+
+def signal_parts(V: Array, Y: Array, D: Array) -> SignalParts:
+    """From the factors of T_a = V'V and T_b = Y'Y. D is one matrix, or one for each draw."""
+    D = np.broadcast_to(D, (len(V), *D.shape[-2:]))
+    X, P = np.split(factors.whitened(np.concatenate([V, D], axis=1), Y), [V.shape[1]], axis=1)
+    columns = adjoint(X)
+    Z = factors.whitened(factors.product(P, columns), columns)  # Z Z' = P X'(I + X X')^-1 X P' = D Q D'
+    matched = factors.roots(Z if Z.shape[1] <= Z.shape[2] else adjoint(Z))
+    return SignalParts(matched, np.einsum("nij,nij->n", P, P.conj()).real)
 
 
 def _are_numbers(T_a: Array, T_b: Array) -> bool:
@@ -52,10 +70,7 @@ def _as_floats(T: Array) -> Array:
     return flat
 
 
-def _careful(kind: Statistic, T_a: Array, T_b: Array) -> Array:
-    roots, rao, *_ = spectrum(T_a, T_b)
-    if kind == "rao":
-        return rao
+def _of_roots(kind: Statistic, roots: Array) -> Array:
     if kind == "largest":
         return roots.max(axis=-1)
     if kind == "gradient":
@@ -63,10 +78,15 @@ def _careful(kind: Statistic, T_a: Array, T_b: Array) -> Array:
     return (np.log1p(roots) if kind == "log_glr" else roots).sum(axis=-1)
 
 
+def _careful(kind: Statistic, T_a: Array, T_b: Array) -> Array:
+    roots, rao, *_ = spectrum(T_a, T_b)
+    return rao if kind == "rao" else _of_roots(kind, roots)
+
+
 def statistic(kind: Statistic, T_a: Array, T_b: Array) -> Array:
     """The log determinant of I + T_1a, the trace of T_1a, the gradient or Rao statistic, or the largest root."""
-    if kind == "log_glr" and _are_numbers(T_a, T_b):  # most scans, which need no more of the spectrum
-        return np.log1p(T_a.real[..., 0, 0] / (1 + T_b.real[..., 0, 0]))
+    if kind != "rao" and _are_numbers(T_a, T_b):  # most scans, which need no more of the spectrum
+        return _of_roots(kind, (T_a.real / (1 + T_b.real))[..., 0])[()]
     if not 1 < T_a.shape[-1] <= _LANES_UP_TO or T_a.ndim == 2:
         return _careful(kind, T_a, T_b)[()]
     from .._kernels import lane_statistics

@@ -93,6 +93,7 @@ def ordered_map(task: Callable[[Any], Result], items: Items, workers: Workers, l
                 yield task(item)
                 advance()
             return
+        queue = 2 if _shares_memory(pool) else 3  # chunks for each worker; a process's spend time in transit
         if not _shares_memory(pool):
             import cloudpickle  # plain pickle cannot send a lambda
 
@@ -107,7 +108,7 @@ def ordered_map(task: Callable[[Any], Result], items: Items, workers: Workers, l
         try:
             for item in items:
                 pending.append(pool.submit(task, item))
-                if len(pending) >= 3 * width:
+                if len(pending) >= queue * width:
                     yield pending.popleft().result()
                     advance()
             while pending:

@@ -199,10 +199,14 @@ class glr_scaled(Rule):
 
     def __init__(self, dims: Dimensions) -> None:
         dims = as_dimensions(dims)
-        if min(dims.q, dims.M) * dims.K <= dims.N * dims.M:
-            remedy = "use glr" if dims.q == 0 else f"it takes K > {dims.N * dims.M // min(dims.q, dims.M)}"
+        if not dims.q or dims.training < self._least_training(dims):
+            remedy = "use glr" if dims.q == 0 else f"it takes K > {self._least_training(dims) + dims.M - 1}"
             raise ValueError(f"glr_scaled needs min(N - J, M) > N M / K, and does not exist for {dims}; {remedy}")
         self._set(dims=dims)
+
+    @staticmethod
+    def _least_training(dims: Dimensions) -> int:
+        return dims.N * dims.M // min(dims.q, dims.M) + 1 - dims.M
 
     @property
     def _record(self) -> Record:
@@ -327,6 +331,12 @@ def _names() -> list[str]:
 
 def _spelled(name: str) -> str:
     return name.strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def _least_training(detector: Any, dims: Dimensions) -> int:
+    """With which a detector that takes its dimensions from the call exists."""
+    scaled = detector is glr_scaled or (isinstance(detector, str) and _spelled(detector) == "glr_scaled")
+    return max(dims.N, glr_scaled._least_training(dims)) if scaled and dims.q else dims.N
 
 
 def _named(detector: Any, dims: Dimensions | None = None) -> Callable[[MIS], Any]:

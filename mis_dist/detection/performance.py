@@ -20,8 +20,11 @@ from ..problem.dimensions import Dimensions, as_dimensions
 from . import detectors
 from .estimate import Estimate, computed, gathered
 from .registry import Detector, DetectorLike, means_mpi, resolve
-from .simulation.options import EXACT, QUADRATURE, Options, warn_of_budget
-from .simulation.power import Curve, Points, simulated_power
+from .simulation.curve import Curve
+from .simulation.levels import Thresholds, between_errors
+from .simulation.options import EXACT, Options, warn_of_budget
+from .simulation.power import simulated_power
+from .simulation.rounds import Points
 from .thresholds import chosen_law, null_threshold, or_simulated
 
 STEADY_BOUND = "the mpi bound is for a steady target; for a Swerling one give detectors.mpi(dims, T_p)"
@@ -55,18 +58,12 @@ def unit_signal(dims: Dimensions, signal: ArrayLike | None, swerling: int) -> De
     return replace(direction.scaled(1 / direction.sinr), swerling=int(swerling))
 
 
-def threshold_levels(detector: Detector, pfa: Array, options: Options) -> tuple[Array, Options]:
-    """Each threshold between two errors on either side, and the options left for Pd.
+def threshold_options(options: Options) -> Options:
+    """A simulated threshold takes half of the variance that rtol allows, at most.
 
-    A simulated threshold takes half of the variance that rtol allows. The method that is forced on Pd is
-    not forced on an exact threshold, which plain draws could seldom reach.
+    The method that is forced on Pd is not forced on an exact threshold, which plain draws could seldom reach.
     """
-    halved = replace(options, rtol=options.rtol / 2**0.5, atol=options.atol / 2**0.5)
-    unforced = replace(halved, method=None, atol=0.0)
-    threshold = null_threshold(detector, pfa, unforced)
-    stderr = np.nan_to_num(threshold.stderr, posinf=0)
-    levels = np.asarray(threshold)[..., None] + 2 * np.asarray(stderr)[..., None] * [-1, 0, 1]
-    return levels, (options if threshold.method in (EXACT, QUADRATURE) else halved).child("power")
+    return replace(options, rtol=options.rtol / 2**0.5, method=None, atol=0.0)
 
 
 def _reported(curve: Curve, options: Options) -> Estimate:
@@ -81,20 +78,24 @@ def _reported(curve: Curve, options: Options) -> Estimate:
 
 def _power(detector: Detector, cases: Cases, direction: Departure, options: Options) -> Estimate:
     groups = [(here, signal, chosen_law(detector, options, signal)) for here, signal in cases.groups(direction)]
-    levels, options = threshold_levels(detector, cases.pfa, options)
+    settings, thresholds = threshold_options(options), None
+    if chosen_law(detector, settings) is None:
+        thresholds = Thresholds(detector, cases.pfa, settings.child("threshold"))
+    else:
+        known = between_errors(null_threshold(detector, cases.pfa, settings))
     parts = []
     for here, signal, law in groups:
-        sinr = cases.sinr[here]
+        sinr, pfa = cases.sinr[here], cases.pfa[here]
+        levels = thresholds.levels(pfa) if thresholds else known[here]
         if law is None:
-            parts.append(
-                (here, _reported(simulated_power(detector, signal, Points(sinr, levels[here]), options), options))
-            )
+            curve = simulated_power(detector, signal, Points(sinr, pfa, levels), options.child("power"), thresholds)
+            parts.append((here, _reported(curve, options)))
             continue
-        pd = np.exp(law.log_fluctuating("sf", levels[here][:, 1], sinr, signal.gamma_shape))
+        pd = np.exp(law.log_fluctuating("sf", levels[:, 1], sinr, signal.gamma_shape))
         if law.method == EXACT and signal.noise_ratio == 1:
-            pd = np.where(sinr > 0, pd, cases.pfa[here])
+            pd = np.where(sinr > 0, pd, pfa)
         # The threshold's error counts too, and the more, the further out in its tail Pd lies than Pfa does.
-        depth = np.log(pd.clip(1e-300)) / np.log(cases.pfa[here].clip(max=0.5))
+        depth = np.log(pd.clip(1e-300)) / np.log(pfa.clip(max=0.5))
         parts.append((here, computed(pd, law.relative_error * pd * (1 + depth.clip(1)), law.method)))
     return gathered(parts, cases.sinr.shape)
 

@@ -101,9 +101,7 @@ def required_training(
         cos2=checks.cos2(options.pop("cos2", 1)),
         noise_ratio=checks.noise_ratio(options.pop("noise_ratio", 1)),
     )
-    fewest = dims.N
-    if isinstance(detector, str) and detectors._spelled(detector) == "glr_scaled" and dims.q:
-        fewest = max(fewest, dims.N * dims.M // min(dims.q, dims.M) + 1 - dims.M)
+    fewest = detectors._least_training(detector, dims)
 
     def search(index: tuple[int, ...]) -> Estimate:
         case = {"sinr_db": signals[index], "cos2": shares[index], "noise_ratio": ratios[index]}

@@ -29,8 +29,9 @@ def _through_log_glr(law: Tails | None) -> Tails | None:
 
 def statistic_and_key(detector: Detector, options: Options, sample: MIS) -> tuple[Array, Array]:
     """The statistic, and the number that its p-value is best computed from."""
-    law = detector.scratch.get("null") or detector.scratch.setdefault("null", chosen_law(detector, options))
-    if isinstance(law, Monotone) and _through_log_glr(law) is not None:
+    if "null" not in detector.scratch:
+        detector.scratch["null"] = chosen_law(detector, options)
+    if _through_log_glr(law := detector.scratch["null"]) is not None:
         key = detectors._log_glr(sample)
         with np.errstate(over="ignore"):
             return law.change.forward(key), key

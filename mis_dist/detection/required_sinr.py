@@ -17,11 +17,13 @@ from ..problem.dimensions import Dimensions, as_dimensions
 from .estimate import Estimate, computed, gathered
 from .exact import Tails
 from .exact.tails import Kind
-from .performance import Cases, power, resolve_or_bound, threshold_levels, unit_signal
+from .performance import Cases, power, resolve_or_bound, threshold_options, unit_signal
 from .registry import Detector, DetectorLike
+from .simulation.levels import between_errors
 from .simulation.options import EXACT, PLAIN, QUADRATURE, WEIGHTED, Options, warn_of_budget
-from .simulation.power import Points, simulated_power
-from .thresholds import chosen_law, or_simulated
+from .simulation.power import simulated_power
+from .simulation.rounds import Points
+from .thresholds import chosen_law, null_threshold, or_simulated
 
 # Under mismatch Pd can rise and fall again, so the search walks up in short steps, in dB, while that is likely.
 _LADDER = np.concatenate([np.arange(9.0, 36, 3), [36, 42, 50, 60, 80, 110, checks.MAX_SINR_DB]])
@@ -96,25 +98,25 @@ def _needed_rtol(pd: float, options: Options) -> float:
 
 
 def _simulated(
-    detector: Detector, signal: Departure, pd: float, levels: Array, rtol: float, options: Options
+    detector: Detector, signal: Departure, pd: float, pfa: float, levels: Array, options: Options
 ) -> Estimate:
-    settings = replace(options, rtol=rtol)
+    rtol = _needed_rtol(pd, options)
+    settings = replace(options, rtol=2**0.5 * rtol)  # with the threshold's share
     if pd > 0.05 and options.method != WEIGHTED:  # the same draws at every SINR, enough for the root
         draws = int(min(max(1.2 * (1 - pd) / pd / rtol**2, 2**15), options.max_draws))
         settings = replace(options, method=PLAIN, rtol=0, max_draws=draws)
 
     @cache
     def power_at(db: float) -> Estimate:
-        return simulated_power(
-            detector, signal, Points(np.array([10 ** (db / 10)]), levels[None]), settings
-        ).estimate()[0]
+        points = Points(np.array([10 ** (db / 10)]), np.array([pfa]), levels[None])
+        return simulated_power(detector, signal, points, settings).estimate()[0]
 
     return _searched(power_at, pd)
 
 
 def _required(detector: Detector, pd: Array, cases: Cases, direction: Departure, options: Options) -> Estimate:
     groups = [(here, signal, chosen_law(detector, options, signal)) for here, signal in cases.groups(direction)]
-    levels, settings = threshold_levels(detector, cases.pfa, options)
+    levels = between_errors(null_threshold(detector, cases.pfa, threshold_options(options)))
     parts = []
     for here, signal, law in groups:
         for index in map(tuple, np.argwhere(here)):
@@ -122,7 +124,7 @@ def _required(detector: Detector, pd: Array, cases: Cases, direction: Departure,
             if law is not None:
                 parts.append((index, _from_law(law, signal.gamma_shape, wanted, levels[index][1])))
                 continue
-            result = _simulated(detector, signal, wanted, levels[index], _needed_rtol(wanted, options), settings)
+            result = _simulated(detector, signal, wanted, cases.pfa[index], levels[index], options.child("power"))
             warn_of_budget(((1 - wanted) / max(result.ess, 1)) ** 0.5, 1.1 * options.rtol, result.draws)
             parts.append((index, result))
     return gathered(parts, pd.shape)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from .._numerics.linalg import for_kernel, gram
-from .._numerics.spectrum import log_determinant, spectrum
+from .._numerics.spectrum import SignalParts, Spectrum, log_determinant, signal_parts, spectrum
 from .._numerics.variates import Source, normal_count, pivot_shapes
 from .._support.checks import DIAGONAL_LIFT
 from .._support.types import Array
@@ -184,21 +184,35 @@ class Departure:
         return unchecked_mis(T_a, T_b)
 
 
+@dataclass(frozen=True)
 class LikelihoodRatio:
     """The log density of draws under multiples of a steady signal, over that without it, at the same noise ratio."""
 
-    def __init__(self, signal: Departure, sample: MIS, amplitudes: Array | None = None) -> None:
-        dims, (T_a, T_b) = signal.dims, sample
+    dims: Dimensions
+    matched: Spectrum | SignalParts
+    mismatched: Spectrum | SignalParts | None
+
+    @classmethod
+    def of_sample(cls, signal: Departure, sample: MIS) -> LikelihoodRatio:
+        T_a, T_b = sample
         if signal.noise_ratio != 1:
             T_a, T_b = T_a / signal.noise_ratio, T_b / signal.noise_ratio
+        mismatched = spectrum(T_b, np.zeros_like(T_b), signal.D_q) if len(signal.D_q) else None
+        return cls(signal.dims, spectrum(T_a, T_b, signal.D_p), mismatched)
+
+    @classmethod
+    def of_factors(cls, signal: Departure, V: Array, Y: Array, amplitudes: Array | None) -> LikelihoodRatio:
+        """For T_a = V'V and T_b = Y'Y, with no noise ratio. Each draw may have amplitudes of its own."""
         D_p, D_q = (D if amplitudes is None else D * amplitudes[:, None, :] for D in (signal.D_p, signal.D_q))
-        self._share = share(dims)
-        self._terms = [(dims.r, dims.nu + dims.M - dims.r, spectrum(T_a, T_b, D_p))]
-        if len(signal.D_q):
-            self._terms.append((dims.q, dims.nu + dims.M, spectrum(T_b, np.zeros_like(T_b), D_q)))
+        mismatched = signal_parts(Y, Y[:, :0], D_q) if len(signal.D_q) else None
+        return cls(signal.dims, signal_parts(V, Y, D_p), mismatched)
 
     def __call__(self, gain: Array | float = 1.0) -> Array:
-        return np.asarray(sum(log_noncentral_ratio(*term, gain, self._share) for term in self._terms))
+        dims, half = self.dims, share(self.dims)
+        value = log_noncentral_ratio(dims.r, dims.nu + dims.M - dims.r, self.matched, gain, half)
+        if self.mismatched is not None:
+            value = value + log_noncentral_ratio(dims.q, dims.nu + dims.M, self.mismatched, gain, half)
+        return np.asarray(value)
 
 
 def log_noise_ratio(dims: Dimensions, ratio: float, sample: MIS) -> Array:

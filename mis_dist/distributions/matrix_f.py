@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._numerics.hypergeometric import log_hyp1f1
 from .._numerics.linalg import adjoint, gram
 from .._numerics.special import log_eigenvalue_volume, log_multibeta, log_vandermonde, multidigamma
-from .._numerics.spectrum import Spectrum, log_determinant, spectrum
+from .._numerics.spectrum import SignalParts, Spectrum, log_determinant, spectrum
 from .._support import checks
 from .._support.types import Array
 from . import base
@@ -156,7 +156,7 @@ def log_root_density(roots: Array, low: float, high: float, share: float = 1.0) 
 
 
 def log_noncentral_ratio(
-    dfn: float, dfd: float, parts: Spectrum, gain: Array | float = 1.0, share: float = 1.0
+    dfn: float, dfd: float, parts: Spectrum | SignalParts, gain: Array | float = 1.0, share: float = 1.0
 ) -> Array:
     """log(noncentral density / central density), for F = K T_a K and nc = gain K D'D K.
 

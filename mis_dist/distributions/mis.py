@@ -249,7 +249,7 @@ class mis(Immutable):
     def log_likelihood_ratio(self, sample: MIS) -> Array:
         """The log of this law's density over that of the nominal H0. For complex data it exists at every rank."""
         sample = self._checked(sample)
-        value = LikelihoodRatio(self._departure, sample)()
+        value = LikelihoodRatio.of_sample(self._departure, sample)()
         if self.noise_ratio != 1:
             value = value + log_noise_ratio(self.dims, self.noise_ratio, sample)
         return value[()]

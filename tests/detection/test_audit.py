@@ -7,6 +7,7 @@ import mis_dist as md
 from mis_dist import detectors as D
 from mis_dist.detection.simulation import proposal, search
 from mis_dist.detection.simulation.beams import Bank, random_beams
+from mis_dist.detection.simulation.cloud import Cloud
 from mis_dist.detection.simulation.coordinates import Coordinates
 from mis_dist.detection.simulation.latent import Latent
 from mis_dist.detection.simulation.survival import TopWeights
@@ -36,7 +37,10 @@ def test_every_part_of_a_proposal_reweights_to_h0(shape, real):
         parts = sample.T_a / size, sample.T_b / size, sample.T_a @ sample.T_b / size**2, 1 / size
         return np.hstack([part.reshape(len(size), -1) for part in parts])
 
-    for source in proposal.Proposal.exploring(dims, 2, beams), fitted:
+    aimed = Coordinates.of(dims, md.mis(dims, 6 * np.outer(beams[:, 0], beams[:, 0].conj())).rvs(2000, 2))
+    cloud = proposal.Proposal(dims, [Cloud.fit(dims, aimed, np.full(2000, 1 / 2000))], np.ones(1))
+    exploring = proposal.Proposal.exploring(dims, 2, beams)
+    for source in exploring, proposal.Proposal.mixed([exploring, cloud], np.array([0.3, 0.7])), fitted:
         x = source.draw(rng, 40_000)
         values = np.exp(source.log_weights(x))[:, None] * bounded(x.sample(real))
         values = np.pad(values, [(0, 40_000 - len(x)), (0, 0)])

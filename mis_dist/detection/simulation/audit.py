@@ -1,6 +1,6 @@
 """Judges a proposal by the weights that it gives to draws of the event which were found without it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Audit:
     weights: Array
     shares: Array
     stranded: bool  # the scouts' chains found a region that neither the proposal nor splitting covers
+    spread: float  # the pilot's draws over its effective hits
 
     def unseen(self, draws: float, cutoff: float = np.inf) -> float:
         """The share of the event, among weights under the cutoff, that a run of so many draws is unlikely to meet."""
@@ -38,25 +39,31 @@ class Audit:
         return float(self.shares[under][meetings < _MET].sum())
 
 
-def _audit(searches: list[Search], events: list[Event], proposal: Proposal, pilot: Pilot) -> Audit:
-    """``events`` has one of each search, of which the highest is the whole rule's."""
-    level = max(event.level for event in events)
-    probability = max(float(pilot.sf(level)), *(e.probability for e in events if e.level == level), 1e-300)
-    weights, shares, chains = [np.empty(0)], [np.empty(0)], [np.empty(0)]
-    for search, event in zip(searches, events, strict=True):
+def _particles(searches: list[Search], level: float, probability: float, proposal: Proposal) -> tuple[Array, Array]:
+    """The weights and shares of an ``Audit``, from fresh particles."""
+    weights, shares = [np.empty(0)], [np.empty(0)]
+    for search in searches:
         stage = search.splitting.particles(level, IRRELEVANT * max(probability, DEEPEST))
         if stage is not None and (particles := search.witnesses(stage)) is not None:
             weights.append(np.exp((particles.log_weights(proposal) - np.log(probability)).clip(-300, 300)))
             shares.append(np.full(len(stage.z), min(stage.probability / probability, 1) / len(stage.z)))
-        if event.settled is not None:
-            logs = event.settled.log_weights(proposal)[event.settled.values > level]
-            chains.append(np.exp((logs - np.log(probability)).clip(max=300)))
-    weight, share, chain = (np.concatenate(parts) for parts in (weights, shares, chains))
+    weight, share = np.concatenate(weights), np.concatenate(shares)
+    order = np.argsort(-weight)
+    return weight[order], share[order]
+
+
+def _audit(searches: list[Search], events: list[Event], proposal: Proposal, pilot: Pilot) -> Audit:
+    """``events`` has one of each search, of which the highest is the whole rule's."""
+    level = max(event.level for event in events)
+    probability = max(float(pilot.sf(level)), *(e.probability for e in events if e.level == level), 1e-300)
+    weight, share = _particles(searches, level, probability, proposal)
+    logs = [e.settled.log_weights(proposal)[e.settled.values > level] for e in events if e.settled is not None]
+    chain = np.exp((np.concatenate([[], *logs]) - np.log(probability)).clip(max=300))
     # A chain that is about as heavy as some particles is taken to be in their region.
     known = _GROSS * weight.max(initial=0) if weight.max(initial=0) > HEAVY else HEAVY
     stranded = (chain > known).sum() >= _STRANDED or (chain > max(known, _GROSS * HEAVY)).any()
-    order = np.argsort(-weight)
-    return Audit(level, probability, weight[order], share[order], bool(stranded))
+    spread = pilot.count / max(effective_size(pilot.masses[: pilot.hits(level)]), 1)
+    return Audit(level, probability, weight, share, bool(stranded), spread)
 
 
 @dataclass(frozen=True)
@@ -79,12 +86,15 @@ class Plan:
     def unseen(self, draws: float) -> float:
         return max(audit.unseen(draws, self.cutoff) for audit in self.audits)
 
+    def suited(self, options: Options) -> "Plan":
+        """For a run of another precision."""
+        return replace(self, cutoff=_cutoff(self.audits, options))
 
-def _cutoff(audits: list[Audit], pilot: Pilot, options: Options) -> float:
+
+def _cutoff(audits: list[Audit], options: Options) -> float:
     for audit in audits[::-1]:
-        spread = pilot.count / max(effective_size(pilot.masses[: pilot.hits(audit.level)]), 1)
         # A run may take several times the draws that its pilot suggests before splitting is the cheaper.
-        draws = min(4 * max(spread / options.rtol**2, FIRST_ROUND), max(options.max_draws, FIRST_ROUND))
+        draws = min(4 * max(audit.spread / options.rtol**2, FIRST_ROUND), max(options.max_draws, FIRST_ROUND))
         if audit.unseen(draws) > options.rtol / 2 or audit.weights.max(initial=0) > _GROSS * max(HEAVY, draws / 16):
             return min(HEAVY * audits[-1].probability, _CUTOFF * audits[0].probability)
     return np.inf
@@ -116,7 +126,15 @@ class Planner:
             )
         audits = [_audit(self.searches, list(own), proposal, pilot) for own in zip(*events, strict=True)]
         _warn_of_span(pilot, audits[-1].level)
-        return Plan(proposal, audits, _cutoff(audits, pilot, options)), pilot
+        return Plan(proposal, audits, _cutoff(audits, options)), pilot
+
+    def audited_again(self, plan: Plan, proposal: Proposal) -> Plan:
+        """One of its plans, with another proposal."""
+        audits = []
+        for audit in plan.audits:
+            weights, shares = _particles(self.searches, audit.level, audit.probability, proposal)
+            audits.append(replace(audit, weights=weights, shares=shares))
+        return replace(plan, proposal=proposal, audits=audits)
 
 
 def _warn_of_span(pilot: Pilot, level: float) -> None:

@@ -32,6 +32,8 @@ _CELLS_A_REGION = 10  # about so many cells share a region's mass, which dilutes
 _SUSPECTS = 0.25  # the share of the draws, the worst covered, in which a new beam is sought
 _WORTHWHILE = 0.02  # of the event's mass, that a new beam must explain
 
+Located = tuple[Array, Array]
+
 
 def standard_beams(dims: Dimensions) -> Array:
     """As columns: the snapshots, and the Doppler filters over them."""
@@ -98,7 +100,7 @@ class Cells:
     def _outer(logs: list[Array]) -> Array:
         return logs[0] if len(logs) == 1 else np.add.outer(*logs)
 
-    def locate(self, x: Coordinates, beams: Array) -> tuple[Array, Array]:
+    def locate(self, x: Coordinates, beams: Array) -> Located:
         """For each beam and draw: its cell, and the log density of H0 there, which is huge outside the grid."""
         from ..._kernels.proposal import locate
 
@@ -144,16 +146,30 @@ class Bank:
         scouts, beams = cells.scouts(depth), np.hstack([standard, more])
         return cls(dims, cells, scouts, scouts, beams, standard.shape[1], np.full(beams.shape[1], 1 / beams.shape[1]))
 
-    def learnt(self, x: Coordinates, masses: Array) -> Array:
+    def learnt(self, masses: Array, seen: Located) -> Array:
         """Those of the learnt beams that explain enough of these masses to be kept."""
-        owned = responsibilities(self.shares, self._log_ratios(*self.cells.locate(x, self.beams))) @ masses
+        owned = responsibilities(self.shares, self._log_ratios(*seen)) @ masses
         return self.beams[:, self.fixed :][:, owned[self.fixed :] > _WORTHWHILE]
 
     def _log_ratios(self, index: Array, null: Array) -> Array:
-        return (np.log(self.histogram) - self.cells.log_areas).ravel()[index] - null
+        return self._log_densities.take(index) - null
+
+    @cached_property
+    def _log_densities(self) -> Array:
+        return np.log(self.histogram) - self.cells.log_areas
+
+    def seen(self, x: Coordinates, known: Located | None = None) -> Located:
+        """Where the draws lie along each beam, which a fit's steps hand on. The first beams may be known."""
+        if known is None:
+            return self.cells.locate(x, self.beams)
+        index, null = self.cells.locate(x, self.beams[:, len(known[0]) :])
+        return np.vstack([known[0], index]), np.vstack([known[1], null])
+
+    def mixture(self, seen: Located) -> Array:
+        return log_mixture(self.shares, self._log_ratios(*seen))
 
     def log_ratio(self, x: Coordinates) -> Array:
-        return log_mixture(self.shares, self._log_ratios(*self.cells.locate(x, self.beams)))
+        return self.mixture(self.seen(x))
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         dims, planes, parts = self.dims, self.cells.draw(rng, self.histogram, count), []
@@ -165,20 +181,21 @@ class Bank:
         turns = _turns(self.beams)[rng.choice(len(self.shares), count, p=self.shares)]
         return factors.product(factors.coloured(X, Y), turns), factors.product(Y, turns)
 
-    def refitted(self, x: Coordinates, masses: Array) -> "Bank":
-        """One step of EM."""
+    def refitted(self, x: Coordinates, masses: Array, seen: Located) -> "Bank":
+        """One step of EM. It updates ``seen``."""
         if masses.sum() < 1e-6:
             return self
         masses, beams = masses / masses.sum(), self.beams.copy()
-        index, null = self.cells.locate(x, beams)
+        index, null = seen
         owned = masses * responsibilities(self.shares, self._log_ratios(index, null))
         for b in range(self.fixed, len(owned)):
             if owned[b].sum() > _WORTHWHILE and effective_size(owned[b]) > 2:
-                options = np.column_stack([beams[:, b], _extreme_directions(x, owned[b])])
-                beams[:, b] = options[
-                    :, np.argmax(self._log_ratios(*self.cells.locate(x, options)).clip(-1e6) @ owned[b])
-                ]
-                index[b], null[b] = (part[0] for part in self.cells.locate(x, beams[:, [b]]))
+                others = _extreme_directions(x, owned[b])
+                cells, densities = self.cells.locate(x, others)
+                scores = self._log_ratios(cells, densities).clip(-1e6) @ owned[b]
+                if scores.max() > self._log_ratios(index[b], null[b]).clip(-1e6) @ owned[b]:
+                    best = scores.argmax()
+                    beams[:, b], index[b], null[b] = others[:, best], cells[best], densities[best]
         counts = np.bincount(index.ravel(), owned.ravel(), self.scouts.size).reshape(self.scouts.shape)
         histogram = _SCOUT_SHARE * self.scouts
         for width, part in _BLURS.items():

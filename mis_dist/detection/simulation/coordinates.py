@@ -1,6 +1,7 @@
 """Draws of the MIS as factors, with the coordinates that the proposals' densities are functions of."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,10 @@ class RootSums(NamedTuple):
     repulsion: Array  # the sum of log(largest - x) over the others
     vandermonde: Array
 
+    @classmethod
+    def of(cls, table: Array) -> "RootSums":
+        return cls(*np.ascontiguousarray(table.T))
+
     @staticmethod
     def table(roots: Array) -> Array:
         """The fields as columns, for rows of descending roots."""
@@ -50,10 +55,11 @@ class Coordinates:
     root_sums: Array  # RootSums.table of each
     ancillary_sums: Array
     pivots: Array  # log(1 + radius) for the pivot that each root meets, then the sum over the other pivots
+    direction: Array  # the w with T_a w = root (I + T_b) w for the largest root, of any length
 
     @classmethod
     def of_factors(cls, V: Array, Y: Array) -> "Coordinates":
-        roots, squares, diagonal = factors.whitened_roots(V, Y)
+        roots, squares, diagonal, direction = factors.pencil(V, Y)
         with np.errstate(divide="ignore", invalid="ignore"):
             # A root that rounding has hidden shows no pivot.
             met = np.where(roots > 0, np.fmax(np.log(squares / roots), 0), 0)
@@ -61,7 +67,7 @@ class Coordinates:
         pivots = pivots.clip(_ROUNDING)
         own = factors.roots(Y) if Y.shape[1] <= _ROTATED_ROWS else np.linalg.eigvalsh(Y @ adjoint(Y))[:, ::-1]
         own = np.maximum(own, _ROUNDING * own[:, :1])
-        return cls(V, Y, roots, own, RootSums.table(roots), RootSums.table(own), pivots)
+        return cls(V, Y, roots, own, RootSums.table(roots), RootSums.table(own), pivots, direction)
 
     @classmethod
     def of(cls, dims: Dimensions, sample: MIS) -> "Coordinates":
@@ -71,8 +77,15 @@ class Coordinates:
     def joined(cls, parts: list["Coordinates"]) -> "Coordinates":
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
+    @cached_property
+    def log_radii(self) -> Array:
+        """Of the pivots that the roots meet."""
+        met = np.ascontiguousarray(self.pivots[:, :-1].T).T
+        return met + np.log(-np.expm1(-met))
+
     def select(self, index: Any) -> "Coordinates":
-        return Coordinates(*(getattr(self, field.name)[index] for field in fields(self)))
+        rows = np.arange(len(self))[index]  # ``take`` is the fastest way to copy them
+        return Coordinates(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
 
     def sample(self, real: bool) -> MIS:
         pair = (factors.grams(factor) for factor in (self.V, self.Y))

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._numerics import factors
-from ..._numerics.linalg import adjoint
 from ..._support.types import Array
-from ...distributions.bartlett import bartlett
 from ...problem.dimensions import Dimensions, share
+from .assembly import with_pivots, with_roots
 from .coordinates import Coordinates, RootSums
 from .mixing import effective_size, fit_shares, log_mixture, responsibilities
 from .tilts import LARGEST_SHAPE, Radii, Roots, Spacings, Spike
@@ -84,13 +83,13 @@ class Side:
 
     def _own(self, x: Coordinates) -> tuple[Array, RootSums]:
         if self.null_radii is None:
-            return x.roots, RootSums(*x.root_sums.T)
-        return x.ancillary_roots, RootSums(*x.ancillary_sums.T)
+            return x.roots, RootSums.of(x.root_sums)
+        return x.ancillary_roots, RootSums.of(x.ancillary_sums)
 
-    def log_ratios(self, x: Coordinates) -> Array:
-        (roots, sums), log_radii = self._own(x), _log_radii(x)
+    def log_ratios(self, x: Coordinates, first: int = 0) -> Array:
+        (roots, sums), log_radii = self._own(x), x.log_radii
         null, rows = self.null.log_density(sums), []
-        for law in self.laws:
+        for law in self.laws[first:]:
             if isinstance(law, Radii) and self.null_radii is not None:
                 rows.append(law.log_ratio(self.null_radii, x.pivots, log_radii))
             elif isinstance(law, Spacings):
@@ -99,9 +98,9 @@ class Side:
                 rows.append(law.log_density(sums) - null)
         return np.array(rows)
 
-    def refitted(self, x: Coordinates, masses: Array) -> "Side":
-        """One step of EM: each family is fitted to the draws that its members explain."""
-        (roots, sums), ratios = self._own(x), self.log_ratios(x)
+    def refitted(self, x: Coordinates, masses: Array, ratios: Array) -> tuple["Side", Array]:
+        """One step of EM: each family is fitted to the draws that its members explain. With its new ``log_ratios``."""
+        roots, sums = self._own(x)
         owners = responsibilities(self.shares, ratios)
 
         def explained(*families: type) -> Array:
@@ -115,7 +114,7 @@ class Side:
             Spike.fit(self.null, sums, explained(Spike)),
         ]
         if self.null_radii is not None:
-            laws.append(self.null_radii.fitted(x.pivots, _log_radii(x), explained(Radii)))
+            laws.append(self.null_radii.fitted(x.pivots, x.log_radii, explained(Radii)))
         fits = [Component(law, _FIT_FLOOR) for law in laws] + [Component(law.widened(), _WIDE_FLOOR) for law in laws]
         fits.append(Component(self.null.with_tail(bulk @ sums.log1p), _WIDE_FLOOR))
         if self.null.m > 1:
@@ -128,37 +127,18 @@ class Side:
             fits += [Component(law, _FIT_FLOOR) for law in own]
         side = replace(self, fits=fits)
         floors = np.array([component.floor for component in side.scouts + fits])
-        return replace(side, shares=fit_shares(floors, side.log_ratios(x), masses))
+        ratios = np.vstack([ratios[: len(self.scouts)], side.log_ratios(x, len(self.scouts))])
+        return replace(side, shares=fit_shares(floors, ratios, masses)), ratios
 
 
-def _log_radii(x: Coordinates) -> Array:
-    met = x.pivots[:, :-1]
-    return met + np.log(-np.expm1(-met))
-
-
-def _spread(rng: np.random.Generator, dims: Dimensions, roots: Array) -> Array:
-    """Factors with those roots, and uniformly distributed eigenvectors."""
-    return np.sqrt(roots)[:, :, None] * factors.random_frames(rng, share(dims), len(roots), roots.shape[1], dims.M)
-
-
-def _with_pivots(rng: np.random.Generator, dims: Dimensions, roots: Array, radii: Array) -> tuple[Array, Array]:
-    """Factors of U diag(roots) U' and U U' - I in a random basis, where U'U = I + V'V has the squared pivots 1 + radii.
-
-    Column j of V is A z, where z has a uniform direction and |z|^2 = radii[j], and A A' is I + V V' over the
-    columns before it.
-    """
-    count, M = radii.shape
-    Z = bartlett(rng, count, dims.q, M, dims.real).astype(complex)
-    Z *= np.sqrt(radii / (np.abs(Z) ** 2).sum(axis=1))[:, None, :]
-    V, A = np.empty_like(Z), np.tile(np.eye(Z.shape[1], dtype=complex), (count, 1, 1))
-    for j in range(M):
-        V[:, :, j] = np.einsum("nik,nk->ni", A, Z[:, :, j])
-        A += V[:, :, j, None] * (Z[:, :, j].conj() / (1 + np.sqrt(1 + radii[:, j, None])))[:, None, :]
-    U = factors.coloured(np.broadcast_to(np.eye(M), (count, M, M)), V)
-    Y = adjoint(A) @ factors.whitened(V, V)  # unlike U U' - I, this does not cancel where T_b is small
-    V_a = np.sqrt(roots)[:, :, None] * adjoint(U)[:, : roots.shape[1]]
-    basis = factors.random_frames(rng, share(dims), count, M, M)
-    return factors.product(V_a, basis), factors.product(Y, basis)
+def null_laws(dims: Dimensions) -> tuple[Roots, Roots, Radii]:
+    """Of the roots of T_1a, of those of T_b, and of its pivots. Where J = N the last two are of no use."""
+    half, M, m = share(dims), dims.M, min(dims.r, dims.M)
+    return (
+        Roots(m, abs(dims.r - M) + 1, dims.nu - dims.r + 1, half),
+        Roots(min(dims.q, M), abs(dims.q - M) + 1, dims.nu + 1, half),
+        Radii(m, np.full(M, float(dims.q)), dims.nu + 1 + np.arange(float(M)), half),
+    )
 
 
 @dataclass(frozen=True)
@@ -168,34 +148,38 @@ class Invariant:
 
     @classmethod
     def exploring(cls, dims: Dimensions, depth: float) -> "Invariant":
-        half, M = share(dims), dims.M
-        m = min(dims.r, M)
-        sides = [Side.exploring(Roots(m, abs(dims.r - M) + 1, dims.nu - dims.r + 1, half), None, dims.r, depth)]
+        first, second, radii = null_laws(dims)
+        sides = [Side.exploring(first, None, dims.r, depth)]
         if dims.q:
-            radii = Radii(m, np.full(M, float(dims.q)), dims.nu + 1 + np.arange(float(M)), half)
-            sides.append(
-                Side.exploring(Roots(min(dims.q, M), abs(dims.q - M) + 1, dims.nu + 1, half), radii, dims.q, depth)
-            )
+            sides.append(Side.exploring(second, radii, dims.q, depth))
         return cls(dims, sides)
 
-    def log_ratio(self, x: Coordinates) -> Array:
-        return np.sum([log_mixture(side.shares, side.log_ratios(x)) for side in self.sides], axis=0)
+    def seen(self, x: Coordinates) -> list[Array]:
+        """Each law's log ratio at the draws, which a fit's steps hand on."""
+        return [side.log_ratios(x) for side in self.sides]
 
-    def refitted(self, x: Coordinates, masses: Array) -> "Invariant":
+    def mixture(self, seen: list[Array]) -> Array:
+        return np.sum([log_mixture(side.shares, ratios) for side, ratios in zip(self.sides, seen, strict=True)], axis=0)
+
+    def log_ratio(self, x: Coordinates) -> Array:
+        return self.mixture(self.seen(x))
+
+    def refitted(self, x: Coordinates, masses: Array, seen: list[Array]) -> tuple["Invariant", list[Array]]:
         if effective_size(masses) < _FEWEST:
-            return self
-        return replace(self, sides=[side.refitted(x, masses / masses.sum()) for side in self.sides])
+            return self, seen
+        fits = [side.refitted(x, masses / masses.sum(), ratios) for side, ratios in zip(self.sides, seen, strict=True)]
+        return replace(self, sides=[side for side, _ in fits]), [ratios for _, ratios in fits]
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         dims = self.dims
         roots = np.concatenate(list(self.sides[0].draw(rng, count).values()))
         if not dims.q:
-            return _spread(rng, dims, roots), np.empty((count, 0, dims.M), complex)
+            return with_roots(rng, dims, roots), np.empty((count, 0, dims.M), complex)
         roots, drawn, parts = roots[rng.permutation(count)], self.sides[1].draw(rng, count), []
         if (radii := drawn.pop(Radii, None)) is not None:
-            parts.append(_with_pivots(rng, dims, roots[: len(radii)], radii))
+            parts.append(with_pivots(rng, dims, roots[: len(radii)], radii))
         if drawn:
-            Y = _spread(rng, dims, np.concatenate(list(drawn.values())))
-            parts.append((factors.coloured(_spread(rng, dims, roots[-len(Y) :]), Y), Y))
+            Y = with_roots(rng, dims, np.concatenate(list(drawn.values())))
+            parts.append((factors.coloured(with_roots(rng, dims, roots[-len(Y) :]), Y), Y))
         V, Y = (np.concatenate(part) for part in zip(*parts, strict=True))
         return V, Y

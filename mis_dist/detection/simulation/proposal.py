@@ -7,6 +7,7 @@ import numpy as np
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions
 from .beams import Bank
+from .cloud import Cloud
 from .coordinates import Coordinates
 from .invariant import Invariant
 from .mixing import fit_shares, log_mixture, responsibilities
@@ -23,7 +24,7 @@ class Proposal:
     """A mixture. Every component knows its density at every draw, so any draw of the event can be weighed."""
 
     dims: Dimensions
-    components: list[Invariant | Bank]
+    components: list[Invariant | Bank | Cloud]
     shares: Array
 
     @classmethod
@@ -52,7 +53,7 @@ class Proposal:
         V, Y = (np.concatenate(factors) for factors in zip(*parts, strict=True))
         floats = V.view(float), Y.view(float)
         held = sum(np.einsum("nij,nij->n", factor, factor) for factor in floats) < _LARGEST_TRACE
-        return Coordinates.of_factors(V[held], Y[held])
+        return Coordinates.of_factors(V.compress(held, axis=0), Y.compress(held, axis=0))
 
 
 def fitted(
@@ -64,12 +65,13 @@ def fitted(
     """
     invariant, bank = Invariant.exploring(dims, depth), Bank.exploring(dims, depth, beams)
     shares = np.full(2, 0.5)
-    ratios = np.array([invariant.log_ratio(x), bank.log_ratio(x)])
+    laws, cells = invariant.seen(x), bank.seen(x)
+    ratios = np.array([invariant.mixture(laws), bank.mixture(cells)])
     for step in range(_STEPS):
         owned = masses * responsibilities(shares, ratios)
-        invariant = invariant.refitted(x, owned[0])
-        bank = bank.refitted(x, owned[1])
-        ratios = np.array([invariant.log_ratio(x), bank.log_ratio(x)])
+        invariant, laws = invariant.refitted(x, owned[0], laws)
+        bank = bank.refitted(x, owned[1], cells)
+        ratios = np.array([invariant.mixture(laws), bank.mixture(cells)])
         shares = fit_shares(_FLOORS, ratios, masses)
         for _ in range(_NEW_BEAMS if step == 0 else 0):
             whole = log_mixture(shares, ratios)
@@ -79,9 +81,9 @@ def fitted(
             if wider is None:
                 break
             # The new beam's own histogram is yet to be fitted, so the scouts' one stands in, and is given a start.
-            bank, shares = wider, np.array([0.01, 0.99])
-            ratios[1] = bank.log_ratio(x)
-            bank = bank.refitted(x, masses * responsibilities(shares, ratios)[1])
-            ratios[1] = bank.log_ratio(x)
+            bank, shares, cells = wider, np.array([0.01, 0.99]), wider.seen(x, cells)
+            ratios[1] = bank.mixture(cells)
+            bank = bank.refitted(x, masses * responsibilities(shares, ratios)[1], cells)
+            ratios[1] = bank.mixture(cells)
             shares = fit_shares(_FLOORS, ratios, masses)
-    return Proposal(dims, [invariant, bank], shares), bank.learnt(x, masses * responsibilities(shares, ratios)[1])
+    return Proposal(dims, [invariant, bank], shares), bank.learnt(masses * responsibilities(shares, ratios)[1], cells)

@@ -39,8 +39,8 @@ def replicate(detector: Detector, law: Departure, plan: Plan, streams: Streams, 
             return
         z = stage.z[chosen]
         sample = latent.sample(z)
-        log_weights = plan.proposal.log_weights(Coordinates.of(law.dims, sample))
-        missed = log_weights + log_ratio(law, sample, latent.amplitudes(z)) > np.log(plan.cutoff)
+        x = Coordinates.of(law.dims, sample)
+        missed = plan.proposal.log_weights(x) + log_ratio(law, x, latent.amplitudes(z)) > np.log(plan.cutoff)
         if len(parts) > 1:  # a draw belongs to the part that gives the union its value
             missed &= np.argmax([values_or_nan(other, sample) for other in parts], axis=0) == part
         values.append(stage.values[chosen][missed])

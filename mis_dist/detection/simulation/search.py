@@ -105,9 +105,8 @@ class Search:
     def witnesses(self, stage: Stage | None) -> Witnesses | None:
         if stage is None or not len(stage.z):
             return None
-        sample = self.latent.sample(stage.z)
-        ratios = log_ratio(self.law, sample, self.latent.amplitudes(stage.z))
-        return Witnesses(Coordinates.of(self.law.dims, sample), ratios, stage.values)
+        x = Coordinates.of(self.law.dims, self.latent.sample(stage.z))
+        return Witnesses(x, log_ratio(self.law, x, self.latent.amplitudes(stage.z)), stage.values)
 
     def _scout(self, depth: float) -> tuple[Proposal, Pilot]:
         dims = self.law.dims

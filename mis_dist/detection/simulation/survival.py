@@ -19,19 +19,23 @@ _EXTREME_KNOTS = 256
 _DENSITY_WINDOW = 0.1  # of the nearer tail, on each side of a point
 
 
+def _largest(values: Array) -> Array:
+    return np.partition(values, -_TOP)[-_TOP:] if len(values) > _TOP else values
+
+
 @dataclass(frozen=True)
 class TopWeights:
-    """The largest log weights of the hits, and the number of hits."""
+    """The largest log weights of the hits in no order, and the number of hits."""
 
     largest: Array
     hits: int
 
     @classmethod
     def of(cls, log_weights: Array) -> "TopWeights":
-        return cls(np.sort(log_weights)[-_TOP:], len(log_weights))
+        return cls(_largest(log_weights), len(log_weights))
 
     def __add__(self, other: "TopWeights") -> "TopWeights":
-        return TopWeights(np.sort(np.append(self.largest, other.largest))[-_TOP:], self.hits + other.hits)
+        return TopWeights(_largest(np.append(self.largest, other.largest)), self.hits + other.hits)
 
     def judged(self) -> float:
         """Pareto's k, with a warning if due. A mixture's weights cluster, and can give a large k harmlessly."""
@@ -50,10 +54,11 @@ class TopWeights:
             return -np.inf
         if self.hits < 30:
             return np.inf
-        if self.largest[-1] - self.largest[-min(len(self.largest) // 5, 500)] < 1e-2:
+        largest = np.sort(self.largest)
+        if largest[-1] - largest[-min(len(largest) // 5, 500)] < 1e-2:
             return -np.inf  # at their upper bound, with no tail to fit
-        padding = min(self.hits, 400_000) - len(self.largest)
-        return pareto_k(np.pad(self.largest, (padding, 0), mode="edge"))
+        padding = min(self.hits, 400_000) - len(largest)
+        return pareto_k(np.pad(largest, (padding, 0), mode="edge"))
 
 
 def _lowest(values: Array, weights: Array) -> Array:

@@ -1,5 +1,6 @@
 """Thresholds and tail probabilities by simulation."""
 
+from collections.abc import Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..._support.warn import warn
 from ...distributions.departure import Departure
 from ..estimate import Estimate
 from ..registry import Detector
-from .audit import Planner
+from .audit import Plan, Planner
 from .options import PLAIN, WEIGHTED, Options, warn_of_budget
 from .run import Run, plain_edges, plain_pilot, plain_run, weighted_run
 from .search import DEEPEST, Goal
@@ -44,6 +45,7 @@ class Tail:
             )
         self.detector, self.law = detector.at_noise(law)
         self.options, self._runs = options, 0
+        self._plans: dict[tuple[float, float], tuple[Plan, Array]] = {}
 
     @cached_property
     def planner(self) -> Planner:
@@ -67,9 +69,23 @@ class Tail:
         options, error = self._next(options), partial(quantile_precision, p)
         if plain:
             return plain_run(self.detector, self.law, plain_edges(self._plain_pilot(p[-1], options)), error, options)
-        ends = [p[0], p[-1]] if p[0] > _SAME * p[-1] else [p[-1]]
-        plan, pilot = self.planner.plan([Goal(probability=end) for end in ends], options)
-        return weighted_run(self.detector, self.law, plan, pilot.edges(), error, options)
+        return weighted_run(self.detector, self.law, *self.planned(p, options), error, options)
+
+    def planned(self, p: Array, options: Options) -> tuple[Plan, Array]:
+        """The plan and the bin edges for those falling probabilities. A second run needs no second search."""
+        if (p[0], p[-1]) not in self._plans:
+            ends = [p[0], p[-1]] if p[0] > _SAME * p[-1] else [p[-1]]
+            plan, pilot = self.planner.plan([Goal(probability=end) for end in ends], options)
+            self._plans[p[0], p[-1]] = plan, pilot.edges()
+        plan, edges = self._plans[p[0], p[-1]]
+        return plan.suited(options), edges
+
+    def bands(self, p: Array) -> Iterator[Array]:
+        """Falling probabilities, in the groups that one run serves."""
+        while len(p):
+            band = p[[self.is_plain(each) for each in p]] if self.is_plain(p[0]) else p[p >= p[0] / SPAN]
+            yield band
+            p = p[len(band) :]
 
     def probabilities(self, x: Array) -> tuple[Run, int]:
         """A run that meets rtol at the first of those rising levels, and at how many of them it does."""
@@ -114,22 +130,24 @@ def _combined(rows: Array, runs: list[Run], position: Array, options: Options) -
 
 
 def simulated_threshold(detector: Detector, pfa: Array, options: Options) -> Estimate:
+    return threshold_runs(Tail(detector, Departure.none(detector.dims), options), pfa, options)[0]
+
+
+def threshold_runs(tail: Tail, pfa: Array, options: Options) -> tuple[Estimate, dict[float, Run]]:
+    """The thresholds, and the run behind each Pfa."""
     require_reachable(pfa.min(initial=1))
     negated, position = np.unique(-pfa, return_inverse=True)
-    wanted, tail, runs = -negated, Tail(detector, Departure.none(detector.dims), options), list[Run]()
+    wanted, runs = -negated, list[Run]()
     rows, achieved = np.empty((3, len(wanted))), np.empty(len(wanted))
-    while len(runs) < len(wanted):
-        left = wanted[len(runs) :]
-        plain = tail.is_plain(left[0])
-        p = left[[tail.is_plain(p) for p in left]] if plain else left[left >= left[0] / SPAN]
-        run, group = tail.quantiles(p, plain), slice(len(runs), len(runs) + len(p))
+    for p in tail.bands(wanted):
+        run, group = tail.quantiles(p, tail.is_plain(p[0]), options), slice(len(runs), len(runs) + len(p))
         require_hits(run.survival, p)
         x = run.survival.isf(p)
         rows[:, group] = x, run.survival.quantile_error(p), run.survival.ess(x)
         achieved[group] = run.survival.sf(x)
         runs += [run] * len(p)
     warn_of_ties(wanted, rows[0], achieved)
-    return _combined(rows, runs, position.reshape(pfa.shape), options)
+    return _combined(rows, runs, position.reshape(pfa.shape), options), dict(zip(wanted, runs, strict=True))
 
 
 def warn_of_ties(pfa: Array, threshold: Array, achieved: Array, tolerance: float = 0.02) -> None:

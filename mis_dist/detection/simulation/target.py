@@ -1,13 +1,11 @@
 """The law under which an event's probability is wanted, as a weight on draws of H0."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy
 
 from ..._support.types import Array
 from ...distributions.departure import Departure, LikelihoodRatio
-from ...problem.sample import MIS
+from .coordinates import Coordinates
 from .mixing import log_mixture
 
 _FADING_TAILS = 1e-4, 1e-16  # how far the grid of powers goes into the lower and the upper tail of the fading
@@ -28,17 +26,17 @@ def _fading_grid(shape: int, sinr: Array) -> tuple[Array, Array]:
     return grid, shares.clip(1e-300)
 
 
-def log_ratios(signal: Departure, gains: Array, sample: MIS, amplitudes: Array) -> Array:
+def log_ratios(signal: Departure, gains: Array, x: Coordinates, amplitudes: Array) -> Array:
     """The log densities over H0 under those multiples of the signal, a row for each.
 
     A fluctuating target's total power is integrated out. How it is shared among the snapshots is part of the draw.
     """
     count, shape = signal.fading
-    out = np.zeros((len(gains), *sample.shape))
+    out = np.zeros((len(gains), len(x)))
     if not signal.rank or not gains.any():
         return out
     pattern = amplitudes / np.sqrt((np.abs(amplitudes) ** 2).mean(axis=1, keepdims=True)) if count > 1 else None
-    ratio = LikelihoodRatio(replace(signal, swerling=0), sample, pattern)
+    ratio = LikelihoodRatio.of_factors(signal, x.V, x.Y, pattern)
     if not count:
         return np.array([ratio(gain) for gain in gains])
     grid, shares = _fading_grid(count * shape, gains[gains > 0])
@@ -47,5 +45,5 @@ def log_ratios(signal: Departure, gains: Array, sample: MIS, amplitudes: Array) 
     return out
 
 
-def log_ratio(law: Departure, sample: MIS, amplitudes: Array) -> Array:
-    return log_ratios(law, np.ones(1), sample, amplitudes)[0]
+def log_ratio(law: Departure, x: Coordinates, amplitudes: Array) -> Array:
+    return log_ratios(law, np.ones(1), x, amplitudes)[0]

@@ -6,6 +6,7 @@ roots leave out the Vandermonde determinant that the law under H0 has.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .mixing import effective_size
 SMALLEST_SHAPE = 0.02  # a gamma of a smaller shape underflows too often
 LARGEST_SHAPE = 1e12  # past this, lgamma has too few digits for a density
 _STUDENT_DF = 6  # beside one a root: tails heavy enough for an exponential gap, at little cost in the bulk
+_CLOSE = 1e-3  # a relative step at which a fit has settled
 WIDER = 2  # a fit is narrower than the event that it was fitted to, so copies this much wider stand beside it
 
 
@@ -38,9 +40,13 @@ class Roots:
         m, (low, high) = laws[0].m, np.repeat([(law.low, law.high) for law in laws], counts, axis=0).T
         return factors.roots(factors.random_quotients(rng, laws[0].share, low + m - 1, high - 1, m, m))
 
+    @cached_property
+    def _log_constant(self) -> float:
+        return log_root_constant(self.m, self.low, self.high, self.share)
+
     def log_kernel(self, log: Array, log1p: Array) -> Array:
         powers = (self.share * self.low - 1) * log - self.share * (self.low + self.high + 2 * self.m - 2) * log1p
-        return powers + log_root_constant(self.m, self.low, self.high, self.share)
+        return powers + self._log_constant
 
     def log_density(self, sums: RootSums) -> Array:
         return self.log_kernel(sums.log, sums.log1p)
@@ -53,7 +59,8 @@ class Roots:
         return self.scaled(1 / WIDER, 1 / WIDER)
 
     def _digamma(self, order: int, shapes: Array) -> Array:
-        grid = self.share * (np.append(shapes, shapes.sum() + self.m - 1)[:, None] + np.arange(self.m))
+        low, high = shapes
+        grid = self.share * np.add.outer([low, high, low + high + self.m - 1], np.arange(self.m))
         return (self.share * scipy.special.zeta(2, grid) if order else scipy.special.digamma(grid)).sum(axis=1)
 
     def with_tail(self, log1p: Any) -> "Roots":
@@ -61,7 +68,9 @@ class Roots:
         high = self.high
         for _ in range(20):
             _, own, both = self._digamma(0, np.array([self.low, high]))
-            high = min(max(high * (both - own) / log1p, SMALLEST_SHAPE / self.share), LARGEST_SHAPE)
+            last, high = high, min(max(high * (both - own) / log1p, SMALLEST_SHAPE / self.share), LARGEST_SHAPE)
+            if abs(high - last) < _CLOSE * high:
+                break
         return replace(self, high=high)
 
     def fitted(self, log: Any, log1p: Any) -> "Roots":
@@ -75,7 +84,7 @@ class Roots:
             step = np.linalg.lstsq(curvature, shapes * (observed - first[:2] + first[2]))[0]  # relative
             shapes *= 1 + step / max(1, 2 * np.abs(step).max())
             shapes = shapes.clip(SMALLEST_SHAPE / self.share, LARGEST_SHAPE)
-            if np.abs(step).max() < 1e-3:
+            if np.abs(step).max() < _CLOSE:
                 break
         # A fit with both tails lighter than under H0 would give weights of huge variance.
         shapes /= max(1, min(shapes[0] / self.low, shapes[1] / self.high))
@@ -117,47 +126,67 @@ class Spike:
         return Spike(self.others.widened(), self.shape / WIDER, self.rate / WIDER)
 
 
-def _spacings(roots: Array) -> Array:
-    """The cube roots of the gaps in log(1 + root), down to 0. A gap is about gamma, so these are about normal."""
-    return np.cbrt(-np.diff(np.log1p(roots), append=0)).clip(1e-100)
+def gaps(roots: Array) -> Array:
+    """In log(1 + root), down to 0."""
+    logs = np.log1p(roots.T, order="C")
+    logs[:-1] -= logs[1:]
+    return logs.T
+
+
+def from_gaps(gaps: Array) -> Array:
+    return np.expm1(np.cumsum(gaps[:, ::-1], axis=1)[:, ::-1])
 
 
 @dataclass(frozen=True)
-class Spacings:
-    """Any one cloud of roots: a multivariate Student law of their spacings, with the draws' own covariance."""
+class Cubes:
+    """A multivariate Student law of cube roots, with the draws' own covariance. Those of gammas are about normal."""
 
     centre: Array
     factor: Array
-    share: float
 
     @classmethod
-    def fit(cls, roots: Array, masses: Array, share: float) -> "Spacings":
-        x = _spacings(roots)
+    def fit(cls, values: Array, masses: Array) -> "Cubes":
+        x = np.cbrt(values).clip(1e-100)
         centre = masses @ x
         covariance = (x - centre).T @ ((x - centre) * masses[:, None])
         ridge = len(centre) / effective_size(masses) * covariance.diagonal() + (1e-3 * centre) ** 2
-        return cls(centre, np.linalg.cholesky(covariance + np.diag(ridge)), share)
+        return cls(centre, np.linalg.cholesky(covariance + np.diag(ridge)))
 
     @property
     def df(self) -> int:
         return _STUDENT_DF + len(self.centre)
 
-    @staticmethod
-    def draw(rng: np.random.Generator, laws: list["Spacings"], counts: Array) -> Array:
-        return np.concatenate([law._draw(rng, count) for law, count in zip(laws, counts, strict=True)])
-
-    def _draw(self, rng: np.random.Generator, count: int) -> Array:
-        """A draw with a negative spacing is NaN, and is dropped as one of weight zero."""
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """A negative value is NaN, and its draw is dropped as one of weight zero."""
         spread = np.sqrt(self.df / rng.chisquare(self.df, (count, 1)))
         x = self.centre + spread * (rng.standard_normal((count, len(self.centre))) @ self.factor.T)
-        return np.expm1(np.cumsum(np.where(x > 0, x, np.nan)[:, ::-1] ** 3, axis=1)[:, ::-1])
+        return np.where(x > 0, x * x * x, np.nan)
 
-    def log_density(self, roots: Array, sums: RootSums) -> Array:
-        x, m, df = _spacings(roots), len(self.centre), self.df
-        squares = (((x - self.centre) @ np.linalg.inv(self.factor).T) ** 2).sum(axis=1)
+    def log_density(self, values: Array) -> Array:
+        x, m, df = np.cbrt(values.T, order="C").clip(1e-100), len(self.centre), self.df
+        squares = ((np.linalg.inv(self.factor) @ (x - self.centre[:, None])) ** 2).sum(axis=0)
         constant = math.lgamma((df + m) / 2) - math.lgamma(df / 2) - m / 2 * math.log(df * math.pi)
         student = constant - np.log(self.factor.diagonal()).sum() - (df + m) / 2 * np.log1p(squares / df)
-        return student - np.log(3 * x**2).sum(axis=1) - sums.log1p - 2 * self.share * sums.vandermonde
+        return student - np.log(3 * x**2).sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Spacings:
+    """Any one cloud of roots, by a law of their gaps."""
+
+    gaps: Cubes
+    share: float
+
+    @classmethod
+    def fit(cls, roots: Array, masses: Array, share: float) -> "Spacings":
+        return cls(Cubes.fit(gaps(roots), masses), share)
+
+    @staticmethod
+    def draw(rng: np.random.Generator, laws: list["Spacings"], counts: Array) -> Array:
+        return from_gaps(np.concatenate([law.gaps.draw(rng, n) for law, n in zip(laws, counts, strict=True)]))
+
+    def log_density(self, roots: Array, sums: RootSums) -> Array:
+        return self.gaps.log_density(gaps(roots)) - sums.log1p - 2 * self.share * sums.vandermonde
 
 
 @dataclass(frozen=True)
@@ -205,6 +234,6 @@ class Radii:
             fit = Roots(1, low[j], high[j], self.share).fitted(log[j], log1p[j])
             low[j], high[j] = fit.low, fit.high
         for _ in range(20 if m < len(low) else 0):  # as in Roots.with_tail
-            gaps = scipy.special.digamma(self.share * (low + high)[m:]) - scipy.special.digamma(self.share * high[m:])
-            high[m:] += np.clip(high[m] * gaps.sum() / log1p[m], SMALLEST_SHAPE / self.share, LARGEST_SHAPE) - high[m]
+            means = scipy.special.digamma(self.share * (low + high)[m:]) - scipy.special.digamma(self.share * high[m:])
+            high[m:] += np.clip(high[m] * means.sum() / log1p[m], SMALLEST_SHAPE / self.share, LARGEST_SHAPE) - high[m]
         return replace(self, low=low, high=high)

@@ -1,0 +1,79 @@
+"""A narrow law for one event, which is several times as efficient as the search's wide one, but safe only beside it.
+
+It knows what that one leaves out: how the roots of T_1a and the pivots of I + T_b trade off at the event's edge,
+and how a signal draws the largest root's direction towards itself.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from ..._numerics.factors import gaussian
+from ..._support.types import Array
+from ...problem.dimensions import Dimensions, share
+from .assembly import with_pivots, with_roots
+from .coordinates import Coordinates, RootSums
+from .invariant import null_laws
+from .mixing import NO_DENSITY, effective_size
+from .tilts import Cubes, Radii, from_gaps, gaps
+
+_AIM_STEPS = 6  # of Tyler's iteration
+
+
+def _values(dims: Dimensions, x: Coordinates) -> Array:
+    return np.hstack([gaps(x.roots), x.pivots[:, :-1]]) if dims.q else gaps(x.roots)
+
+
+def _lengths(aim: Array, directions: Array) -> Array:
+    """The squared lengths of aim^-1 w, for rows w."""
+    white = np.linalg.inv(aim) @ directions.T
+    return (white.real**2 + white.imag**2).sum(axis=0).clip(1e-300)
+
+
+def _fitted_aim(directions: Array, masses: Array) -> Array:
+    """The factor of a normal law with such directions. The fewer the draws, the nearer to uniform."""
+    aim = identity = np.eye(directions.shape[1])
+    for _ in range(_AIM_STEPS):
+        scatter = (directions.T * (masses / _lengths(aim, directions))) @ directions.conj()
+        aim = np.linalg.cholesky(scatter / np.trace(scatter).real + identity / effective_size(masses))
+    return aim
+
+
+@dataclass(frozen=True)
+class Cloud:
+    dims: Dimensions
+    joint: Cubes  # of the roots' gaps, and of the pivots that the roots meet
+    others: Radii | None  # it departs from H0 in the other pivots alone
+    aim: Array
+
+    @classmethod
+    def fit(cls, dims: Dimensions, x: Coordinates, masses: Array) -> "Cloud":
+        others = None
+        if dims.q:
+            null = null_laws(dims)[2]
+            high = null.fitted(x.pivots, x.log_radii, masses).high
+            others = replace(null, high=np.append(null.high[: null.m], high[null.m :]))
+        return cls(dims, Cubes.fit(_values(dims, x), masses), others, _fitted_aim(x.direction, masses))
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        dims, values, m = self.dims, self.joint.draw(rng, count), min(self.dims.r, self.dims.M)
+        roots, directions = from_gaps(values[:, :m]), gaussian(rng, share(dims), count, dims.M) @ self.aim.T
+        if self.others is None:
+            return with_roots(rng, dims, roots, directions), np.empty((count, 0, dims.M), complex)
+        radii = Radii.draw(rng, [self.others], np.array([count]))
+        radii[:, :m] = np.expm1(values[:, m:])
+        return with_pivots(rng, dims, roots, radii, directions)
+
+    def log_ratio(self, x: Coordinates) -> Array:
+        dims, half, sums = self.dims, share(self.dims), RootSums.of(x.root_sums)
+        roots, _, radii = null_laws(dims)
+        ratio = self.joint.log_density(_values(dims, x)) - sums.log1p - 2 * half * sums.vandermonde
+        ratio -= roots.log_density(sums)
+        if self.others is not None:
+            low, high, log_radii = half * radii.low[: radii.m], half * radii.high[: radii.m], x.log_radii
+            null = log_radii @ (low - 1) - x.pivots[:, :-1] @ (low + high - 1) - scipy.special.betaln(low, high).sum()
+            ratio += self.others.log_ratio(radii, x.pivots, log_radii) - null
+        stretch = _lengths(self.aim, x.direction) / _lengths(np.eye(dims.M), x.direction)
+        ratio -= half * (dims.M * np.log(stretch) + 2 * np.log(self.aim.diagonal().real).sum())
+        return np.fmax(ratio, NO_DENSITY)

@@ -1,0 +1,91 @@
+"""The points of a Pd curve with their errors, from sums over draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array
+from ..estimate import Estimate
+from .options import PLAIN, WEIGHTED, Options
+
+
+class Unanchored(Exception):
+    """Weighted draws cannot place the threshold: it lies outside the levels counted, or they miss a region."""
+
+
+class Curve(NamedTuple):
+    value: Array
+    stderr: Array
+    own_error: Array  # for a known threshold
+    threshold_error: Array  # what the threshold's error does to Pd
+    draws: Array
+    ess: Array
+    pareto_k: Array  # NaN for plain draws
+
+    @classmethod
+    def empty(cls, count: int) -> "Curve":
+        value, stderr, own, shift = np.zeros((4, count))
+        return cls(value, stderr, own, shift, np.zeros(count, int), np.zeros(count), np.full(count, np.nan))
+
+    @classmethod
+    def at_levels(cls, sums: Array, draws: int, unseen: float = 0.0) -> "Curve":
+        """For each point, the weights and their squares above its threshold and two errors on either side.
+
+        ``unseen`` is the share of the event that the audit says such draws have not met.
+        """
+        (low, mean, high), square = sums[:, 0].T / draws, sums[:, 1, 1] / draws
+        value = np.minimum(mean, 1)
+        error = np.sqrt((square - value**2).clip(0) / draws)
+        own = np.where(error > 0, np.hypot(error, unseen * value), 3 / draws)  # no hit, or no miss: three draws' worth
+        shift = (low - high) / 4
+        return cls._of(value, np.hypot(own, shift), own, shift, square, draws)
+
+    @classmethod
+    def anchored(cls, sums: Array, draws: int, unseen: float, pfa: float) -> "Curve":
+        """At the level where the same draws, weighed for H0, give ``pfa``. Most of the two errors then cancel.
+
+        For each point and level, ``sums`` has those of w, w^2, v, v^2 and v w, where v is the weight for H0.
+        """
+        means = sums / draws
+        null = means[0, 2]
+        if not null[0] > pfa > null[-1]:
+            raise Unanchored
+
+        def at(probability: float) -> Array:
+            place = np.interp(-probability, -null, np.arange(len(null)))
+            left = min(int(place), len(null) - 2)
+            return (means[..., left] + (place - left) * (means[..., left + 1] - means[..., left])).T
+
+        value, square, _, null_square, both = at(pfa)
+        if not value.all():
+            raise Unanchored
+        null_error = np.sqrt(max(null_square[0] - pfa**2, 0) / draws)
+        # The slope of Pd over Pfa, on each side: a union's tail has kinks.
+        sides = at(pfa + 2 * null_error), at(pfa - 2 * null_error)
+        slopes = np.array([np.abs(side[0] - value) / np.abs(side[2] - pfa).clip(1e-300) for side in sides])
+        variance = (square - 2 * slopes * both + slopes**2 * null_square - (value - slopes * pfa) ** 2).max(axis=0)
+        own = np.hypot(np.sqrt((square - value**2).clip(0) / draws), unseen * value)
+        stderr = np.hypot(np.sqrt(variance.clip(0) / draws), unseen * np.maximum(value, slopes.max(axis=0) * pfa))
+        return cls._of(np.minimum(value, 1), stderr, own, slopes.max(axis=0) * null_error, square, draws)
+
+    @classmethod
+    def _of(cls, value: Array, stderr: Array, own: Array, shift: Array, square: Array, draws: int) -> "Curve":
+        ess = draws * value**2 / square.clip(1e-300)
+        return cls(value, stderr, own, shift, np.full(len(value), draws), ess, np.full(len(value), np.nan))
+
+    def put(self, index: Array, other: "Curve") -> None:
+        for mine, theirs in zip(self, other, strict=True):
+            mine[index] = theirs
+
+    def size(self, options: Options) -> Array:
+        """What errors are relative to: the value, or atol / rtol where that is larger."""
+        return self.value.clip(options.atol / options.rtol if options.atol else 1e-300)
+
+    def relative_error(self, options: Options) -> Array:
+        """What has to meet rtol. More draws of Pd cannot mend a threshold, so that counts for half at most."""
+        return np.minimum(self.stderr, 2**0.5 * self.own_error) / self.size(options)
+
+    def estimate(self) -> Estimate:
+        plain = np.isnan(self.pareto_k)
+        method, k = (PLAIN, None) if plain.all() else (WEIGHTED, np.where(plain, -np.inf, self.pareto_k))
+        return Estimate(self.value, self.stderr, method, self.draws, self.ess, k)

@@ -1,0 +1,90 @@
+"""The simulated thresholds of a Pd curve, which are made only as precise as its points need."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array
+from ...distributions.departure import Departure
+from ..estimate import Estimate
+from ..registry import Detector
+from .audit import Plan, Planner
+from .options import Options
+from .tail import Tail, threshold_runs
+
+_ROUGH = 0.05  # the first relative error sought, which one round of draws mostly meets
+_LEAST_GAIN = 1.5  # in precision, of a further run: so all runs cost under twice the last
+_GRID = np.linspace(8, -8, 65)  # errors of a rough threshold, at which later draws are counted
+
+
+def between_errors(threshold: Estimate) -> Array:
+    """Each threshold between two errors on either side, along a last axis."""
+    stderr = np.nan_to_num(threshold.stderr, posinf=0)
+    return np.asarray(threshold)[..., None] + 2 * np.asarray(stderr)[..., None] * [-1, 0, 1]
+
+
+class Anchor(NamedTuple):
+    """Rising levels around the threshold for ``pfa``, and a plan for draws that place it among them."""
+
+    pfa: float
+    grid: Array
+    planner: Planner
+    plan: Plan
+
+    def placed(self, sums: Array, draws: int, unseen: float) -> tuple[Array, float]:
+        """The threshold between two errors on either side, and its relative error, from one point's ``sums``."""
+        null, square = sums[2:4] / draws
+        own = np.sqrt(max(np.interp(-self.pfa, -null, square) - self.pfa**2, 0) / draws) / self.pfa
+        error = np.hypot(own, unseen)
+        wanted = self.pfa * np.exp([2 * error, 0, -2 * error])
+        levels = np.interp(-wanted, -null, self.grid)
+        within = null[0] > wanted[0] and wanted[-1] > null[-1]
+        return levels[1] + np.diff(levels).max() * np.array([-1, 0, 1]), error if within else np.inf
+
+
+class Thresholds:
+    """``options`` has the finest rtol that they are ever taken to. Errors are relative ones of Pfa."""
+
+    def __init__(self, detector: Detector, pfa: Array, options: Options) -> None:
+        self._options, self._pfa = options, np.unique(pfa)
+        self._tail = Tail(detector, Departure.none(detector.dims), options)
+        self._levels, self._errors = np.empty((len(self._pfa), 3)), np.full(len(self._pfa), np.inf)
+        self._run(_ROUGH)
+
+    def _run(self, rtol: float) -> None:
+        options = replace(self._options, rtol=max(rtol, self._options.rtol))
+        threshold, self._runs = threshold_runs(self._tail, self._pfa, options)
+        for pfa, levels in zip(self._pfa, between_errors(threshold), strict=True):
+            self.offer(pfa, levels, self._runs[pfa].survival.relative_error(pfa).item())
+        self._reached = max((run.error for run in self._runs.values()), default=0)
+        self._final = not self._options.rtol < self._reached <= options.rtol  # or else the budget has ended
+
+    def offer(self, pfa: float, levels: Array, error: float) -> None:
+        """Keeps the better of two estimates."""
+        index = np.searchsorted(self._pfa, pfa)
+        if error < self._errors[index]:
+            self._levels[index], self._errors[index] = levels, error
+
+    def levels(self, pfa: Array) -> Array:
+        return self._levels[np.searchsorted(self._pfa, pfa)]
+
+    def errors(self, pfa: Array) -> Array:
+        return self._errors[np.searchsorted(self._pfa, pfa)]
+
+    def refine(self, pfa: Array, errors: Array | float = 0.0, slack: float = 1.0) -> None:
+        """To those errors, as far as that is allowed, where they are missed by more than the factor ``slack``."""
+        errors = np.broadcast_to(errors, pfa.shape)
+        if (short := self.errors(pfa) > np.maximum(slack * errors, self._options.rtol)).any() and not self._final:
+            self._run(min(errors[short].min(), self._reached / _LEAST_GAIN))
+
+    def anchor(self, pfa: float) -> Anchor | None:
+        """None unless weighted draws alone can place that threshold, clear of ties."""
+        survival = self._runs[pfa].survival
+        if not survival.weighted:
+            return None
+        band = next(band for band in self._tail.bands(self._pfa[::-1]) if pfa in band)
+        plan, _ = self._tail.planned(band, self._options)
+        grid = survival.isf(pfa * np.exp(_GRID * survival.relative_error(pfa)))
+        usable = plan.cutoff == np.inf and np.isfinite(grid).all() and (np.diff(grid) > 0).all()
+        return Anchor(pfa, grid, self._tail.planner, plan) if usable else None

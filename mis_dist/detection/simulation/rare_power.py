@@ -1,0 +1,180 @@
+"""Importance sampling for the points of a Pd curve that share one threshold."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array
+from ...distributions.departure import Departure
+from ..output import refuse_nan
+from ..registry import Detector
+from .audit import Plan, Planner, warn_if_stranded
+from .cloud import Cloud
+from .coordinates import Coordinates
+from .curve import Curve, Unanchored
+from .evaluation import values_or_nan
+from .levels import Anchor, Thresholds
+from .mixing import effective_size, fit_shares, log_mixture
+from .options import FIRST_ROUND, Options
+from .pilot import NEGLIGIBLE
+from .proposal import Proposal
+from .rounds import Points, Sums, in_rounds
+from .search import Goal
+from .survival import TopWeights
+from .tail import Tail
+from .target import log_ratios
+
+_SAME_SINR = 1.5  # a ratio within which one search serves both ends of a curve
+_FAINT_SINR = 2.0  # up to here, the search for false alarms serves the lower end
+_PILOT = 8192  # draws that clouds are fitted to, and as many again that judge them
+_LONG_RUN = 4 * FIRST_ROUND  # a shorter one is not worth those draws
+_FEWEST_EFFECTIVE = 30  # for a cloud's fit
+_BALANCING = 6  # fits of the shares, each with more stress on the SINRs that are served worst
+_AUDITED_SHARE = 0.3  # the least that the searches' proposals keep
+
+
+class _Hits(NamedTuple):
+    x: Coordinates
+    values: Array
+    log_null: Array  # the log weights for H0
+    log_weights: Array  # and for each SINR
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    detector: Detector
+    direction: Departure
+    proposal: Proposal
+    least: float  # of the probabilities sought
+
+    def hits(self, level: float, sinr: Array, rng: np.random.Generator, count: int) -> _Hits:
+        x = self.proposal.draw(rng, count)
+        sample, amplitudes = x.sample(self.direction.dims.real), self.direction.amplitudes(rng, len(x))
+        values = values_or_nan(self.detector, sample)
+        near = ~(values <= level)
+        x, values, amplitudes = x.select(near), values[near], amplitudes[near] if len(amplitudes) else amplitudes
+        log_null = self.proposal.log_weights(x)
+        log_weights = log_null + log_ratios(self.direction, sinr, x, amplitudes)
+        if (failed := np.isnan(values)).any():
+            refuse_nan(self.detector.name, failed & (log_weights > np.log(self.least) - NEGLIGIBLE / 2).any(axis=0))
+            return _Hits(x.select(~failed), values[~failed], log_null[~failed], log_weights[:, ~failed])
+        return _Hits(x, values, log_null, log_weights)
+
+    def sums(self, levels: Array, points: Points, rng: np.random.Generator, count: int) -> Sums:
+        """Above each of the rising ``levels``."""
+        hits = self.hits(levels[0], points.sinr, rng, count)
+        passed = np.searchsorted(levels, hits.values)
+
+        def above(weights: Array) -> Array:
+            return np.cumsum(np.bincount(passed, weights, len(levels) + 1)[:0:-1])[::-1]
+
+        null, detected, sums, top = np.exp(hits.log_null), passed > len(levels) // 2, [], []
+        null_sums = above(null), above(null**2)
+        for log_weights in hits.log_weights:
+            weights = np.exp(log_weights)
+            sums.append([above(weights), above(weights**2), *null_sums, above(weights * null)])
+            top.append(TopWeights.of(log_weights[detected]))
+        return Sums(np.array(sums), top)
+
+    def _pilot(self, level: float, sinr: Array, options: Options) -> tuple[Coordinates, Array]:
+        """Detections, and a row of masses for each SINR."""
+        rng, count = options.streams.generator(), -(-_PILOT // options.chunk)
+        parts = [self.hits(level, sinr, rng, options.chunk) for _ in range(count)]
+        weights = np.exp(np.hstack([part.log_weights for part in parts]))
+        return Coordinates.joined([part.x for part in parts]), weights / weights.sum(axis=1, keepdims=True).clip(1e-300)
+
+    def sharpened(self, level: float, sinr: Array, options: Options) -> "_Sampler":
+        """With clouds for the ends and the middle of those rising SINRs, where they help."""
+        x, masses = self._pilot(level, sinr, options.child("fit"))
+        fewest = min(effective_size(row) for row in masses)
+        if fewest < _FEWEST_EFFECTIVE or _PILOT / fewest < _LONG_RUN * options.rtol**2:
+            return self
+        dims = self.direction.dims
+        targets = [masses[0], masses.mean(axis=0), masses[-1]] if len(masses) > 1 else masses
+        parts = [self.proposal, *(Proposal(dims, [Cloud.fit(dims, x, row)], np.ones(1)) for row in targets)]
+        x, masses = self._pilot(level, sinr, options.child("judge"))
+        ratios = -np.array([part.log_weights(x) for part in parts])
+        floors, squares, stress = np.append(_AUDITED_SHARE, np.zeros(len(targets))), masses**2, np.ones(len(masses))
+        for _ in range(_BALANCING):
+            shares = fit_shares(floors, ratios, stress @ masses)
+            variances = squares @ np.exp(ratios[0] - log_mixture(shares, ratios))
+            stress *= variances / variances.max()
+        if variances.max() >= squares.sum(axis=1).max():
+            return self
+        return replace(self, proposal=Proposal.mixed(parts, shares))
+
+
+@dataclass(frozen=True)
+class RarePoints:
+    detector: Detector
+    direction: Departure
+    points: Points
+    options: Options
+
+    def _plans(self, anchored: bool) -> dict[Planner, Plan]:
+        """For the two ends. Between them, detections are like both."""
+        low, high = self.points.sinr.min(), self.points.sinr.max()
+        one = high <= _SAME_SINR * low or (anchored and low <= _FAINT_SINR)
+        planners = [
+            Tail(self.detector, self.direction.scaled(sinr), self.options.child(i)).planner
+            for i, sinr in enumerate([high] if one else [low, high])
+        ]
+        return {planner: planner.plan([Goal(self.points.levels[0, 1])], self.options)[0] for planner in planners}
+
+    def _run(self, found: dict[Planner, Plan], sinr: Array, levels: Array, summary: Callable[..., Curve]) -> Curve:
+        plans = list(found.values())
+        for plan in plans:
+            warn_if_stranded(plan)
+        proposal = Proposal.mixed([plan.proposal for plan in plans], np.full(len(plans), 1 / len(plans)))
+        sampler = _Sampler(self.detector, self.direction, proposal, min(plan.least for plan in plans))
+        sampler = sampler.sharpened(self.points.levels[0, 1], np.unique(sinr), self.options)
+        plans = [planner.audited_again(plan, sampler.proposal) for planner, plan in found.items()]
+
+        def audited(sums: Array, draws: int) -> Curve:
+            return summary(sums, draws, max(plan.unseen(draws) for plan in plans))
+
+        return in_rounds(self.points, partial(sampler.sums, levels), audited, self.options)
+
+    def curve(self, thresholds: Thresholds | None, nominal: bool) -> Curve:
+        """``nominal`` says that there is no noise ratio, so that detections are false alarms of another weight."""
+        if thresholds is None:
+            return self._at_levels()
+        if nominal and (anchor := thresholds.anchor(self.points.pfa[0])):
+            with suppress(Unanchored):
+                return self._anchored(anchor, thresholds)
+        thresholds.refine(self.points.pfa)
+        points = replace(self.points, levels=thresholds.levels(self.points.pfa))
+        return replace(self, points=points, options=self.options.child("levels"))._at_levels()
+
+    def _anchored(self, anchor: Anchor, thresholds: Thresholds) -> Curve:
+        """From draws that also place the threshold."""
+        plans, placed = {anchor.planner: anchor.plan} | self._plans(anchored=True), []
+        if any(plan.cutoff < np.inf for plan in plans.values()):
+            raise Unanchored
+
+        def summary(sums: Array, draws: int, unseen: float) -> Curve:
+            placed.append(anchor.placed(sums[0], draws, unseen))
+            return Curve.anchored(sums, draws, unseen, anchor.pfa)
+
+        curve = self._run(plans, np.append(self.points.sinr, 0), anchor.grid, summary)
+        thresholds.offer(anchor.pfa, *placed[-1])
+        return curve
+
+    def _at_levels(self) -> Curve:
+        plans, levels = self._plans(anchored=False), self.points.levels[0]
+        if all(plan.cutoff == np.inf for plan in plans.values()):
+            return self._run(plans, self.points.sinr, levels, Curve.at_levels)
+        # Each point by its own run, which can leave a part of the event to splitting.
+        curve = Curve.empty(len(self.points.sinr))
+        settings = replace(self.options, rtol=self.options.rtol / 2**0.5) if levels[0] < levels[2] else self.options
+        for i, sinr in enumerate(self.points.sinr):
+            tail = Tail(self.detector, self.direction.scaled(sinr), settings.child("alone").child(i))
+            run, _ = tail.probabilities(np.unique(levels))
+            p, draws = run.survival.sf(levels), run.survival.draws
+            sums = draws * np.array([[p, p**2 + draws * run.survival.error(levels) ** 2]])
+            curve.put(np.array([i]), Curve.at_levels(sums, draws)._replace(pareto_k=np.array([run.pareto_k])))
+        return curve
