@@ -1,8 +1,8 @@
-"""How often the 95% intervals of simulated results cover the exact answer, over 100 seeds."""
+"""How often the 95% intervals of simulated results cover the exact answer, over 200 seeds."""
 
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -10,11 +10,19 @@ import numpy as np
 
 import mis_dist as md
 
-from .problems import STANDARD, dimensions
+from .problems import POINT, STANDARD, dimensions
 from .table import Table
 
-SEEDS, PFA = range(100), 1e-10
-OPTIONS = {"method": "importance_sampling", "rtol": 0.05, "workers": 1}
+SEEDS, PFA = range(200), 1e-10
+SINR_DB = [
+    -5,
+    5,
+    10,
+    13,
+    16,
+    19,
+]  # four weighted points, which share their draws with the threshold, and two plain ones
+OPTIONS = {"method": "importance_sampling", "rtol": 0.02, "workers": 1}
 
 
 def entry(sample: md.MIS) -> np.ndarray:
@@ -26,44 +34,39 @@ def opaque_glr(sample: md.MIS) -> np.ndarray:
     return md.detectors.glr(sample)
 
 
-def outcome(job: Callable[..., md.Estimate], truth: float, seed: int) -> tuple[bool, bool]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+def outcome(job: Callable[..., md.Estimate], truth: np.ndarray, seed: int) -> tuple[np.ndarray, bool]:
+    with warnings.catch_warnings(record=True, action="always") as caught:
         low, high = job(random_state=seed).interval()
-    return low <= truth <= high, bool(caught)
+    return np.atleast_1d((low <= truth) & (truth <= high)), bool(caught)
+
+
+def cases() -> Iterator[tuple[str, md.Dimensions, list[str], Callable[..., md.Estimate], md.Estimate | float]]:
+    """The detector, the dimensions, a name for each value, the job and its exact answer."""
+    dims, real = dimensions(STANDARD), dimensions(STANDARD, real=True)
+    for problem, rtol in (dims, 0.01), (real, 0.02):
+        arguments = {"pfa": 1e-6, "dims": problem, "sinr_db": SINR_DB}
+        job = partial(md.detection_probability, opaque_glr, rtol=rtol, workers=1, **arguments)
+        names = [f"Pd at {db} dB, Pfa 1e-6" for db in SINR_DB]
+        yield "glr as a function", problem, names, job, md.detection_probability("glr", **arguments)
+    tails = [("glr", "glr", dims, None), ("roy", "roy", dims, None), ("roy", "roy", real, None)]
+    tails += [(name, name, dimensions(POINT), None) for name in ("kelly", "wald", "rao", "ace")]
+    tails += [("mpi, rank 1", md.detectors.mpi(dims, 30), dims, None)]
+    # T_a[0, 0] is the t_a of one primary snapshot with the same training data.
+    tails += [("T_a[0,0]", entry, dims, md.threshold("wald", PFA, dimensions((16, 33, 1, 2, 2))))]
+    for name, detector, problem, known in tails:
+        level = known or md.threshold(detector, PFA, problem)
+        yield name, problem, ["threshold"], partial(md.threshold, detector, PFA, problem, **OPTIONS), level
+        job = partial(md.false_alarm_probability, detector, level, problem, **OPTIONS)
+        yield name, problem, ["probability"], job, PFA
 
 
 def main() -> int:
-    table, dims = (
-        Table("detector", "dimensions", "result", "runs that warn", "coverage (target 90-99%)"),
-        dimensions(STANDARD),
-    )
-    real = dimensions(STANDARD, real=True)
-    cases = [("glr", "glr", dims, None), ("roy", "roy", real, None)]
-    cases += [("mpi, rank 1", md.detectors.mpi(dims, 30), dims, None)]
-    # T_a[0, 0] is the t_a of one primary snapshot with the same training data.
-    cases += [("T_a[0,0]", entry, dims, md.threshold("wald", PFA, dimensions((16, 33, 1, 2, 2))))]
+    table = Table("detector", "dimensions", "result", "runs that warn", "coverage (target 90-99%)")
     with ProcessPoolExecutor() as pool:
-
-        def measure(
-            name: str, problem: md.Dimensions, what: str, job: Callable[..., md.Estimate], truth: float
-        ) -> None:
-            covered, warned = np.array(list(pool.map(partial(outcome, job, float(truth)), SEEDS))).T
-            table.row(name, problem, what, warned.sum(), f"{covered.mean():.1%}", met=0.9 <= covered.mean() <= 0.99)
-
-        for name, detector, problem, known in cases:
-            level = known or md.threshold(detector, PFA, problem)
-            measure(name, problem, "threshold", partial(md.threshold, detector, PFA, problem, **OPTIONS), level)
-        for sinr_db in 10, 18:
-            arguments = {"pfa": 1e-6, "dims": dims, "sinr_db": sinr_db}
-            job = partial(md.detection_probability, opaque_glr, rtol=0.04, workers=1, **arguments)
-            measure(
-                "glr as a function",
-                dims,
-                f"Pd at {sinr_db} dB, Pfa 1e-6",
-                job,
-                md.detection_probability("glr", **arguments),
-            )
+        for name, problem, values, job, truth in cases():
+            covered, warned = zip(*pool.map(partial(outcome, job, np.asarray(truth)), SEEDS), strict=True)
+            for value, share in zip(values, np.mean(covered, axis=0), strict=True):
+                table.row(name, problem, value, sum(warned), f"{share:.1%}", met=0.9 <= share <= 0.99)
     return table.status()
 
 

@@ -34,12 +34,12 @@ def fault_pvalues(seed: int) -> list[float]:
 def main() -> int:
     table = Table("draws", "target", "rejected")
     with ProcessPoolExecutor() as pool:
-        for name, p in zip(TRUE, np.array(list(pool.map(true_pvalues, range(200)))).T, strict=True):
+        for name, p in zip(TRUE, np.array(list(pool.map(true_pvalues, range(500)))).T, strict=True):
             counts = [int((p <= alpha).sum()) for alpha in ALPHAS]
             allowed = stats.binom.ppf(0.99, len(p), ALPHAS)  # what a test of exactly that size stays under
             text = ", ".join(f"{count / len(p):.1%}" for count in counts)
             table.row(f"true: {name}", "alpha = 1%, 5%", text, met=bool((counts <= allowed).all()))
-        for name, p in zip(faults.FAULTS, np.array(list(pool.map(fault_pvalues, range(20)))).T, strict=True):
+        for name, p in zip(faults.FAULTS, np.array(list(pool.map(fault_pvalues, range(100)))).T, strict=True):
             power = (p <= 0.01).mean()
             table.row(f"fault: {name}", "at least 95%", f"{power:.0%}", met=power >= 0.95)
     return table.status()

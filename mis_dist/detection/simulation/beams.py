@@ -52,9 +52,10 @@ def random_beams(dims: Dimensions, rng: np.random.Generator, count: int) -> Arra
 def _powers(factor: Array, beams: Array) -> Array:
     """|factor u|^2, a row a beam."""
     (count, rows, M), width = factor.shape, beams.shape[1]
-    parts = (beams.T @ factor.transpose(2, 1, 0).reshape(M, -1)).view(float).reshape(width, rows, 2 * count)
-    squares = np.einsum("brn,brn->bn", parts, parts)
-    return squares[:, ::2] + squares[:, 1::2]
+    # As real products, which BLAS does faster: each beam gives the real part of a row times u, then the imaginary part.
+    pairs = np.stack([adjoint(beams), 1j * adjoint(beams)], axis=1).copy().view(float).reshape(2 * width, 2 * M)
+    parts = (pairs @ factor.view(float).transpose(1, 2, 0)).reshape(rows, width, 2, count)
+    return np.einsum("rbkn,rbkn->bn", parts, parts)
 
 
 def _turns(beams: Array) -> Array:
@@ -111,9 +112,11 @@ class Cells:
             log = np.log(t + 1e-300)
             cell = np.empty(log.shape, int)
             locate(edges, self._guides[k], log.ravel(), cell.ravel())
-            index = index * (len(edges) - 1) + np.maximum(cell, 0)
             density += law.log_density(log, t)
-            density[cell < 0] = -NO_DENSITY / 2
+            if cell.min(initial=0) < 0:
+                density[cell < 0], cell = -NO_DENSITY / 2, np.maximum(cell, 0)
+            index *= len(edges) - 1
+            index += cell
         return index, density
 
     def draw(self, rng: np.random.Generator, histogram: Array, count: int) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from ..._numerics.factors import gaussian
+from ..._numerics.variates import random_entries
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions, share
 from .assembly import with_pivots, with_roots
@@ -61,7 +62,9 @@ class Cloud:
         roots, directions = from_gaps(values[:, :m]), gaussian(rng, share(dims), count, dims.M) @ self.aim.T
         if self.others is None:
             return with_roots(rng, dims, roots, directions), np.empty((count, 0, dims.M), complex)
-        radii = Radii.draw(rng, [self.others], np.array([count]))
+        shapes = share(dims) * np.append(self.others.low, self.others.high)
+        low, high = np.split(random_entries(rng, shapes, 0, 1.0, count)[:, :count], 2)
+        radii = (low.T / high.T) ** 2
         radii[:, :m] = np.expm1(values[:, m:])
         return with_pivots(rng, dims, roots, radii, directions)
 

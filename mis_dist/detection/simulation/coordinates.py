@@ -88,11 +88,14 @@ class Coordinates:
         return Coordinates(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
 
     def sample(self, real: bool) -> MIS:
-        pair = (factors.grams(factor) for factor in (self.V, self.Y))
-        return unchecked_mis(*(np.ascontiguousarray(T.real) if real else T for T in pair))
+        return sample_of(self.V, self.Y, real)
 
     def __len__(self) -> int:
         return len(self.V)
+
+
+def sample_of(V: Array, Y: Array, real: bool) -> MIS:
+    return unchecked_mis(*(np.ascontiguousarray(T.real) if real else T for T in map(factors.grams, (V, Y))))
 
 
 def _factors(T: Array, rows: int) -> Array:

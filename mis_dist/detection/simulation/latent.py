@@ -8,7 +8,7 @@ import scipy
 from ..._numerics.linalg import adjoint, triangular_factor
 from ..._numerics.variates import Source, pivot_shapes
 from ..._support.checks import SMALLEST_PIVOT
-from ..._support.simd import padded
+from ..._support.simd import aligned, padded
 from ..._support.types import Array
 from ...distributions.departure import Departure
 from ...problem.dimensions import share
@@ -32,12 +32,13 @@ def _log_gamma_quantiles(shape: float) -> Array:
 
 
 def _gammas(tables: Array, scores: Array) -> Array:
-    """``tables`` has a row for each column of ``scores``."""
-    position = (scores.clip(-REACH, REACH - 1e-9) + REACH) / (_SCORES[1] - _SCORES[0])
+    """``tables`` has a row for each row of ``scores``."""
+    position = (scores.clip(-REACH, REACH - 1e-9) + REACH) * (1 / (_SCORES[1] - _SCORES[0]))
     index = position.astype(int)
-    flat = index + len(_SCORES) * np.arange(len(tables))
-    low, high = tables.ravel()[flat], tables.ravel()[flat + 1]
-    return np.exp(low + (position - index) * (high - low))
+    position -= index
+    index += len(_SCORES) * np.arange(len(tables))[:, None]
+    low, high = tables.take(index), tables.ravel()[1:].take(index)
+    return np.exp(low + position * (high - low))
 
 
 class Latent:
@@ -71,13 +72,14 @@ class Latent:
         count, shape = self.law.fading
         if not count:
             return np.zeros((0, self.law.dims.M), complex)
-        powers = _gammas(np.tile(_log_gamma_quantiles(shape), (count, 1)), z[:, -2 * count : -count]) / shape
+        powers = _gammas(np.tile(_log_gamma_quantiles(shape), (count, 1)), z.T[-2 * count : -count]).T / shape
         drawn = np.sqrt(powers) * np.exp(2j * np.pi * scipy.special.ndtr(z[:, -count:]))
         return drawn * np.ones(self.law.dims.M)
 
     def sample(self, z: Array) -> MIS:
-        entries, pivots = np.ones((len(self.places), padded(len(z)))), len(self.pivots)
-        entries[:pivots, : len(z)] = np.sqrt(_gammas(self.tables, z[:, self.pivots]) / self.half).T
+        entries, pivots = aligned(len(self.places), padded(len(z))), len(self.pivots)
+        entries[:, len(z) :] = 1
+        entries[:pivots, : len(z)] = np.sqrt(_gammas(self.tables, z.T[self.pivots]) / self.half)
         entries[pivots:, : len(z)] = z.T[self.normals]
         T_a, T_b = self.law.empty(len(z))
         self._assemble(Source.given(entries), self.amplitudes(z), T_a, T_b)

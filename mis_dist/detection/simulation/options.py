@@ -76,7 +76,8 @@ class Options:
 def _run_span(reduce: Callable[..., Any], streams: Streams, chunk: int, span: int, end: int, start: int) -> Any:
     total = None
     for first in range(start, min(start + span, end), chunk):
-        part = reduce(streams.child(first // chunk).generator(), min(chunk, end - first))
+        # By position, not by the chunk's number: a round may end inside a chunk.
+        part = reduce(streams.child(first).generator(), min(chunk, end - first))
         total = part if total is None else total + part
     return total
 

@@ -46,6 +46,9 @@ class Proposal:
         return -log_mixture(self.shares, self.log_ratios(x))
 
     def draw(self, rng: np.random.Generator, count: int) -> Coordinates:
+        return Coordinates.of_factors(*self.factors(rng, count))
+
+    def factors(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Of ``count`` draws, those that a double can hold."""
         counts = rng.multinomial(count, self.shares)
         with np.errstate(all="ignore"):
@@ -53,7 +56,7 @@ class Proposal:
         V, Y = (np.concatenate(factors) for factors in zip(*parts, strict=True))
         floats = V.view(float), Y.view(float)
         held = sum(np.einsum("nij,nij->n", factor, factor) for factor in floats) < _LARGEST_TRACE
-        return Coordinates.of_factors(V.compress(held, axis=0), Y.compress(held, axis=0))
+        return V.compress(held, axis=0), Y.compress(held, axis=0)
 
 
 def fitted(

@@ -14,7 +14,7 @@ from ..output import refuse_nan
 from ..registry import Detector
 from .audit import Plan, Planner, warn_if_stranded
 from .cloud import Cloud
-from .coordinates import Coordinates
+from .coordinates import Coordinates, sample_of
 from .curve import Curve, Unanchored
 from .evaluation import values_or_nan
 from .levels import Anchor, Thresholds
@@ -52,11 +52,11 @@ class _Sampler:
     least: float  # of the probabilities sought
 
     def hits(self, level: float, sinr: Array, rng: np.random.Generator, count: int) -> _Hits:
-        x = self.proposal.draw(rng, count)
-        sample, amplitudes = x.sample(self.direction.dims.real), self.direction.amplitudes(rng, len(x))
-        values = values_or_nan(self.detector, sample)
+        V, Y = self.proposal.factors(rng, count)
+        values = values_or_nan(self.detector, sample_of(V, Y, self.direction.dims.real))
         near = ~(values <= level)
-        x, values, amplitudes = x.select(near), values[near], amplitudes[near] if len(amplitudes) else amplitudes
+        x, values = Coordinates.of_factors(V.compress(near, axis=0), Y.compress(near, axis=0)), values[near]
+        amplitudes = self.direction.amplitudes(rng, len(x))
         log_null = self.proposal.log_weights(x)
         log_weights = log_null + log_ratios(self.direction, sinr, x, amplitudes)
         if (failed := np.isnan(values)).any():

@@ -1,0 +1,59 @@
+import mpmath
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mis_dist._numerics import factors
+from mis_dist._numerics.linalg import adjoint
+from mis_dist._numerics.spectrum import signal_parts
+from mis_dist._support.streams import complex_normal
+
+# Draws, then the rows of V and of Y, then the columns: whole lanes and a part, and rows shorter than a vector.
+SHAPES = [(19, 2, 4, 4), (8, 1, 1, 1), (3, 3, 0, 3), (17, 5, 2, 7), (0, 2, 2, 2)]
+
+
+@pytest.mark.parametrize(("count", "m", "p", "M"), SHAPES)
+def test_operations_agree_with_numpy(count, m, p, M):
+    rng = np.random.default_rng(0)
+    V, Y, B = (complex_normal(rng, count, *shape) for shape in [(m, M), (p, M), (M, 3)])
+    shifted = np.eye(M) + adjoint(Y) @ Y
+    U, T_a = adjoint(np.linalg.cholesky(shifted)), factors.grams(V)
+    assert_allclose(T_a, adjoint(V) @ V, atol=1e-13)
+    assert_array_equal(T_a, adjoint(T_a))
+    assert_allclose(factors.product(V, B), V @ B, atol=1e-13)
+    assert_allclose(factors.coloured(V, Y), V @ U, atol=1e-13)
+    assert_allclose(factors.whitened(V, Y) @ U, V, atol=1e-13)
+    assert_allclose(factors.roots(V), np.linalg.svd(V, compute_uv=False) ** 2, rtol=1e-12)
+    pencil = factors.pencil(V, Y)
+    assert_allclose(pencil.roots, np.linalg.svd(V @ np.linalg.inv(U), compute_uv=False) ** 2, rtol=1e-12)
+    assert_allclose(pencil.squares.prod(axis=1), np.linalg.det(V @ adjoint(V)).real, rtol=1e-11)
+    w = pencil.direction[:, :, None]
+    assert (np.abs(w).max(axis=1) > 1e-3).all()
+    assert_allclose(T_a @ w, pencil.roots[:, :1, None] * shifted @ w, atol=1e-11)
+
+
+@pytest.mark.parametrize(("count", "m", "p", "M"), SHAPES)
+@pytest.mark.parametrize("rank", [1, 3])
+def test_a_signals_parts_agree_with_their_definition(count, m, p, M, rank):
+    rng = np.random.default_rng(1)
+    V, Y, D = (complex_normal(rng, count, rows, M) for rows in (m, p, rank))
+    alone = np.linalg.inv(np.eye(M) + adjoint(Y) @ Y)
+    Q = alone - np.linalg.inv(np.eye(M) + adjoint(Y) @ Y + adjoint(V) @ V)
+    matched, power = signal_parts(V, Y, D)
+    assert_allclose(matched, np.linalg.eigvalsh(D @ Q @ adjoint(D))[:, ::-1][:, : min(rank, m)], atol=1e-12)
+    assert_allclose(power, np.einsum("nii->n", D @ alone @ adjoint(D)).real)
+
+
+def test_small_roots_keep_their_digits_beside_huge_ones():
+    V = complex_normal(np.random.default_rng(2), 4, 4, 5) * np.array([1e-20, 1e30, 1, 1e10])[:, None]
+    with mpmath.workdps(150):
+        exact = [[float(x) ** 2 for x in mpmath.svd_c(mpmath.matrix(v.tolist()), compute_uv=False)] for v in V]
+    assert_allclose(factors.roots(V), exact, rtol=1e-12)
+
+
+def test_a_draw_that_overflows_spoils_no_other():
+    V = complex_normal(np.random.default_rng(3), 8, 3, 3)
+    spoilt = V.copy()
+    spoilt[2], spoilt[5] = np.nan, 1e200
+    kept = [0, 1, 3, 4, 6, 7]
+    assert_allclose(factors.roots(spoilt)[kept], factors.roots(V)[kept], rtol=1e-12)

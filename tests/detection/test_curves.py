@@ -1,0 +1,91 @@
+"""Pd curves whose thresholds are simulated too, against the exact laws of the same detectors."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mis_dist as md
+from mis_dist.detection.simulation import levels, rare_power
+from mis_dist.detection.simulation.cloud import Cloud
+from mis_dist.detection.simulation.options import Options
+from tests.support import dims_of
+
+DIMS, SINR_DB = dims_of(8, 20, 3, 2, 1), np.array([-np.inf, -5, 3, 8, 11, 14, 17, 20])
+SKEW = np.array([1, 1j - 0.5, 0.3 + 0.8j])
+
+
+def opaque_glr(sample):
+    return md.detectors.glr(sample)
+
+
+def errors_off(dims=DIMS, pfa=1e-6, sinr_db=SINR_DB[1:], rtol=0.01, **case):
+    exact = md.detection_probability("glr", pfa, dims, sinr_db=sinr_db, **case)
+    result = md.detection_probability(opaque_glr, pfa, dims, sinr_db=sinr_db, rtol=rtol, random_state=0, **case)
+    assert exact.method == "exact"
+    assert (result.stderr <= rtol * result.value).all()
+    return np.abs(result.value - exact.value) / result.stderr
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"signal": np.outer(SKEW, SKEW.conj())},
+        {"dims": dims_of(8, 20, 3, 2, 1, True)},
+        {"dims": dims_of(3, 9, 2, 3, 0)},
+        {"swerling": 1, "rtol": 0.02},
+        {"pfa": np.array([[1e-3], [1e-7]]), "rtol": 0.02},
+        {"sinr_db": np.array([9, 12])},
+    ],
+    ids=["skew", "real", "J = N", "fading", "two rates", "no faint end"],
+)
+def test_a_curve_meets_rtol_and_agrees_with_the_exact_one(case):
+    assert errors_off(**case).max() < 4
+
+
+def test_a_cloud_that_draws_the_conjugate_direction_is_seen(monkeypatch):
+    draw = Cloud.draw
+    monkeypatch.setattr(Cloud, "draw", lambda self, *rest: draw(replace(self, aim=self.aim.conj()), *rest))
+    assert errors_off(signal=np.outer(SKEW, SKEW.conj())).max() > 6
+
+
+def test_a_threshold_that_falls_off_the_grid_is_simulated_alone(monkeypatch):
+    monkeypatch.setattr(levels, "_GRID", np.linspace(30, 20, 65))
+    calls, alone = [], rare_power.RarePoints._at_levels
+    monkeypatch.setattr(rare_power.RarePoints, "_at_levels", lambda self: calls.append(1) or alone(self))
+    assert errors_off(rtol=0.03).max() < 4
+    assert calls
+
+
+def test_no_signal_gives_the_pfa_itself():
+    result = md.detection_probability(opaque_glr, 1e-6, DIMS, sinr_db=SINR_DB, rtol=0.03, random_state=0)
+    assert result.value[0] == pytest.approx(1e-6, rel=1e-9)
+
+
+def test_a_strong_target_needs_only_a_rough_threshold():
+    seen = []
+
+    def counted(sample):
+        seen.append(len(sample.T_a))
+        return opaque_glr(sample)
+
+    md.detection_probability(counted, 1e-6, DIMS, sinr_db=22, rtol=0.002, random_state=0, workers=1)
+    for_pd = sum(seen)
+    md.threshold(counted, 1e-6, DIMS, rtol=0.002, random_state=0, workers=1)
+    assert 3 * for_pd < sum(seen) - for_pd
+
+
+def test_workers_change_nothing():
+    one, two = (
+        md.detection_probability("wald", 1e-5, DIMS, sinr_db=[5, 10, 15], random_state=1, workers=workers)
+        for workers in (1, 2)
+    )
+    np.testing.assert_array_equal([one.value, one.stderr], [two.value, two.stderr])
+
+
+def test_a_round_that_ends_inside_a_chunk_repeats_no_random_numbers():
+    options = Options.of(dims_of(8, 20, 5, 2, 1), None, 0.01, None, 0, None, 1)
+    assert 10_000 % options.chunk
+    rounds = [options.run(lambda rng, _: [rng.random()], start, 10_000) for start in (0, 10_000)]
+    firsts = [number for parts in rounds for part in parts for number in part]
+    assert len(set(firsts)) == len(firsts) == 4
