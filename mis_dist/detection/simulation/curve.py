@@ -64,7 +64,8 @@ class Curve(NamedTuple):
         sides = at(pfa + 2 * null_error), at(pfa - 2 * null_error)
         slopes = np.array([np.abs(side[0] - value) / np.abs(side[2] - pfa).clip(1e-300) for side in sides])
         variance = (square - 2 * slopes * both + slopes**2 * null_square - (value - slopes * pfa) ** 2).max(axis=0)
-        own = np.hypot(np.sqrt((square - value**2).clip(0) / draws), unseen * value)
+        # Here more draws do mend the threshold, so the larger of the two errors stands for a point's own.
+        own = np.hypot(np.fmax(np.sqrt((square - value**2).clip(0) / draws), value * null_error / pfa), unseen * value)
         stderr = np.hypot(np.sqrt(variance.clip(0) / draws), unseen * np.maximum(value, slopes.max(axis=0) * pfa))
         return cls._of(np.minimum(value, 1), stderr, own, slopes.max(axis=0) * null_error, square, draws)
 

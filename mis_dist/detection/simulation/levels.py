@@ -85,6 +85,6 @@ class Thresholds:
             return None
         band = next(band for band in self._tail.bands(self._pfa[::-1]) if pfa in band)
         plan, _ = self._tail.planned(band, self._options)
-        grid = survival.isf(pfa * np.exp(_GRID * survival.relative_error(pfa)))
+        grid = survival.isf(pfa * np.exp(_GRID * max(survival.relative_error(pfa).item(), _ROUGH / 2)))
         usable = plan.cutoff == np.inf and np.isfinite(grid).all() and (np.diff(grid) > 0).all()
         return Anchor(pfa, grid, self._tail.planner, plan) if usable else None

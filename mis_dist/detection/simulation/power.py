@@ -56,6 +56,8 @@ def simulated_power(
     if options.method == WEIGHTED and not direction.has_ratio:
         raise ValueError(f"for real data method={WEIGHTED!r} needs a signal of rank one; use method={PLAIN!r}")
     plain = partial(in_rounds, reduce=partial(_plain_sums, detector, direction), summary=Curve.at_levels)
+    if options.method == PLAIN and not thresholds:
+        return plain(points, options=options)
     curve = plain(points, options=replace(options, max_draws=min(options.max_draws, FIRST_ROUND)))
     rare, errors = _rare(curve, direction, options), thresholds.errors(points.pfa) if thresholds else np.empty(0)
     again = ~rare & (curve.relative_error(options) > options.rtol)
