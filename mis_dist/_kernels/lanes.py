@@ -14,9 +14,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from .._support.simd import LANES
-from .vectors import Vector, data, field
+from .vectors import FLOAT, Vector, data, field
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_VECTOR = ir.VectorType(FLOAT, LANES)
 _PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
 _FUSE = ("contract",)
 
@@ -71,11 +71,8 @@ def splat(typing: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         number = context.cast(builder, args[0], signature.args[0], types.complex128)
-        empty, first = _VECTOR(ir.Undefined), ir.VectorType(ir.IntType(32), LANES)(None)
-        parts = [
-            builder.insert_element(empty, builder.extract_value(number, part), ir.IntType(32)(0)) for part in (0, 1)
-        ]
-        return _pack(builder, [builder.shuffle_vector(part, empty, first) for part in parts])
+        like = Vector(builder, _VECTOR(None))
+        return _pack(builder, [like.operand(builder.extract_value(number, part)) for part in (0, 1)])
 
     return _lanes(value), emit
 
@@ -140,13 +137,7 @@ def reciprocal(typing: Any, x: Any) -> Any:
 @intrinsic
 def root(typing: Any, x: Any) -> Any:
     """sqrt(Re(x))"""
-
-    def parts(builder: Any, a: Any, b: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        sqrt = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64")
-        return builder.call(sqrt, [a]), _VECTOR(None)
-
-    return _operation(1, parts)
+    return _operation(1, lambda builder, a, b: (Vector(builder, a).sqrt().value, _VECTOR(None)))
 
 
 @intrinsic
@@ -154,12 +145,10 @@ def load_real(typing: Any, values: Any, offset: Any) -> Any:
     """Eight numbers of a contiguous array, from a flat offset, as real parts."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = builder.gep(
-            data(context, builder, signature, args), [context.cast(builder, args[1], signature.args[1], types.intp)]
-        )
-        return _pack(builder, [builder.load(builder.bitcast(start, _VECTOR.as_pointer()), align=8), _VECTOR(None)])
+        start = builder.gep(data(context, builder, signature, args), [args[1]])
+        return _pack(builder, [Vector.load(builder, start, LANES, FLOAT).value, _VECTOR(None)])
 
-    return _lanes(values, offset), emit
+    return _lanes(values, types.intp), emit
 
 
 @intrinsic
@@ -168,11 +157,11 @@ def load_complex(typing: Any, values: Any, offset: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start = builder.gep(data(context, builder, signature, args), [args[1]])
-        both = builder.load(builder.bitcast(start, ir.VectorType(ir.DoubleType(), 2 * LANES).as_pointer()), align=8)
+        both = Vector.load(builder, start, 2 * LANES, FLOAT).value
         masks = (ir.VectorType(ir.IntType(32), LANES)(list(range(part, 2 * LANES, 2))) for part in (0, 1))
         return _pack(builder, [builder.shuffle_vector(both, both, mask) for mask in masks])
 
-    return (_lanes(values, types.intp), emit) if values.layout == "C" and values.dtype == types.complex128 else None
+    return (_lanes(values, types.intp), emit) if values.dtype == types.complex128 else None
 
 
 @intrinsic

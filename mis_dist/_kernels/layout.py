@@ -104,11 +104,10 @@ def pack(T: Array, start: int, gap: int, G: Array) -> None:
         for j in range(width * (gap - 1)):
             store(G, i, j, splat(0.0))
         if start + LANES > count:
-            for j in range(width):
-                for lane in range(LANES):
-                    G[i, gap * j // 2, gap * j % 2 * LANES + lane] = T[
-                        start + lane if start + lane < count else count - 1, i, j
-                    ]
+            for lane in range(LANES):
+                draw = start + lane if start + lane < count else count - 1
+                for j in range(width):
+                    G[i, gap * j // 2, gap * j % 2 * LANES + lane] = T[draw, i, j]
         elif width < _RUN:
             for j in range(width):
                 _one_in(T, outside + j, step, G, inside + LANES * gap * j, 0, 1.0)

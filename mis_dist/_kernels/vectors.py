@@ -42,7 +42,8 @@ class Vector:
     def store(self, address: Any) -> None:
         self.builder.store(self.value, self.builder.bitcast(address, self.value.type.as_pointer()), align=8)
 
-    def _like(self, other: Any) -> Any:
+    def operand(self, other: Any) -> Any:
+        """As a value of this vector's type."""
         kind = self.value.type
         if isinstance(other, Vector):
             return other.value
@@ -54,9 +55,9 @@ class Vector:
     def _apply(self, name: str, other: Any) -> Vector:
         if self.value.type.element == FLOAT:
             return Vector(
-                self.builder, getattr(self.builder, "f" + name)(self.value, self._like(other), flags=["contract"])
+                self.builder, getattr(self.builder, "f" + name)(self.value, self.operand(other), flags=["contract"])
             )
-        return Vector(self.builder, getattr(self.builder, name)(self.value, self._like(other)))
+        return Vector(self.builder, getattr(self.builder, name)(self.value, self.operand(other)))
 
     def __add__(self, other: Any) -> Vector:
         return self._apply("add", other)
@@ -86,7 +87,7 @@ class Vector:
     def _compare(self, relation: str, other: Any) -> Vector:
         """Words count as signed."""
         compare = self.builder.fcmp_ordered if self.value.type.element == FLOAT else self.builder.icmp_signed
-        return Vector(self.builder, compare(relation, self.value, self._like(other)))
+        return Vector(self.builder, compare(relation, self.value, self.operand(other)))
 
     def __lt__(self, other: Any) -> Vector:
         return self._compare("<", other)
@@ -95,7 +96,7 @@ class Vector:
         return self._compare(">", other)
 
     def where(self, mask: Vector, otherwise: Any) -> Vector:
-        return Vector(self.builder, self.builder.select(mask.value, self.value, self._like(otherwise)))
+        return Vector(self.builder, self.builder.select(mask.value, self.value, self.operand(otherwise)))
 
     def view(self, element: Any) -> Vector:
         return Vector(self.builder, self.builder.bitcast(self.value, ir.VectorType(element, self.value.type.count)))

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.checks import SMALLEST_PIVOT
 from .._support.types import Array
-from .variates import normals, random_entries
 
 
 def _floats(A: Array) -> Array:
@@ -51,6 +49,16 @@ def whitened(V: Array, Y: Array) -> Array:
     return _applied("WHITEN", V, Y)
 
 
+def quotient(A: Array, B: Array) -> Array:
+    """(B')^-1 A, of their upper triangles."""
+    return _applied("QUOTIENT", A, B)
+
+
+def orthonormalised(A: Array) -> Array:
+    """The rows, by Gram and Schmidt's process."""
+    return _applied("ORTHONORMAL", A)
+
+
 def stretched(Y: Array, radii: Array) -> Array:
     """Matrix F factors whose first columns have those squared lengths. The others keep their law given that column."""
     return _applied("STRETCH", Y, radii[:, None, None])
@@ -71,41 +79,6 @@ class Pencil(NamedTuple):
 
 
 def pencil(V: Array, Y: Array) -> Pencil:
-    (count, rows, M) = V.shape
+    count, rows, M = V.shape
     roots, squares, diagonal, real, imaginary = _applied("PENCIL", V, Y, np.empty((count, 5, M))).swapaxes(0, 1)
     return Pencil(roots[:, :rows], squares[:, :rows], diagonal, real + 1j * imaginary)
-
-
-def gaussian(rng: np.random.Generator, share: float, *shape: int) -> Array:
-    """Complex entries of the variance 2, or real ones of the variance 1."""
-    return normals(rng, *shape, 2).view(complex)[..., 0] if share == 1 else normals(rng, *shape).astype(complex)
-
-
-def random_frames(
-    rng: np.random.Generator, share: float, count: int, rows: int, columns: int, first: Array | None = None
-) -> Array:
-    """Uniformly distributed orthonormal rows, of which the first may be given a direction."""
-    frames = gaussian(rng, share, count, rows, columns)
-    if first is not None:
-        frames[:, 0] = first
-    return _applied("ORTHONORMAL", frames)
-
-
-def bartlett(rng: np.random.Generator, share: float, df: Array, rows: int, columns: int) -> Array:
-    """The upper triangles are Bartlett factors, each with its own df, on the scale of ``gaussian``."""
-    factor, index = gaussian(rng, share, len(df), rows, columns), np.arange(rows)
-    if rows and len(df) and (df == df[0]).all():  # the compiled gammas are several times faster
-        pivots = random_entries(rng, share * (df[0] - index), 0, 0.5, len(df))[:, : len(df)].T
-    else:
-        pivots = np.sqrt(2 * rng.standard_gamma(share * (df[:, None] - index)).clip(SMALLEST_PIVOT))
-    factor[:, index, index] = pivots
-    return factor
-
-
-def random_quotients(
-    rng: np.random.Generator, share: float, dfn: Array, spare: Array, rows: int, columns: int
-) -> Array:
-    """Factors of a matrix F, each with its own degrees of freedom. The largest root has the tail index spare + 1."""
-    return _applied(
-        "QUOTIENT", bartlett(rng, share, dfn, rows, columns), bartlett(rng, share, spare + rows, rows, rows)
-    )

@@ -5,14 +5,14 @@ A draw's direction is that of ``Coordinates``. It is uniform unless ``directions
 
 import numpy as np
 
-from ..._numerics import factors
+from ..._numerics import factors, random_factors
 from ..._numerics.linalg import adjoint
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions, share
 
 
 def _frames(rng: np.random.Generator, dims: Dimensions, count: int, rows: int, directions: Array | None) -> Array:
-    return factors.random_frames(
+    return random_factors.frames(
         rng, share(dims), count, rows, dims.M, None if directions is None else directions.conj()
     )
 
@@ -31,7 +31,7 @@ def with_pivots(
     columns before it.
     """
     count, M = radii.shape
-    Z = factors.bartlett(rng, share(dims), np.full(count, dims.q), min(dims.q, M), M)
+    Z = random_factors.bartlett(rng, share(dims), np.full(count, dims.q), min(dims.q, M), M)
     Z = np.multiply(Z.T, np.tri(M, Z.shape[1])[:, :, None], order="C")  # draws last, for speed
     Z *= np.sqrt(radii.T / (Z.real**2 + Z.imag**2).sum(axis=1))[:, None, :]
     V, A = np.zeros_like(Z), np.eye(Z.shape[1], dtype=complex)[:, :, None].repeat(count, axis=2)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from ..._numerics import factors
+from ..._numerics import factors, random_factors
 from ..._numerics.linalg import adjoint
 from ..._support.streams import normal
 from ..._support.types import Array
@@ -178,7 +178,7 @@ class Bank:
         dims, planes, parts = self.dims, self.cells.draw(rng, self.histogram, count), []
         for dfn, spare, radii in zip((dims.r, dims.q), (dims.nu - dims.r, dims.nu), planes.T, strict=True):
             degrees = np.full(count, dfn), np.full(count, spare)
-            null = factors.random_quotients(rng, share(dims), *degrees, min(dfn, dims.M), dims.M)
+            null = random_factors.quotients(rng, share(dims), *degrees, min(dfn, dims.M), dims.M)
             parts.append(factors.stretched(null, radii))
         X, Y = parts
         turns = _turns(self.beams)[rng.choice(len(self.shares), count, p=self.shares)]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ..._numerics.factors import gaussian
+from ..._numerics.random_factors import gaussian
 from ..._numerics.variates import random_entries
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions, share

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..._numerics import factors
+from ..._numerics import factors, random_factors
 from ..._support.types import Array
 from ...distributions.matrix_f import log_root_constant
 from .coordinates import RootSums
@@ -38,7 +38,7 @@ class Roots:
     def draw(rng: np.random.Generator, laws: list["Roots"], counts: Array) -> Array:
         """So many draws of each law, in turn. One call serves them all, as each may have only a few."""
         m, (low, high) = laws[0].m, np.repeat([(law.low, law.high) for law in laws], counts, axis=0).T
-        return factors.roots(factors.random_quotients(rng, laws[0].share, low + m - 1, high - 1, m, m))
+        return factors.roots(random_factors.quotients(rng, laws[0].share, low + m - 1, high - 1, m, m))
 
     @cached_property
     def _log_constant(self) -> float:
