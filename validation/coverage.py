@@ -1,4 +1,7 @@
-"""How often the 95% intervals of simulated results cover the exact answer, over 200 seeds."""
+"""How often the 95% intervals of simulated results cover the exact answer, over 200 seeds.
+
+python -m validation.coverage --curves runs the Pd curves alone.
+"""
 
 import sys
 import warnings
@@ -37,6 +40,8 @@ def opaque_glr(sample: md.MIS) -> np.ndarray:
 def outcome(job: Callable[..., md.Estimate], truth: np.ndarray, seed: int) -> tuple[np.ndarray, bool]:
     with warnings.catch_warnings(record=True, action="always") as caught:
         low, high = job(random_state=seed).interval()
+    for warning in caught:
+        print(f"seed {seed}: {warning.message}", file=sys.stderr)
     return np.atleast_1d((low <= truth) & (truth <= high)), bool(caught)
 
 
@@ -48,6 +53,8 @@ def cases() -> Iterator[tuple[str, md.Dimensions, list[str], Callable[..., md.Es
         job = partial(md.detection_probability, opaque_glr, rtol=rtol, workers=1, **arguments)
         names = [f"Pd at {db} dB, Pfa 1e-6" for db in SINR_DB]
         yield "glr as a function", problem, names, job, md.detection_probability("glr", **arguments)
+    if "--curves" in sys.argv:
+        return
     tails = [("glr", "glr", dims, None), ("roy", "roy", dims, None), ("roy", "roy", real, None)]
     tails += [(name, name, dimensions(POINT), None) for name in ("kelly", "wald", "rao", "ace")]
     tails += [("mpi, rank 1", md.detectors.mpi(dims, 30), dims, None)]

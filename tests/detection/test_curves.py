@@ -89,3 +89,10 @@ def test_a_round_that_ends_inside_a_chunk_repeats_no_random_numbers():
     rounds = [options.run(lambda rng, _: [rng.random()], start, 10_000) for start in (0, 10_000)]
     firsts = [number for parts in rounds for part in parts for number in part]
     assert len(set(firsts)) == len(firsts) == 4
+
+
+def test_a_faint_signals_error_shrinks_with_it():
+    sinr_db = np.array([-20, -10, 10])
+    result = md.detection_probability(opaque_glr, 1e-6, DIMS, sinr_db=sinr_db, rtol=0.05, random_state=0)
+    assert result.stderr[0] < 0.2 * result.stderr[1] < 0.002 * result.value[1]
+    assert errors_off(sinr_db=sinr_db, rtol=0.05).max() < 4

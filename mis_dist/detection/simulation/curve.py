@@ -28,7 +28,7 @@ class Curve(NamedTuple):
         return cls(value, stderr, own, shift, np.zeros(count, int), np.zeros(count), np.full(count, np.nan))
 
     @classmethod
-    def at_levels(cls, sums: Array, draws: int, unseen: float = 0.0) -> "Curve":
+    def at_levels(cls, sums: Array, draws: int, unseen: Array | float = 0.0) -> "Curve":
         """For each point, the weights and their squares above its threshold and two errors on either side.
 
         ``unseen`` is the share of the event that the audit says such draws have not met.
@@ -41,7 +41,7 @@ class Curve(NamedTuple):
         return cls._of(value, np.hypot(own, shift), own, shift, square, draws)
 
     @classmethod
-    def anchored(cls, sums: Array, draws: int, unseen: float, pfa: float) -> "Curve":
+    def anchored(cls, sums: Array, draws: int, unseen: Array, pfa: float) -> "Curve":
         """At the level where the same draws, weighed for H0, give ``pfa``. Most of the two errors then cancel.
 
         For each point and level, ``sums`` has those of w, w^2, v, v^2 and v w, where v is the weight for H0.
@@ -65,8 +65,11 @@ class Curve(NamedTuple):
         slopes = np.array([np.abs(side[0] - value) / np.abs(side[2] - pfa).clip(1e-300) for side in sides])
         variance = (square - 2 * slopes * both + slopes**2 * null_square - (value - slopes * pfa) ** 2).max(axis=0)
         # Here more draws do mend the threshold, so the larger of the two errors stands for a point's own.
-        own = np.hypot(np.fmax(np.sqrt((square - value**2).clip(0) / draws), value * null_error / pfa), unseen * value)
-        stderr = np.hypot(np.sqrt(variance.clip(0) / draws), unseen * np.maximum(value, slopes.max(axis=0) * pfa))
+        own = np.fmax(np.sqrt((square - value**2).clip(0) / draws), value * null_error / pfa).clip(1e-300)
+        error = np.sqrt(variance.clip(0) / draws)
+        # What the draws have not met cancels as far as the rest does.
+        missing = unseen * np.maximum(value, slopes.max(axis=0) * pfa) * np.minimum(error / own, 1)
+        stderr, own = np.hypot(error, missing), np.hypot(own, unseen * value)
         return cls._of(np.minimum(value, 1), stderr, own, slopes.max(axis=0) * null_error, square, draws)
 
     @classmethod

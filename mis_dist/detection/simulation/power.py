@@ -29,6 +29,10 @@ def _plain_sums(detector: Detector, direction: Departure, points: Points, rng: n
     return Sums(sums, [])
 
 
+def _plain_curve(sums: Array, draws: int, points: Points) -> Curve:
+    return Curve.at_levels(sums, draws)
+
+
 def _rare(first: Curve, direction: Departure, options: Options) -> Array:
     """The points for weighted draws, judged by a first round of plain ones."""
     if options.method == WEIGHTED:
@@ -55,7 +59,7 @@ def simulated_power(
     nominal, (detector, direction) = direction.noise_ratio == 1, detector.at_noise(direction)
     if options.method == WEIGHTED and not direction.has_ratio:
         raise ValueError(f"for real data method={WEIGHTED!r} needs a signal of rank one; use method={PLAIN!r}")
-    plain = partial(in_rounds, reduce=partial(_plain_sums, detector, direction), summary=Curve.at_levels)
+    plain = partial(in_rounds, reduce=partial(_plain_sums, detector, direction), summary=_plain_curve)
     if options.method == PLAIN and not thresholds:
         return plain(points, options=options)
     curve = plain(points, options=replace(options, max_draws=min(options.max_draws, FIRST_ROUND)))

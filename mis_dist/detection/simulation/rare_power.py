@@ -134,8 +134,9 @@ class RarePoints:
         sampler = sampler.sharpened(self.points.levels[0, 1], np.unique(sinr), self.options)
         plans = [planner.audited_again(plan, sampler.proposal) for planner, plan in found.items()]
 
-        def audited(sums: Array, draws: int) -> Curve:
-            return summary(sums, draws, max(plan.unseen(draws) for plan in plans))
+        def audited(sums: Array, draws: int, points: Points) -> Curve:
+            unseen = [plan.unseen(draws) for plan in plans]  # the first is for the lowest SINR
+            return summary(sums, draws, np.where(points.sinr <= _FAINT_SINR, unseen[0], max(unseen)))
 
         return in_rounds(self.points, partial(sampler.sums, levels), audited, self.options)
 
@@ -156,8 +157,8 @@ class RarePoints:
         if any(plan.cutoff < np.inf for plan in plans.values()):
             raise Unanchored
 
-        def summary(sums: Array, draws: int, unseen: float) -> Curve:
-            placed.append(anchor.placed(sums[0], draws, unseen))
+        def summary(sums: Array, draws: int, unseen: Array) -> Curve:
+            placed.append(anchor.placed(sums[0], draws, unseen.max()))
             return Curve.anchored(sums, draws, unseen, anchor.pfa)
 
         curve = self._run(plans, np.append(self.points.sinr, 0), anchor.grid, summary)

@@ -40,7 +40,9 @@ class Sums:
         return Sums(self.values[chosen], [top for top, kept in zip(self.top, chosen, strict=False) if kept])
 
 
-def in_rounds(points: Points, reduce: partial[Sums], summary: Callable[[Array, int], Curve], options: Options) -> Curve:
+def in_rounds(
+    points: Points, reduce: partial[Sums], summary: Callable[[Array, int, Points], Curve], options: Options
+) -> Curve:
     """Each point takes draws until it meets rtol. The rounds are fixed, so its draws do not depend on the others."""
     curve, todo, drawn, sums = Curve.empty(len(points.sinr)), np.arange(len(points.sinr)), 0, None
     while len(todo):
@@ -49,7 +51,7 @@ def in_rounds(points: Points, reduce: partial[Sums], summary: Callable[[Array, i
             sums = part if sums is None else sums + part
         assert sums is not None
         drawn += more
-        curve.put(todo, summary(sums.values, drawn))
+        curve.put(todo, summary(sums.values, drawn, points.select(todo)))
         going = (curve.relative_error(options)[todo] > options.rtol) & (drawn < options.max_draws)
         if sums.top:
             going &= curve.value[todo] > 0
