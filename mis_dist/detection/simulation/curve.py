@@ -8,6 +8,8 @@ from ..._support.types import Array
 from ..estimate import Estimate
 from .options import PLAIN, WEIGHTED, Options
 
+_FINEST = 1e-6  # relative: where the sampling errors cancel, those of interpolation and of the fading's grid remain
+
 
 class Unanchored(Exception):
     """Weighted draws cannot place the threshold: it lies outside the levels counted, or they miss a region."""
@@ -69,7 +71,7 @@ class Curve(NamedTuple):
         error = np.sqrt(variance.clip(0) / draws)
         # What the draws have not met cancels as far as the rest does.
         missing = unseen * np.maximum(value, slopes.max(axis=0) * pfa) * np.minimum(error / own, 1)
-        stderr, own = np.hypot(error, missing), np.hypot(own, unseen * value)
+        stderr, own = np.hypot(error, missing).clip(_FINEST * value), np.hypot(own, unseen * value)
         return cls._of(np.minimum(value, 1), stderr, own, slopes.max(axis=0) * null_error, square, draws)
 
     @classmethod
