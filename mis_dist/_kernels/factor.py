@@ -153,13 +153,13 @@ def orthogonalise(V: Array, rank: int, squares: Array) -> None:
 
 @kernel
 def spectrum(T_a: Array, T_b: Array, D: Array) -> tuple[Array, Array, Array, Array, int]:
-    """What the detectors and the likelihood ratio read from each draw, for T_p = D'D, with one D or one a draw.
+    """What the detectors and the likelihood ratio read from each draw, for T_p = D'D.
 
     Returns the eigenvalues of T_1a in no order; tr[(I + T_b)^-1 - (I + T_a + T_b)^-1]; the eigenvalues of
     D [(I + T_b)^-1 - (I + T_a + T_b)^-1] D'; tr D (I + T_b)^-1 D'; and the index of the first draw that is
     not positive semidefinite, or -1.
     """
-    count, dim, signals = len(T_a), T_a.shape[1], D.shape[1]
+    count, dim, signals = len(T_a), T_a.shape[1], len(D)
     roots, rao, matched, power = (np.zeros((count, dim)), np.zeros(count), np.zeros((count, signals)), np.zeros(count))
     V, U = np.empty((dim, dim), np.complex128), np.empty((dim, dim), np.complex128)
     P, left = np.empty((signals, dim), np.complex128), np.empty(dim)
@@ -182,13 +182,13 @@ def spectrum(T_a: Array, T_b: Array, D: Array) -> tuple[Array, Array, Array, Arr
                 rao[n] += squared(V[i, j])
         for s in range(signals):
             for j in range(dim):
-                P[s, j] = D[n % len(D), s, j]
+                P[s, j] = D[s, j]
         divide(P, signals, U)
         for s in range(signals):
             for i in range(dim):
                 power[n] += squared(P[s, i])
                 P[s, i] = 0
                 for j in range(dim if i < rank else 0):
-                    P[s, i] += D[n % len(D), s, j] * V[i, j].conjugate()
+                    P[s, i] += D[s, j] * V[i, j].conjugate()
         orthogonalise(P, signals, matched[n])
     return roots, rao, matched, power, -1

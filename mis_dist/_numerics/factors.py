@@ -8,12 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array
-
-
-def _floats(A: Array) -> Array:
-    floats = np.ascontiguousarray(A, complex).view(float)
-    floats.flags.writeable = False  # one array type, so that the kernel compiles once
-    return floats
+from .linalg import for_kernel
 
 
 def _applied(operation: str, A: Array, B: Array | None = None, out: Array | None = None) -> Array:
@@ -25,7 +20,8 @@ def _applied(operation: str, A: Array, B: Array | None = None, out: Array | None
     out = np.empty(A.shape, complex) if out is None else out
     rows, columns = A.shape[1], max(A.shape[2], B.shape[2])
     work = workspaces(A.shape[1:], B.shape[1:], (rows, columns), (columns, columns), (5, columns))
-    lane_factors.apply(getattr(lane_factors, operation), work, _floats(A), _floats(B), out.view(float))
+    floats = (array.view(float) for array in (for_kernel(A), for_kernel(B), out))
+    lane_factors.apply(getattr(lane_factors, operation), work, *floats)
     return out
 
 

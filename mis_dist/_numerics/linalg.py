@@ -1,5 +1,7 @@
 """Small helpers for batches of matrices, batch axes first."""
 
+import math
+
 import numpy as np
 
 from .._support.types import Array
@@ -39,6 +41,6 @@ def inverse_root_of_shifted(A: Array) -> Array:
 
 def for_kernel(A: Array) -> Array:
     """A flat, read-only complex batch: one array type, so each kernel compiles once."""
-    flat = np.ascontiguousarray(A, dtype=complex).reshape(int(np.prod(A.shape[:-2])), *A.shape[-2:]).view()
+    flat = np.ascontiguousarray(A, dtype=complex).reshape(math.prod(A.shape[:-2]), *A.shape[-2:]).view()
     flat.flags.writeable = False
     return flat

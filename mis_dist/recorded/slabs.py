@@ -11,6 +11,7 @@ import numpy as np
 
 from .._numerics.linalg import trace
 from .._support import checks
+from .._support.simd import LANES
 from .._support.types import Array
 from ..detection import assumptions
 from ..detection.pvalues import statistic_and_key
@@ -67,9 +68,9 @@ class Slabs:
     def _steps(self) -> tuple[int, int]:
         """The lines and the cells of each that one slab has."""
         N, M, K = self.cube.shape[-2], self.window.M, self.window.M + self.window.training
-        cells = max(min(_OUTPUT_ENTRIES // (self.subspaces * M * M), _WINDOW_ENTRIES // K, _WORK // (N * N * K)), 8)
+        cells = max(min(_OUTPUT_ENTRIES // (self.subspaces * M * M), _WINDOW_ENTRIES // K, _WORK // (N * N * K)), LANES)
         lines = min(cells // len(self.window.tested), _WINDOW_ENTRIES // (N * self.window.length))
-        return max(lines, 1), cells // 8 * 8
+        return max(lines, 1), cells // LANES * LANES
 
     def __len__(self) -> int:
         lines, cells = self._steps

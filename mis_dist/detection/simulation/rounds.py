@@ -47,11 +47,12 @@ def in_rounds(
     curve, todo, drawn, sums = Curve.empty(len(points.sinr)), np.arange(len(points.sinr)), 0, None
     while len(todo):
         more = min(max(drawn // (_GROWTH * FIRST_ROUND), 1) * FIRST_ROUND, options.max_draws - drawn)
-        for part in options.run(partial(reduce, points.select(todo)), drawn, more):
+        left = points.select(todo)
+        for part in options.run(partial(reduce, left), drawn, more):
             sums = part if sums is None else sums + part
         assert sums is not None
         drawn += more
-        curve.put(todo, summary(sums.values, drawn, points.select(todo)))
+        curve.put(todo, summary(sums.values, drawn, left))
         going = (curve.relative_error(options)[todo] > options.rtol) & (drawn < options.max_draws)
         if sums.top:
             going &= curve.value[todo] > 0
