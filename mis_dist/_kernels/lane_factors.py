@@ -29,7 +29,8 @@ from .lanes import (
 )
 from .layout import mirror, pack, unpack
 
-GRAM, PRODUCT, COLOUR, WHITEN, QUOTIENT, STRETCH, ORTHONORMAL, ROOTS, PENCIL = range(9)
+# From ROOTS on, the results are real.
+GRAM, PRODUCT, COLOUR, WHITEN, QUOTIENT, STRETCH, ORTHONORMAL, PIVOTS, ROOTS, POWERS, PENCIL = range(11)
 _SETTLED = 1e-16  # the squared cosine between two rows; the sweep that finds all under it still squares them
 _MOST_SWEEPS = 60
 
@@ -133,6 +134,66 @@ def _stretch(A: Array, columns: int, radius: Any) -> None:
 
 
 @subroutine
+def _from_pivots(Z: Array, B: Array, L: Array, C: Array, S: Array) -> None:
+    """C gets V over Y, L gets U', and the first row of S gets the first column of L^-1.
+
+    Each new column z multiplies those before it by (I + z z')^(1/2). Unlike U U' - I, that cancels nothing.
+    """
+    m, one = len(C) - len(Z), splat(1.0)
+    for j in range(len(L)):
+        top = j + 1 if j < len(Z) else len(Z)
+        radius, square = load(B, 0, j), splat(0.0)
+        for k in range(top):
+            square = add_inner(square, load(Z, k, j), load(Z, k, j))
+        length, pivot = root(scale(radius, reciprocal(square))), root(add(one, radius))
+        for k in range(len(Z)):
+            store(C, m + k, j, scale(load(Z, k, j), length) if k < top else splat(0.0))
+        store(L, j, j, pivot)
+        total, shrink = splat(0.0 if j else -1.0), reciprocal(add(one, pivot))
+        for i in range(j):
+            overlap = splat(0.0)
+            for k in range(m, m + top):
+                overlap = add_inner(overlap, load(C, k, j), load(C, k, i))
+            for k in range(m, m + top):
+                store(C, k, i, add_product(load(C, k, i), load(C, k, j), scale(overlap, shrink)))
+            store(L, j, i, overlap)
+            total = add_product(total, overlap, load(S, 0, i))
+        store(S, 0, j, scale(total, subtract(splat(0.0), reciprocal(pivot))))
+    for k in range(m):
+        length = root(load(B, 1, k))
+        for j in range(len(L)):
+            store(C, k, j, scale(load(L, k, j), length))
+
+
+@subroutine
+def _reflect(C: Array, columns: int, S: Array) -> None:
+    """C <- C H, where the reflection H swaps the first axis with the first row of S, whose first entry is positive."""
+    square = splat(0.0)
+    for j in range(columns):
+        square = add_inner(square, load(S, 0, j), load(S, 0, j))
+    store(S, 0, 0, add(load(S, 0, 0), root(square)))
+    inverse = reciprocal(scale(load(S, 0, 0), root(square)))
+    for k in range(len(C)):
+        overlap = splat(0.0)
+        for j in range(columns):
+            overlap = add_product(overlap, load(C, k, j), load(S, 0, j))
+        for j in range(columns):
+            store(C, k, j, subtract_inner(load(C, k, j), load(S, 0, j), scale(overlap, inverse)))
+
+
+@subroutine
+def _powers(A: Array, B: Array, columns: int, S: Array) -> None:
+    for b in range(len(B)):
+        power = splat(0.0)
+        for i in range(len(A)):
+            total = splat(0.0)
+            for k in range(columns):
+                total = add_product(total, load(A, i, k), load(B, b, k))
+            power = add_inner(power, total, total)
+        store(S, 0, b, power)
+
+
+@subroutine
 def _report(X: Array, U: Array, S: Array) -> None:
     """Rows 2 to 4 of S get U's diagonal, and the real and imaginary parts of U^-1 x', for X's first row x."""
     for i in range(len(U) - 1, -1, -1):
@@ -147,13 +208,14 @@ def _report(X: Array, U: Array, S: Array) -> None:
 
 @kernel
 def apply(operation: int, work: tuple[Array, ...], first: Array, second: Array, out: Array) -> None:
-    """``_numerics/factors.py`` says what each operation does."""
+    """``_numerics/factors.py`` says what each operation does. ``second`` may be one matrix for all draws."""
     A, B, C, U, S = work
     rows, columns = len(A), first.shape[2] >> 1
     gap = np.intp(1)  # numba would compile its callees again for a literal
     for start in range(0, len(first), LANES):
         pack(first, start, gap, A)
-        pack(second, start, gap, B)
+        if start < len(second):
+            pack(second, start, gap, B)
         result = A
         if operation == GRAM:
             gram(A, U, rows, columns, rows)
@@ -171,6 +233,12 @@ def apply(operation: int, work: tuple[Array, ...], first: Array, second: Array, 
             _stretch(A, columns, load(B, 0, 0))
         elif operation == ORTHONORMAL:
             _orthonormalise(A, columns, S)
+        elif operation == PIVOTS:
+            _from_pivots(A, B, U, C, S)
+            _reflect(C, columns, S)
+            result = C
+        elif operation == POWERS:
+            _powers(A, B, columns, S)
         elif operation == ROOTS:
             _orthogonalise(A, columns, S)
         else:

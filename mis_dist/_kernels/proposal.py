@@ -6,6 +6,8 @@ from .._support.types import Array
 from .factor import reveal
 from .jit import kernel
 
+_OUTSIDE = 4e299  # for a log density of H0, so that a proposal has none beside it
+
 
 @kernel
 def factors(T: Array, V: Array, left: Array, out: Array) -> None:
@@ -18,16 +20,21 @@ def factors(T: Array, V: Array, left: Array, out: Array) -> None:
 
 
 @kernel
-def locate(edges: Array, guide: Array, logs: Array, out: Array) -> None:
-    """Gives each value its cell, or -1 outside. ``guide`` has the cells of evenly spaced values between the ends."""
+def locate(edges: Array, guide: Array, logs: Array, densities: Array, index: Array, total: Array) -> None:
+    """Appends each value's cell to ``index`` as a last digit, and adds its log density to ``total``.
+
+    Those two are transposed. ``guide`` has the cells of evenly spaced values between the ends.
+    """
     step = (len(guide) - 1) / (edges[-1] - edges[0])
-    for n in range(len(logs)):
-        cell = -1
-        if edges[0] <= logs[n] < edges[-1]:
-            cell = guide[int((logs[n] - edges[0]) * step)]
-            while logs[n] >= edges[cell + 1]:
-                cell += 1
-        out[n] = cell
+    for b in range(len(index)):
+        for n in range(len(logs)):
+            log, cell, density = logs[n, b], 0, _OUTSIDE
+            if edges[0] <= log < edges[-1]:
+                cell, density = guide[int((log - edges[0]) * step)], densities[n, b]
+                while log >= edges[cell + 1]:
+                    cell += 1
+            index[b, n] = index[b, n] * (len(edges) - 1) + cell
+            total[b, n] += density
 
 
 @kernel

@@ -18,8 +18,8 @@ def _applied(operation: str, A: Array, B: Array | None = None, out: Array | None
 
     B = A[:, :0] if B is None else B
     out = np.empty(A.shape, complex) if out is None else out
-    rows, columns = A.shape[1], max(A.shape[2], B.shape[2])
-    work = workspaces(A.shape[1:], B.shape[1:], (rows, columns), (columns, columns), (5, columns))
+    rows, columns = (out if operation == "PIVOTS" else A).shape[1], max(A.shape[2], B.shape[2])
+    work = workspaces(A.shape[1:], B.shape[1:], (rows, columns), (columns, columns), (5, max(columns, out.shape[2])))
     floats = (array.view(float) for array in (for_kernel(A), for_kernel(B), out))
     lane_factors.apply(getattr(lane_factors, operation), work, *floats)
     return out
@@ -58,6 +58,23 @@ def orthonormalised(A: Array) -> Array:
 def stretched(Y: Array, radii: Array) -> Array:
     """Matrix F factors whose first columns have those squared lengths. The others keep their law given that column."""
     return _applied("STRETCH", Y, radii[:, None, None])
+
+
+def from_pivots(Z: Array, radii: Array, roots: Array) -> Array:
+    """V over Y, where V'V = U diag(roots) U' and Y'Y = U U' - I in a basis whose first axis is ``Pencil.direction``.
+
+    U = U(X) has the squared pivots 1 + radii. Column j of X is A z, where A A' is I + X X' over the columns before it,
+    and z has the direction of column j of the upper triangle of Z.
+    """
+    (count, rows, M), m = Z.shape, roots.shape[1]
+    lengths = np.zeros((count, 2, M), complex)
+    lengths[:, 0], lengths[:, 1, :m] = radii, roots
+    return _applied("PIVOTS", Z, lengths, np.empty((count, m + rows, M), complex))
+
+
+def powers(V: Array, beams: Array) -> Array:
+    """|V u|^2 for each column u of ``beams``, a row a draw."""
+    return _applied("POWERS", V, beams.T[None], np.empty((len(V), 1, beams.shape[1])))[:, 0]
 
 
 def roots(V: Array) -> Array:

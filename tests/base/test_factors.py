@@ -23,6 +23,8 @@ def test_operations_agree_with_numpy(count, m, p, M):
     assert_allclose(factors.product(V, B), V @ B, atol=1e-13)
     assert_allclose(factors.coloured(V, Y), V @ U, atol=1e-13)
     assert_allclose(factors.whitened(V, Y) @ U, V, atol=1e-13)
+    beams = complex_normal(rng, M, 11)
+    assert_allclose(factors.powers(Y, beams), (np.abs(Y @ beams) ** 2).sum(axis=1), rtol=1e-12)
     assert_allclose(factors.roots(V), np.linalg.svd(V, compute_uv=False) ** 2, rtol=1e-12)
     pencil = factors.pencil(V, Y)
     assert_allclose(pencil.roots, np.linalg.svd(V @ np.linalg.inv(U), compute_uv=False) ** 2, rtol=1e-12)
@@ -42,6 +44,25 @@ def test_a_signals_parts_agree_with_their_definition(count, m, p, M, rank):
     matched, power = signal_parts(V, Y, D)
     assert_allclose(matched, np.linalg.eigvalsh(D @ Q @ adjoint(D))[:, ::-1][:, : min(rank, m)], atol=1e-12)
     assert_allclose(power, np.einsum("nii->n", D @ alone @ adjoint(D)).real)
+
+
+@pytest.mark.parametrize(("count", "m", "p", "M"), [(19, 2, 4, 4), (8, 1, 1, 1), (17, 5, 2, 7), (3, 3, 3, 3)])
+@pytest.mark.parametrize("size", [1e-30, 1, 30])
+def test_factors_from_pivots_agree_with_their_definition(count, m, p, M, size):
+    rng = np.random.default_rng(4)
+    Z, radii = complex_normal(rng, count, p, M), size * rng.uniform(0.2, 1, (count, M))
+    roots = np.sort(rng.uniform(0.1, 3, (count, m)))[:, ::-1]
+    V, Y = np.split(factors.from_pivots(Z, radii, roots), [m], axis=1)
+    X, A = np.triu(Z), np.eye(p)
+    for j in range(M):
+        z = X[:, :, j, None] * np.sqrt(radii[:, j] / (np.abs(X[:, :, j]) ** 2).sum(axis=1))[:, None, None]
+        values, vectors = np.linalg.eigh(np.eye(p) + z @ adjoint(z))
+        X[:, :, j], A = (A @ z)[:, :, 0], A @ (vectors * np.sqrt(values)[:, None]) @ adjoint(vectors)
+    assert_allclose(np.linalg.svd(Y, compute_uv=False), np.linalg.svd(X, compute_uv=False), rtol=1e-6)
+    pencil = factors.pencil(V, Y)
+    assert_allclose(pencil.roots, roots, rtol=1e-9)
+    assert_allclose(pencil.squares / roots, 1 + radii[:, :m], rtol=1e-9)
+    assert (np.abs(pencil.direction[:, 1:]) < 1e-8 * np.abs(pencil.direction[:, :1])).all()
 
 
 def test_small_roots_keep_their_digits_beside_huge_ones():

@@ -17,7 +17,7 @@ from ..._support.types import Array
 from ...problem.dimensions import Dimensions, share
 from ..marginals import Marginal, marginals
 from .coordinates import Coordinates
-from .mixing import NO_DENSITY, effective_size, fit_shares, log_mixture, responsibilities
+from .mixing import effective_size, fit_shares, log_mixture, responsibilities
 
 _EVEN_CELLS = 40  # cells are an e-fold of probability wide this far into each tail, and grow in proportion beyond
 _GUIDE = 4096  # entries in the table from which a search for a cell starts
@@ -47,15 +47,6 @@ def standard_beams(dims: Dimensions) -> Array:
 def random_beams(dims: Dimensions, rng: np.random.Generator, count: int) -> Array:
     beams = normal(rng, dims.real, dims.M, count).astype(complex)
     return beams / np.linalg.norm(beams, axis=0)
-
-
-def _powers(factor: Array, beams: Array) -> Array:
-    """|factor u|^2, a row a beam."""
-    (count, rows, M), width = factor.shape, beams.shape[1]
-    # As real products, which BLAS does faster: each beam gives the real part of a row times u, then the imaginary part.
-    pairs = np.stack([adjoint(beams), 1j * adjoint(beams)], axis=1).copy().view(float).reshape(2 * width, 2 * M)
-    parts = (pairs @ factor.view(float).transpose(1, 2, 0)).reshape(rows, width, 2, count)
-    return np.einsum("rbkn,rbkn->bn", parts, parts)
 
 
 def _turns(beams: Array) -> Array:
@@ -105,18 +96,12 @@ class Cells:
         """For each beam and draw: its cell, and the log density of H0 there, which is huge outside the grid."""
         from ..._kernels.proposal import locate
 
-        t_b = _powers(x.Y, beams)
-        index, density = np.zeros(t_b.shape, int), np.zeros(t_b.shape)
-        for k, (law, edges) in enumerate(zip(self.laws, self.edges, strict=True)):
-            t = t_b if k else _powers(x.V, beams) / (1 + t_b)
+        t_b, shape = factors.powers(x.Y, beams), (beams.shape[1], len(x))
+        plane = factors.powers(x.V, beams) / (1 + t_b), t_b
+        index, density = np.zeros(shape, int), np.zeros(shape)
+        for law, edges, guide, t in zip(self.laws, self.edges, self._guides, plane, strict=False):
             log = np.log(t + 1e-300)
-            cell = np.empty(log.shape, int)
-            locate(edges, self._guides[k], log.ravel(), cell.ravel())
-            density += law.log_density(log, t)
-            if cell.min(initial=0) < 0:
-                density[cell < 0], cell = -NO_DENSITY / 2, np.maximum(cell, 0)
-            index *= len(edges) - 1
-            index += cell
+            locate(edges, guide, log, law.log_density(log, t), index, density)
         return index, density
 
     def draw(self, rng: np.random.Generator, histogram: Array, count: int) -> Array:
