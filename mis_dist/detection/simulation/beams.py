@@ -5,10 +5,9 @@ histogram over the plane of (t_1a, t_b), which assumes no shape, and takes all e
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-import scipy
 
 from ..._numerics import factors, random_factors
 from ..._numerics.linalg import adjoint
@@ -26,6 +25,7 @@ _RING = 3.0  # e-folds: most scouts fall in the cells that are about as likely a
 _DEEP_SCOUTS = 0.25
 _SCOUT_SHARE = 0.1  # of a fitted histogram
 _BLURS = {0.6: 0.6, 2.0: 0.3}  # widths in cells, and their shares: the second gives the histogram tails
+_BLUR_REACH = 4  # widths
 _BEAM_FLOOR = 0.1  # spread over all beams: a region found on one snapshot suggests its permutations
 _MOST_LEARNT = 12
 _CELLS_A_REGION = 10  # about so many cells share a region's mass, which dilutes a histogram's density
@@ -40,13 +40,29 @@ def standard_beams(dims: Dimensions) -> Array:
     identity = np.eye(dims.M, dtype=complex)
     if dims.M == 1:
         return identity
-    transform = scipy.fft.dct if dims.real else scipy.fft.fft
-    return np.hstack([identity, transform(identity, norm="ortho")])
+    if not dims.real:
+        return np.hstack([identity, np.fft.fft(identity, norm="ortho")])
+    cosines = np.cos(np.pi / dims.M * np.outer(np.arange(dims.M) + 0.5, np.arange(dims.M)))
+    return np.hstack([identity, cosines / np.linalg.norm(cosines, axis=0)])
 
 
 def random_beams(dims: Dimensions, rng: np.random.Generator, count: int) -> Array:
     beams = normal(rng, dims.real, dims.M, count).astype(complex)
     return beams / np.linalg.norm(beams, axis=0)
+
+
+@lru_cache(16)
+def _blur(size: int, width: float) -> Array:
+    """Each column spreads one cell's mass over its neighbours."""
+    distances = np.abs(np.subtract.outer(np.arange(size), np.arange(size))) / width
+    weights = np.exp(-(distances**2) / 2) * (distances <= _BLUR_REACH)
+    return weights / weights.sum(axis=0)
+
+
+def _blurred(counts: Array, width: float) -> Array:
+    for _ in counts.shape:
+        counts = (_blur(len(counts), width) @ counts).T
+    return counts
 
 
 def _turns(beams: Array) -> Array:
@@ -187,7 +203,7 @@ class Bank:
         counts = np.bincount(index.ravel(), owned.ravel(), self.scouts.size).reshape(self.scouts.shape)
         histogram = _SCOUT_SHARE * self.scouts
         for width, part in _BLURS.items():
-            histogram = histogram + part * scipy.ndimage.gaussian_filter(counts, width)
+            histogram = histogram + part * _blurred(counts, width)
         bank = replace(self, histogram=histogram / histogram.sum(), beams=beams)
         floors = np.full(len(owned), _BEAM_FLOOR / len(owned))
         return replace(bank, shares=fit_shares(floors, bank._log_ratios(index, null), masses))
@@ -224,11 +240,12 @@ def _top(scores: Array, masses: Array, part: float) -> Array:
 
 def _extreme_directions(x: Coordinates, masses: Array, only: int | None = None) -> Array:
     """The beams along which T_a is least and greatest on average, then those for T_b."""
-    chosen, columns = masses > 1e-3 * masses.max(), []
+    chosen, columns = np.flatnonzero(masses > 1e-3 * masses.max()), []
     both = [x.V, x.Y] if x.Y.shape[1] else [x.V]
     for factor in both if only is None else [both[only // 2]]:
-        rows = factor[chosen]
-        rows = rows * np.sqrt(masses[chosen] / (np.abs(rows) ** 2).sum(axis=(1, 2)).clip(1e-300))[:, None, None]
+        rows = factor.take(chosen, axis=0)
+        floats = rows.view(float)
+        floats *= np.sqrt(masses[chosen] / np.einsum("nij,nij->n", floats, floats).clip(1e-300))[:, None, None]
         rows = rows.reshape(-1, rows.shape[-1])
         mean = adjoint(rows) @ rows
         columns.append(np.linalg.eigh(mean if mean.imag.any() else mean.real)[1][:, [0, -1]])

@@ -17,28 +17,23 @@ from .coordinates import Coordinates
 
 REACH = 18.0  # standard deviations: a tail of 1e-72
 _SCORES = np.linspace(-REACH, REACH, 2305)  # linear between these, a log quantile is right to 3e-5
+_STRIDE = 8
 _REAL, _IMAGINARY, _PIVOT = range(3)
 
 
 @lru_cache(256)
 def _log_gamma_quantiles(shape: float) -> Array:
-    """At the normal scores. A spline through every eighth spares most calls of a slow function."""
-    scores = _SCORES[::8]
+    """At the normal scores. Cubics between a few of them spare most calls of a slow function."""
+    scores = _SCORES[::_STRIDE]
     tail = scipy.special.ndtr(-np.abs(scores))
     values = np.concatenate(
         [scipy.special.gammaincinv(shape, tail[scores < 0]), scipy.special.gammainccinv(shape, tail[scores >= 0])]
     )
-    return scipy.interpolate.CubicSpline(scores, np.log(values.clip(SMALLEST_PIVOT)))(_SCORES)
-
-
-def _gammas(tables: Array, scores: Array) -> Array:
-    """``tables`` has a row for each row of ``scores``."""
-    position = (scores.clip(-REACH, REACH - 1e-9) + REACH) * (1 / (_SCORES[1] - _SCORES[0]))
-    index = position.astype(int)
-    position -= index
-    index += len(_SCORES) * np.arange(len(tables))[:, None]
-    low, high = tables.take(index), tables.ravel()[1:].take(index)
-    return np.exp(low + position * (high - low))
+    logs = np.log(values.clip(SMALLEST_PIVOT))
+    # By hand, as importing scipy's splines takes as long as a search.
+    firsts = (np.arange(len(_SCORES)) // _STRIDE - 1).clip(0, len(logs) - 4)
+    x = np.arange(len(_SCORES)) / _STRIDE - firsts
+    return logs[firsts] + sum(scipy.special.binom(x, k) * np.diff(logs, k)[firsts] for k in (1, 2, 3))
 
 
 class Latent:
@@ -57,9 +52,10 @@ class Latent:
                 places += [(block, i, j, part) for j in range(max(i - dense + 1, 0), columns) for part in parts]
         self.places = np.array(places)
         self.pivots = np.flatnonzero(self.places[:, 3] == _PIVOT)
-        self.normals = np.flatnonzero(self.places[:, 3] != _PIVOT)
+        self._order = np.append(self.pivots, np.flatnonzero(self.places[:, 3] != _PIVOT))
         self._assemble = law.assembler(self.blocks)
         self.tables = np.array([_log_gamma_quantiles(shape) for shape in pivot_shapes(self.blocks, self.half)])
+        self._log_pivots = (self.tables - np.log(self.half)) / 2
         self.size = len(places) + 2 * law.fading[0]
         starts = np.searchsorted(self.places[:, 0], np.arange(5))
         # Runs of normals that a chain can move on their own: each factor's, with the amplitudes last.
@@ -72,15 +68,17 @@ class Latent:
         count, shape = self.law.fading
         if not count:
             return np.zeros((0, self.law.dims.M), complex)
-        powers = _gammas(np.tile(_log_gamma_quantiles(shape), (count, 1)), z.T[-2 * count : -count]).T / shape
+        powers = np.exp(np.interp(z[:, -2 * count : -count], _SCORES, _log_gamma_quantiles(shape))) / shape
         drawn = np.sqrt(powers) * np.exp(2j * np.pi * scipy.special.ndtr(z[:, -count:]))
         return drawn * np.ones(self.law.dims.M)
 
     def sample(self, z: Array) -> MIS:
+        from ..._kernels import proposal
+
         entries, pivots = aligned(len(self.places), padded(len(z))), len(self.pivots)
         entries[:, len(z) :] = 1
-        entries[:pivots, : len(z)] = np.sqrt(_gammas(self.tables, z.T[self.pivots]) / self.half)
-        entries[pivots:, : len(z)] = z.T[self.normals]
+        proposal.entries(z, self._order, self._log_pivots, REACH, entries)
+        np.exp(entries[:pivots], out=entries[:pivots])
         T_a, T_b = self.law.empty(len(z))
         self._assemble(Source.given(entries), self.amplitudes(z), T_a, T_b)
         return unchecked_mis(T_a, T_b)

@@ -51,7 +51,8 @@ def accept(detector: Detector, latent: Latent, stage: Stage, z: Array) -> tuple[
     """Takes the proposed normals that stay in the event. Returns which those are, and all the values."""
     values = values_or_nan(detector, latent.sample(z))
     accepted = ~np.isnan(values) if stage.level is None else values > stage.level
-    stage.z[accepted], stage.values[accepted] = z[accepted], values[accepted]
+    rows = np.flatnonzero(accepted)
+    stage.z[rows], stage.values[rows] = z.take(rows, axis=0), values[rows]
     return accepted, values
 
 
