@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 # Fills equally long arrays from a generator.
 Draw = Callable[..., None]
 MAX_THREADS = 1024
+_KEPT_BYTES = 48 * 2**20  # more than the temporaries of a simulation's chunk
 _vetted: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()  # each dask client's workers that have this version
 
 
@@ -119,6 +120,43 @@ def ordered_map(task: Callable[[Any], Result], items: Items, workers: Workers, l
                 future.cancel()
 
 
+def _share_out(task: Callable[[int], None], items: range, threads: int, label: str) -> None:
+    """Runs tasks that return nothing. The caller's thread takes part: waking it for each result would delay another."""
+    threads = max(min(threads, len(items)), 1)
+    stride = -(-len(items) // threads)
+    # Tasks that run together lie far apart, or two threads would both fault in the huge page between them.
+    todo = deque(item for first in range(stride) for item in items[first::stride])
+
+    def work() -> None:
+        try:
+            while (item := _taken(todo)) is not None:
+                task(item)
+                advance()
+        finally:
+            todo.clear()  # an error stops the others too
+
+    with _progress(label, len(items)) as advance, ThreadPoolExecutor(threads) as pool:
+        try:
+            helpers = [pool.submit(work) for _ in range(threads - 1)]
+            work()
+        finally:
+            todo.clear()  # as does Ctrl-C while they start
+        for helper in helpers:
+            helper.result()
+
+
+def _taken(todo: deque[int]) -> int | None:
+    try:
+        return todo.popleft()
+    except IndexError:
+        return None
+
+
+def keep_freed_memory() -> None:
+    """glibc hands back what exceeds twice the largest block yet freed, and each chunk would fault that in again."""
+    np.empty(_KEPT_BYTES // 2, np.uint8)
+
+
 def chunk_length(entries: int) -> int:
     """Draws a chunk, for matrices of so many entries. Changing this changes every seeded result."""
     least = min(128, 2**19 // entries)  # enough to pay for a kernel's workspace
@@ -160,7 +198,9 @@ def draw_all(
     def in_place(start: int) -> None:
         draw(streams.child(start // chunk).generator(), *(a[start : start + chunk] for a in arrays))
 
-    if _shares_memory(workers):
+    if isinstance(threads := checked(workers), int):
+        _share_out(in_place, starts, threads, "drawing")
+    elif _shares_memory(workers):
         deque(ordered_map(in_place, starts, workers, "drawing"), maxlen=0)
     else:
         for start, parts in zip(starts, draw_chunks(draw, shapes, count, streams, workers, dtype), strict=True):

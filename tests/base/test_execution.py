@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -13,7 +14,8 @@ import numpy as np
 import pytest
 
 import mis_dist as md
-from mis_dist._support.execution import ordered_map
+from mis_dist._support.execution import chunk_length, draw_all, ordered_map
+from mis_dist._support.streams import Streams
 from mis_dist.cli import main
 from tests.support import STANDARD, dims_of
 
@@ -99,6 +101,22 @@ def test_ctrl_c_stops_a_run_of_hours():
     assert int(subprocess.check_output([sys.executable, "-c", code], timeout=200)) < 60
 
 
+@pytest.mark.parametrize("in_caller", [True, False])
+@pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
+def test_an_error_on_any_thread_stops_the_draws(in_caller, error):
+    calls, caller = [], threading.get_ident()
+
+    def draw(rng, out):
+        calls.append(1)
+        if (threading.get_ident() == caller) == in_caller:
+            raise error
+        time.sleep(0.05)
+
+    with pytest.raises(error):
+        draw_all(draw, [(1, 1)], 200 * chunk_length(1), Streams.of(0), 3, np.dtype(np.uint8))
+    assert len(calls) < 100
+
+
 def test_progress_shows_on_a_terminal_only(monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):
@@ -113,6 +131,13 @@ def test_progress_shows_on_a_terminal_only(monkeypatch):
 def test_import_is_light():
     heavy = {"numba", "scipy.stats", "scipy.special", "arviz", "statsmodels", "matplotlib", "h5py", "mpmath", "dask"}
     code = f"import sys, mis_dist; print(sorted({heavy} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_simulated_threshold_imports_little_of_scipy():
+    heavy = {"scipy.stats", "scipy.optimize", "scipy.interpolate", "scipy.ndimage", "scipy.fft", "arviz"}
+    code = "import sys, mis_dist as md; md.threshold('wald', 1e-4, md.Dimensions(N=6, K=14, M=2, r=2), rtol=0.1)"
+    code += f"; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support.execution import keep_freed_memory
 from ..._support.types import Array
 from ...distributions.departure import Departure
 from ..registry import Detector
@@ -92,6 +93,7 @@ class Search:
     """For one detector under one law. Later goals should be deeper than earlier ones."""
 
     def __init__(self, detector: Detector, law: Departure, options: Options) -> None:
+        keep_freed_memory()
         self.detector, self.law, self.latent = detector, law, Latent(law)
         self.rng, self.chunk = options.streams.child("search").generator(), options.chunk
         self.splitting = Splitting(detector, self.latent, self.rng)
