@@ -5,21 +5,10 @@ import math
 import numpy as np
 
 from .._support.types import Array
-from .factor import reveal
 from .jit import kernel
 
 _BLOCK = 32  # rows, which the first cache holds while their columns are read
 _OUTSIDE = 4e299  # for a log density of H0, so that a proposal has none beside it
-
-
-@kernel
-def factors(T: Array, V: Array, left: Array, out: Array) -> None:
-    """Puts V with V'V = T into zeros, which have as many rows as T's rank at most. The others are workspaces."""
-    for n in range(len(T)):
-        rank = reveal(T[n], V, left)
-        for i in range(out.shape[1]):
-            for j in range(len(V) if i < rank or rank < 0 else 0):
-                out[n, i, j] = V[i, j]
 
 
 @kernel

@@ -33,6 +33,27 @@ def triangular_factor(A: Array) -> Array:
     return np.asarray(np.linalg.qr(A, mode="r"))
 
 
+def pivoted_factor(T: Array, rows: int) -> Array:
+    """Complex V with V'V = T, for a flat batch of that rank at most. What rounding could have left counts as zero.
+
+    The kernels' ``reveal`` takes longer to compile than this takes to run in a search.
+    """
+    V, draws = np.zeros((len(T), rows, T.shape[-1]), complex), np.arange(len(T))
+    left, rounding = diagonal(T).copy(), np.finfo(float).eps * diagonal(T)
+    for k in range(rows):
+        candidates = np.where(left > 8 * (k + 2) * rounding, left, 0)
+        p = candidates.argmax(axis=1)
+        pivot = candidates[draws, p, None]
+        row = T[draws, p] - np.einsum("nk,nkj->nj", V[draws, :k, p].conj(), V[:, :k])
+        # No entry may take more than is left of its diagonal, as it would after a pivot of noise.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scale = np.fmin(1 / np.sqrt(pivot), np.sqrt(left + 4 * rounding) / np.abs(row))
+        V[:, k] = row * np.where((left > 4 * rounding) & (pivot > 0), scale, 0)
+        left -= V[:, k].real ** 2 + V[:, k].imag ** 2
+        left[draws, p] = 0
+    return V
+
+
 def inverse_root_of_shifted(A: Array) -> Array:
     """The Hermitian (I + A)^-1/2 of a positive semidefinite A."""
     values, vectors = np.linalg.eigh(A)

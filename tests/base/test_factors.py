@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mis_dist._numerics import factors
-from mis_dist._numerics.linalg import adjoint
+from mis_dist._numerics.linalg import adjoint, pivoted_factor
 from mis_dist._numerics.spectrum import signal_parts
 from mis_dist._support.streams import complex_normal
 
@@ -63,6 +63,15 @@ def test_factors_from_pivots_agree_with_their_definition(count, m, p, M, size):
     assert_allclose(pencil.roots, roots, rtol=1e-9)
     assert_allclose(pencil.squares / roots, 1 + radii[:, :m], rtol=1e-9)
     assert (np.abs(pencil.direction[:, 1:]) < 1e-8 * np.abs(pencil.direction[:, :1])).all()
+
+
+@pytest.mark.parametrize(("rank", "rows"), [(0, 0), (0, 2), (1, 3), (3, 3), (5, 5)])
+def test_a_pivoted_factor_keeps_small_columns_and_gains_no_rank(rank, rows):
+    sizes = np.array([1e-20, 1e30, 1, 1e10, 3])
+    T = factors.grams(complex_normal(np.random.default_rng(5), 500, rank, 5) * sizes)
+    V = pivoted_factor(T, rows)
+    assert_allclose((adjoint(V) @ V - T) / np.outer(sizes, sizes), 0, atol=1e-9)
+    assert not V[:, rank:].any()
 
 
 def test_small_roots_keep_their_digits_beside_huge_ones():

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._numerics import factors
-from ..._numerics.linalg import adjoint, for_kernel
+from ..._numerics.linalg import adjoint, pivoted_factor
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions
 from ...problem.sample import MIS, unchecked_mis
@@ -71,7 +71,8 @@ class Coordinates:
 
     @classmethod
     def of(cls, dims: Dimensions, sample: MIS) -> "Coordinates":
-        return cls.of_factors(_factors(sample.T_a, min(dims.r, dims.M)), _factors(sample.T_b, min(dims.q, dims.M)))
+        ranks = min(dims.r, dims.M), min(dims.q, dims.M)
+        return cls.of_factors(*map(pivoted_factor, sample, ranks))
 
     @classmethod
     def joined(cls, parts: list["Coordinates"]) -> "Coordinates":
@@ -96,12 +97,3 @@ class Coordinates:
 
 def sample_of(V: Array, Y: Array, real: bool) -> MIS:
     return unchecked_mis(*(np.ascontiguousarray(T.real) if real else T for T in map(factors.grams, (V, Y))))
-
-
-def _factors(T: Array, rows: int) -> Array:
-    from ..._kernels import proposal
-
-    T, M = for_kernel(T), T.shape[-1]
-    out = np.zeros((len(T), rows, M), complex)
-    proposal.factors(T, np.empty((M, M), complex), np.empty(M), out)
-    return out
