@@ -96,3 +96,9 @@ def test_a_faint_signals_error_shrinks_with_it():
     result = md.detection_probability(opaque_glr, 1e-6, DIMS, sinr_db=sinr_db, rtol=0.05, random_state=0)
     assert result.stderr[0] < 0.2 * result.stderr[1] < 0.002 * result.value[1]
     assert errors_off(sinr_db=sinr_db, rtol=0.05).max() < 4
+
+
+def test_ties_are_warned_of_once():
+    with pytest.warns(md.AccuracyWarning, match="ties") as caught:
+        md.detection_probability(lambda s: np.floor(opaque_glr(s)), 1e-3, DIMS, sinr_db=5, rtol=0.02, random_state=0)
+    assert len(caught) == 1

@@ -4,13 +4,12 @@ It knows what that one leaves out: how the roots of T_1a and the pivots of I + T
 and how a signal draws the largest root's direction towards itself.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from ..._numerics.random_factors import gaussian
-from ..._numerics.variates import random_entries
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions, share
 from .assembly import with_pivots, with_roots
@@ -50,11 +49,7 @@ class Cloud:
 
     @classmethod
     def fit(cls, dims: Dimensions, x: Coordinates, masses: Array) -> "Cloud":
-        others = None
-        if dims.q:
-            null = null_laws(dims)[2]
-            high = null.fitted(x.pivots, x.log_radii, masses).high
-            others = replace(null, high=np.append(null.high[: null.m], high[null.m :]))
+        others = null_laws(dims)[2].with_others(float(masses @ x.pivots[:, -1])) if dims.q else None
         return cls(dims, Cubes.fit(_values(dims, x), masses), others, _fitted_aim(x.direction, masses))
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
@@ -62,9 +57,7 @@ class Cloud:
         roots, directions = from_gaps(values[:, :m]), gaussian(rng, share(dims), count, dims.M) @ self.aim.T
         if self.others is None:
             return with_roots(rng, dims, roots, directions), np.empty((count, 0, dims.M), complex)
-        shapes = share(dims) * np.append(self.others.low, self.others.high)
-        low, high = np.split(random_entries(rng, shapes, 0, 1.0, count)[:, :count], 2)
-        radii = (low.T / high.T) ** 2
+        radii = Radii.draw(rng, [self.others], np.array([count]))
         radii[:, :m] = np.expm1(values[:, m:])
         return with_pivots(rng, dims, roots, radii, directions)
 

@@ -15,6 +15,12 @@ class Unanchored(Exception):
     """Weighted draws cannot place the threshold: it lies outside the levels counted, or they miss a region."""
 
 
+def anchor_error(sums: Array, draws: int, pfa: float) -> float:
+    """The standard error of the false-alarm probability where it is ``pfa``, from one point's sums at rising levels."""
+    null, square = sums[2:4] / draws
+    return float(np.sqrt(max(np.interp(-pfa, -null, square) - pfa**2, 0) / draws))
+
+
 class Curve(NamedTuple):
     value: Array
     stderr: Array
@@ -61,7 +67,7 @@ class Curve(NamedTuple):
         value, square, _, null_square, both = at(pfa)
         if not value.all():
             raise Unanchored
-        null_error = np.sqrt(max(null_square[0] - pfa**2, 0) / draws)
+        null_error = anchor_error(sums[0], draws, pfa)
         # The slope of Pd over Pfa, on each side: a union's tail has kinks.
         sides = at(pfa + 2 * null_error), at(pfa - 2 * null_error)
         slopes = np.array([np.abs(side[0] - value) / np.abs(side[2] - pfa).clip(1e-300) for side in sides])

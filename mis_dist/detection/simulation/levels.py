@@ -10,8 +10,9 @@ from ...distributions.departure import Departure
 from ..estimate import Estimate
 from ..registry import Detector
 from .audit import Plan, Planner
+from .curve import anchor_error
 from .options import Options
-from .tail import Tail, threshold_runs
+from .tail import Tail, threshold_runs, warn_if_tied
 
 _ROUGH = 0.05  # the first relative error sought, which one round of draws mostly meets
 _LEAST_GAIN = 1.5  # in precision, of a further run: so all runs cost under twice the last
@@ -34,9 +35,7 @@ class Anchor(NamedTuple):
 
     def placed(self, sums: Array, draws: int, unseen: float) -> tuple[Array, float]:
         """The threshold between two errors on either side, and its relative error, from one point's ``sums``."""
-        null, square = sums[2:4] / draws
-        own = np.sqrt(max(np.interp(-self.pfa, -null, square) - self.pfa**2, 0) / draws) / self.pfa
-        error = np.hypot(own, unseen)
+        null, error = sums[2] / draws, np.hypot(anchor_error(sums, draws, self.pfa) / self.pfa, unseen)
         wanted = self.pfa * np.exp([2 * error, 0, -2 * error])
         levels = np.interp(-wanted, -null, self.grid)
         within = null[0] > wanted[0] and wanted[-1] > null[-1]
@@ -50,11 +49,13 @@ class Thresholds:
         self._options, self._pfa = options, np.unique(pfa)
         self._tail = Tail(detector, Departure.none(detector.dims), options)
         self._levels, self._errors = np.empty((len(self._pfa), 3)), np.full(len(self._pfa), np.inf)
+        self._tied = False
         self._run(_ROUGH)
 
     def _run(self, rtol: float) -> None:
         options = replace(self._options, rtol=max(rtol, self._options.rtol))
         threshold, self._runs = threshold_runs(self._tail, self._pfa, options)
+        self._tied = self._tied or warn_if_tied(self._runs)
         for pfa, levels in zip(self._pfa, between_errors(threshold), strict=True):
             self.offer(pfa, levels, self._runs[pfa].survival.relative_error(pfa).item())
         self._reached = max((run.error for run in self._runs.values()), default=0)

@@ -153,16 +153,16 @@ class RarePoints:
 
     def _anchored(self, anchor: Anchor, thresholds: Thresholds) -> Curve:
         """From draws that also place the threshold."""
-        plans, placed = {anchor.planner: anchor.plan} | self._plans(anchored=True), []
+        plans, rounds = {anchor.planner: anchor.plan} | self._plans(anchored=True), []
         if any(plan.cutoff < np.inf for plan in plans.values()):
             raise Unanchored
 
         def summary(sums: Array, draws: int, unseen: Array) -> Curve:
-            placed.append(anchor.placed(sums[0], draws, unseen.max()))
+            rounds.append((sums[0], draws, unseen.max()))
             return Curve.anchored(sums, draws, unseen, anchor.pfa)
 
         curve = self._run(plans, np.append(self.points.sinr, 0), anchor.grid, summary)
-        thresholds.offer(anchor.pfa, *placed[-1])
+        thresholds.offer(anchor.pfa, *anchor.placed(*rounds[-1]))
         return curve
 
     def _at_levels(self) -> Curve:

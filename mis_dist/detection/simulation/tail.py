@@ -130,7 +130,9 @@ def _combined(rows: Array, runs: list[Run], position: Array, options: Options) -
 
 
 def simulated_threshold(detector: Detector, pfa: Array, options: Options) -> Estimate:
-    return threshold_runs(Tail(detector, Departure.none(detector.dims), options), pfa, options)[0]
+    threshold, runs = threshold_runs(Tail(detector, Departure.none(detector.dims), options), pfa, options)
+    warn_if_tied(runs)
+    return threshold
 
 
 def threshold_runs(tail: Tail, pfa: Array, options: Options) -> tuple[Estimate, dict[float, Run]]:
@@ -138,24 +140,30 @@ def threshold_runs(tail: Tail, pfa: Array, options: Options) -> tuple[Estimate, 
     require_reachable(pfa.min(initial=1))
     negated, position = np.unique(-pfa, return_inverse=True)
     wanted, runs = -negated, list[Run]()
-    rows, achieved = np.empty((3, len(wanted))), np.empty(len(wanted))
+    rows = np.empty((3, len(wanted)))
     for p in tail.bands(wanted):
         run, group = tail.quantiles(p, tail.is_plain(p[0]), options), slice(len(runs), len(runs) + len(p))
         require_hits(run.survival, p)
         x = run.survival.isf(p)
         rows[:, group] = x, run.survival.quantile_error(p), run.survival.ess(x)
-        achieved[group] = run.survival.sf(x)
         runs += [run] * len(p)
-    warn_of_ties(wanted, rows[0], achieved)
     return _combined(rows, runs, position.reshape(pfa.shape), options), dict(zip(wanted, runs, strict=True))
 
 
-def warn_of_ties(pfa: Array, threshold: Array, achieved: Array, tolerance: float = 0.02) -> None:
+def warn_if_tied(runs: dict[float, Run]) -> bool:
+    """Of the runs behind each Pfa. True if it has warned."""
+    thresholds = [run.survival.isf(pfa) for pfa, run in runs.items()]
+    achieved = [run.survival.sf(x) for x, run in zip(thresholds, runs.values(), strict=True)]
+    return warn_of_ties(np.array(list(runs)), np.array(thresholds), np.array(achieved))
+
+
+def warn_of_ties(pfa: Array, threshold: Array, achieved: Array, tolerance: float = 0.02) -> bool:
     if (tied := achieved < (1 - tolerance) * pfa).any():
         warn(
             f"the detector has ties at {threshold[tied][0]:g}, so no threshold gives pfa={pfa[tied][0]:g}; "
             f"statistic > {threshold[tied][0]:g} gives {achieved[tied][0]:.3g}"
         )
+    return bool(tied.any())
 
 
 def simulated_probability(detector: Detector, law: Departure, threshold: Array, options: Options) -> Estimate:

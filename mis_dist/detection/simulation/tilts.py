@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from ..._numerics import factors, random_factors
+from ..._numerics.variates import random_entries
 from ..._support.types import Array
 from ...distributions.matrix_f import log_root_constant
 from .coordinates import RootSums
@@ -204,8 +205,11 @@ class Radii:
 
     @staticmethod
     def draw(rng: np.random.Generator, laws: list["Radii"], counts: Array) -> Array:
-        gammas = rng.standard_gamma(laws[0].share * np.repeat([(law.low, law.high) for law in laws], counts, axis=0))
-        return gammas[:, 0] / gammas[:, 1]
+        parts = []
+        for law, count in zip(laws, counts, strict=True):
+            low, high = np.split(random_entries(rng, law.share * np.append(law.low, law.high), 0, 1.0, count), 2)
+            parts.append((low[:, :count] / high[:, :count]).T ** 2)
+        return np.concatenate(parts)
 
     def log_ratio(self, null: "Radii", pivots: Array, log_radii: Array) -> Array:
         low, high = self.share * (self.low - null.low), self.share * (self.high - null.high)
@@ -233,7 +237,12 @@ class Radii:
         for j in range(m):
             fit = Roots(1, low[j], high[j], self.share).fitted(log[j], log1p[j])
             low[j], high[j] = fit.low, fit.high
-        for _ in range(20 if m < len(low) else 0):  # as in Roots.with_tail
-            means = scipy.special.digamma(self.share * (low + high)[m:]) - scipy.special.digamma(self.share * high[m:])
-            high[m:] += np.clip(high[m] * means.sum() / log1p[m], SMALLEST_SHAPE / self.share, LARGEST_SHAPE) - high[m]
-        return replace(self, low=low, high=high)
+        return replace(self, low=low, high=high).with_others(log1p[m])
+
+    def with_others(self, log1p: float) -> "Radii":
+        """The pivots that no root meets are fitted to the mean log of their product, as in ``Roots.with_tail``."""
+        low, high = self.low[self.m :], self.high[self.m :]
+        for _ in range(20 if len(low) else 0):
+            means = scipy.special.digamma(self.share * (low + high)) - scipy.special.digamma(self.share * high)
+            high = high + (np.clip(high[0] * means.sum() / log1p, SMALLEST_SHAPE / self.share, LARGEST_SHAPE) - high[0])
+        return replace(self, high=np.append(self.high[: self.m], high))
