@@ -102,3 +102,10 @@ def test_ties_are_warned_of_once():
     with pytest.warns(md.AccuracyWarning, match="ties") as caught:
         md.detection_probability(lambda s: np.floor(opaque_glr(s)), 1e-3, DIMS, sinr_db=5, rtol=0.02, random_state=0)
     assert len(caught) == 1
+
+
+def test_plain_draws_take_over_where_no_proposal_fits():
+    case = {"dims": dims_of(6, 9, 3, 2, 0), "pfa": 1e-4, "sinr_db": np.array([10, 30, 40]), "rtol": 0.03}
+    result = md.detection_probability("wald", **case, random_state=0)
+    assert result.value[1] < 0.02 and result.ess[1] == pytest.approx(result.value[1] * result.draws[1])
+    assert errors_off(**case).max() < 4

@@ -11,7 +11,7 @@ from ..registry import Detector
 from .curve import Curve
 from .levels import Thresholds
 from .options import FIRST_ROUND, PLAIN, WEIGHTED, Options
-from .rare_power import RarePoints
+from .rare_power import SEARCH_COST, PlainIsCheaper, RarePoints
 from .rounds import Points, Sums, in_rounds
 
 _RARE = 0.02  # under this Pd, weighted draws are the cheaper
@@ -37,8 +37,8 @@ def _rare(first: Curve, direction: Departure, options: Options) -> Array:
     """The points for weighted draws, judged by a first round of plain ones."""
     if options.method == WEIGHTED:
         return np.ones(len(first.value), bool)
-    # With atol, plain draws take about Pd / atol^2, and a search as long as a million of them.
-    costly = np.maximum(first.value, 3 / first.draws) > 1e6 * options.atol**2
+    # With atol, plain draws take about Pd / atol^2.
+    costly = np.maximum(first.value, 3 / first.draws) > SEARCH_COST * options.atol**2
     costly &= (first.relative_error(options) > options.rtol) & (options.method != PLAIN and direction.has_ratio)
     return costly & (first.value < _RARE)
 
@@ -64,11 +64,15 @@ def simulated_power(
         return plain(points, options=options)
     curve = plain(points, options=replace(options, max_draws=min(options.max_draws, FIRST_ROUND)))
     rare, errors = _rare(curve, direction, options), thresholds.errors(points.pfa) if thresholds else np.empty(0)
-    again = ~rare & (curve.relative_error(options) > options.rtol)
     for number, pfa in enumerate(np.unique(points.pfa[rare])):
-        here = rare & (points.pfa == pfa)
-        group = RarePoints(detector, direction, points.select(here), options.child("weighted").child(number))
-        curve.put(here, group.curve(thresholds, nominal))
+        while (here := rare & (points.pfa == pfa)).any():
+            group = RarePoints(detector, direction, points.select(here), options.child("weighted").child(number))
+            try:
+                curve.put(here, group.curve(thresholds, nominal))
+                break
+            except PlainIsCheaper:
+                rare[here & (points.sinr == points.sinr[here].max())] = False
+    again = ~rare & (curve.relative_error(options) > options.rtol)
     for slack in _SLACKS:
         if thresholds:
             thresholds.refine(points.pfa[~rare], _allowed_errors(curve, errors, options)[~rare], slack)

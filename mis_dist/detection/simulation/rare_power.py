@@ -12,7 +12,7 @@ from ..._support.types import Array
 from ...distributions.departure import Departure
 from ..output import refuse_nan
 from ..registry import Detector
-from .audit import Plan, Planner, warn_if_stranded
+from .audit import Audit, Plan, Planner, warn_if_stranded
 from .cloud import Cloud
 from .coordinates import Coordinates, sample_of
 from .curve import Curve, Unanchored
@@ -35,6 +35,20 @@ _LONG_RUN = 4 * FIRST_ROUND  # a shorter one is not worth those draws
 _FEWEST_EFFECTIVE = 30  # for a cloud's fit
 _BALANCING = 6  # fits of the shares, each with more stress on the SINRs that are served worst
 _AUDITED_SHARE = 0.3  # the least that the searches' proposals keep
+_DRAW_COST = 4  # of a weighted draw in plain ones, once clouds have made up for a part of it
+SEARCH_COST = 1e6  # in plain draws
+
+
+class PlainIsCheaper(Exception):
+    """For the strongest signal, to whose detections the search could fit no good proposal."""
+
+
+def _plain_is_cheaper(audit: Audit, options: Options) -> bool:
+    """The other points would then need another search."""
+    hits = max(options.rtol, options.atol / audit.probability) ** -2
+    plain = hits / audit.probability
+    affordable = options.method is None and 2 * plain < options.max_draws  # a threshold's error may double them
+    return affordable and plain + SEARCH_COST < _DRAW_COST * audit.spread * hits
 
 
 class _Hits(NamedTuple):
@@ -123,7 +137,10 @@ class RarePoints:
             Tail(self.detector, self.direction.scaled(sinr), self.options.child(i)).planner
             for i, sinr in enumerate([high] if one else [low, high])
         ]
-        return {planner: planner.plan([Goal(self.points.levels[0, 1])], self.options)[0] for planner in planners}
+        plans = [planner.plan([Goal(self.points.levels[0, 1])], self.options)[0] for planner in planners]
+        if _plain_is_cheaper(plans[-1].audits[0], self.options):
+            raise PlainIsCheaper
+        return dict(zip(planners, plans, strict=True))
 
     def _run(self, found: dict[Planner, Plan], sinr: Array, levels: Array, summary: Callable[..., Curve]) -> Curve:
         plans = list(found.values())
