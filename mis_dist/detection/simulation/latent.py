@@ -17,7 +17,7 @@ from .coordinates import Coordinates
 
 REACH = 18.0  # standard deviations: a tail of 1e-72
 _SCORES = np.linspace(-REACH, REACH, 2305)  # linear between these, a log quantile is right to 3e-5
-_STRIDE = 8
+_STRIDE = 8  # scores between the quantiles that are computed; cubics then add 3e-6 at most
 _REAL, _IMAGINARY, _PIVOT = range(3)
 
 
