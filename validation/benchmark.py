@@ -14,6 +14,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -79,15 +80,33 @@ def megabytes_beyond(code: str, held: str) -> float:
     return in_child(f"import re, numpy as np, mis_dist as md; {code}; print(({peak} - ({held})) / 1e6)")
 
 
+def draw_and_drop(dims: md.Dimensions, size: int) -> None:
+    md.mis(dims).rvs(size, 0, 1)
+
+
+def draw_apart(pool: ProcessPoolExecutor, dims: md.Dimensions, size: int) -> None:
+    list(pool.map(draw_and_drop, [dims] * 2, [size // 2] * 2))
+
+
+def threads(table: Targets) -> None:
+    """Two processes share nothing, so they show what the machine allows at that moment."""
+    with ProcessPoolExecutor(2) as pool:
+        for shape in SCALAR, STANDARD, LARGE:
+            dims = dimensions(shape)
+            size = 2**23 // dims.M**2
+            draw = partial(md.mis(dims).rvs, size, 0)
+            one, two, apart = best(partial(draw, 1), partial(draw, 2), partial(draw_apart, pool, dims, size), repeats=9)
+            table.at_least(f"two threads against one, {shape}", one / two, 1.6)
+            table.note(f"two processes against one, {shape}", one / apart)
+
+
 def sampler(table: Targets) -> None:
     for shape in SCALAR, STANDARD, LARGE:
         dims = dimensions(shape)
         size = 2**23 // dims.M**2
-        draw = partial(md.mis(dims).rvs, size, 0)
         departed = md.mis(dims, sinr_db=10, cos2=0.5, noise_ratio=2)
-        one, two, floor, filling, other = best(
-            partial(draw, 1),
-            partial(draw, 2),
+        one, floor, filling, other = best(
+            partial(md.mis(dims).rvs, size, 0, 1),
             partial(baselines.floor, dims, size),
             partial(baselines.filled, dims, size),
             partial(departed.rvs, size, 0, 1),
@@ -100,7 +119,6 @@ def sampler(table: Targets) -> None:
             table.at_most(name, one / floor, 0.4)
         table.note(f"a draw / filling the output, {shape}", one / filling)
         table.note(f"a draw with mismatch and a noise ratio / under H0, {shape}", other / one)
-        table.at_least(f"two threads against one, {shape}", one / two, 1.6)
     for shape, target in (SCALAR, 150), (STANDARD, 25), ((64, 132, 4, 2, 2), 500):
         ratio = 500_000 / in_trials(dimensions(shape), partial(md.mis(dimensions(shape)).rvs, 500_000, 0, 1))
         table.at_least(f"draws in the time of a direct trial, {shape}", ratio, target)
@@ -229,7 +247,7 @@ def goodness_of_fit(table: Targets) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("error", md.AccuracyWarning)  # a doubtful result has no speed
     results = Targets("what", "target", "measured")
-    for part in sampler, statistics, wishart, exact, simulated, start, scan, goodness_of_fit:
+    for part in sampler, threads, statistics, wishart, exact, simulated, start, scan, goodness_of_fit:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part(results)
     sys.exit(results.status())
