@@ -35,7 +35,10 @@ def signal_parts(V: Array, Y: Array, D: Array) -> SignalParts:
     columns = adjoint(X)
     Z = factors.whitened(factors.product(P, columns), columns)  # Z Z' = P X'(I + X X')^-1 X P' = D Q D'
     matched = factors.roots(Z if Z.shape[1] <= Z.shape[2] else adjoint(Z))
-    return SignalParts(matched, np.einsum("nij,nij->n", P, P.conj()).real)
+    power = np.einsum("nij,nij->n", P, P.conj()).real
+    # Where rounding hides a root beside a huge one, the sum could pass this bound by far.
+    excess = np.einsum("nj->n", matched) / power.clip(1e-300)
+    return SignalParts(matched / np.fmax(excess, 1)[:, None], power)
 
 
 def _are_numbers(T_a: Array, T_b: Array) -> bool:

@@ -74,6 +74,13 @@ def test_a_pivoted_factor_keeps_small_columns_and_gains_no_rank(rank, rows):
     assert not V[:, rank:].any()
 
 
+def test_a_signals_parts_stay_bounded_where_rounding_hides_a_root():
+    rng = np.random.default_rng(6)
+    V = 1e19 * complex_normal(rng, 500, 2, 1) * complex_normal(rng, 500, 1, 2)
+    matched, power = signal_parts(V, complex_normal(rng, 500, 2, 2), complex_normal(rng, 1, 2))
+    assert (matched.sum(axis=1) <= power * (1 + 1e-12)).all()
+
+
 def test_small_roots_keep_their_digits_beside_huge_ones():
     V = complex_normal(np.random.default_rng(2), 4, 4, 5) * np.array([1e-20, 1e30, 1, 1e10])[:, None]
     with mpmath.workdps(150):
