@@ -193,7 +193,7 @@ def outcome(real: bool, verbose: bool, seed: int) -> Outcome:
 
 
 def main(arguments: list[str]) -> int:
-    first, count = [int(word) for word in arguments if word.isdigit()] or [3000, 144]
+    first, count = [int(word) for word in arguments if word.isdigit()] or [4000, 144]
     with ProcessPoolExecutor() as pool:
         outcomes = list(
             pool.map(partial(outcome, "--real" in arguments, "-v" in arguments), range(first, first + count))

@@ -172,3 +172,5 @@ def test_a_thresholds_error_takes_the_flatter_side_of_a_kink():
     p = np.array([1, 2e-3, 1e-3, 5e-4, 0])
     survival = Survival(np.array([0, 0.999, 1, 2, 3]), p, 0.05 * p, 1000, True)
     assert survival.quantile_error(np.array(1e-3)) == pytest.approx(1 - np.exp(-0.1))
+    short_of_it = np.array(1e-3 * np.exp(0.15))  # by three errors, so that four reach 0.1 past the kink
+    assert 0.02 < survival.quantile_error(short_of_it) < 0.03

@@ -8,6 +8,7 @@ import pytest
 import mis_dist as md
 from mis_dist.detection.simulation import levels, rare_power
 from mis_dist.detection.simulation.cloud import Cloud
+from mis_dist.detection.simulation.curve import Curve
 from mis_dist.detection.simulation.options import Options
 from tests.support import dims_of
 
@@ -109,3 +110,15 @@ def test_plain_draws_take_over_where_no_proposal_fits():
     result = md.detection_probability("wald", **case, random_state=0)
     assert result.value[1] < 0.02 and result.ess[1] == pytest.approx(result.value[1] * result.draws[1])
     assert errors_off(**case).max() < 4
+
+
+def test_a_cliff_three_errors_from_the_threshold_widens_the_error_bar():
+    """Pd doubles where Pfa is 3% higher, and the draws know Pfa to 1%."""
+    draws, null = 10**6, 1e-6 * np.linspace(1.2, 0.8, 81)
+    pd = np.where(null > 1.0275e-6, 2, 1) * null
+    sums = draws * np.array([[pd, 100 * pd**2, null, 101 * null**2, 100 * pd * null]])
+    anchored = Curve.anchored(sums, draws, np.zeros(1), 1e-6)
+    around = levels.between_errors(md.Estimate(1.0, 0.01, "importance_sampling"))
+    at_levels = Curve.at_levels(sums[:, :2, np.searchsorted(-null, -1e-6 * (2 - around))], draws)
+    for curve in anchored, at_levels:
+        assert curve.value == pytest.approx(1e-6, rel=0.01) and 0.2e-6 < curve.stderr < 0.4e-6

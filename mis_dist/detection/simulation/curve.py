@@ -7,6 +7,7 @@ import numpy as np
 from ..._support.types import Array
 from ..estimate import Estimate
 from .options import PLAIN, WEIGHTED, Options
+from .survival import REACH, SIDES
 
 _FINEST = 1e-6  # relative: where the sampling errors cancel, those of interpolation and of the fading's grid remain
 
@@ -37,7 +38,7 @@ class Curve(NamedTuple):
 
     @classmethod
     def at_levels(cls, sums: Array, draws: int, unseen: Array | float = 0.0) -> "Curve":
-        """For each point, the weights and their squares above its threshold and two errors on either side.
+        """For each point, the weights and their squares above its threshold and ``REACH`` errors on either side.
 
         ``unseen`` is the share of the event that the audit says such draws have not met.
         """
@@ -45,7 +46,7 @@ class Curve(NamedTuple):
         value = np.minimum(mean, 1)
         error = np.sqrt((square - value**2).clip(0) / draws)
         own = np.where(error > 0, np.hypot(error, unseen * value), 3 / draws)  # no hit, or no miss: three draws' worth
-        shift = (low - high) / 4
+        shift = np.maximum(low - mean, mean - high) / REACH
         return cls._of(value, np.hypot(own, shift), own, shift, square, draws)
 
     @classmethod
@@ -68,8 +69,7 @@ class Curve(NamedTuple):
         if not value.all():
             raise Unanchored
         null_error = anchor_error(sums[0], draws, pfa)
-        # The slope of Pd over Pfa, on each side: a union's tail has kinks.
-        sides = at(pfa + 2 * null_error), at(pfa - 2 * null_error)
+        sides = [at(pfa + errors * null_error) for errors in SIDES]  # for the slope of Pd over Pfa
         slopes = np.array([np.abs(side[0] - value) / np.abs(side[2] - pfa).clip(1e-300) for side in sides])
         variance = (square - 2 * slopes * both + slopes**2 * null_square - (value - slopes * pfa) ** 2).max(axis=0)
         # Here more draws do mend the threshold, so the larger of the two errors stands for a point's own.

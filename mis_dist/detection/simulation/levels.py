@@ -12,6 +12,7 @@ from ..registry import Detector
 from .audit import Plan, Planner
 from .curve import anchor_error
 from .options import Options
+from .survival import REACH, SIDES
 from .tail import Tail, threshold_runs, warn_if_tied
 
 _ROUGH = 0.05  # the first relative error sought, which one round of draws mostly meets
@@ -20,9 +21,9 @@ _GRID = np.linspace(8, -8, 65)  # errors of a rough threshold, at which later dr
 
 
 def between_errors(threshold: Estimate) -> Array:
-    """Each threshold between two errors on either side, along a last axis."""
+    """Each threshold between ``REACH`` errors on either side, along a last axis."""
     stderr = np.nan_to_num(threshold.stderr, posinf=0)
-    return np.asarray(threshold)[..., None] + 2 * np.asarray(stderr)[..., None] * [-1, 0, 1]
+    return np.asarray(threshold)[..., None] + REACH * np.asarray(stderr)[..., None] * [-1, 0, 1]
 
 
 class Anchor(NamedTuple):
@@ -34,12 +35,12 @@ class Anchor(NamedTuple):
     plan: Plan
 
     def placed(self, sums: Array, draws: int, unseen: float) -> tuple[Array, float]:
-        """The threshold between two errors on either side, and its relative error, from one point's ``sums``."""
+        """The threshold as ``between_errors`` gives it, and its relative error, from one point's ``sums``."""
         null, error = sums[2] / draws, np.hypot(anchor_error(sums, draws, self.pfa) / self.pfa, unseen)
-        wanted = self.pfa * np.exp([2 * error, 0, -2 * error])
-        levels = np.interp(-wanted, -null, self.grid)
-        within = null[0] > wanted[0] and wanted[-1] > null[-1]
-        return levels[1] + np.diff(levels).max() * np.array([-1, 0, 1]), error if within else np.inf
+        wanted, middle = self.pfa * np.exp(np.multiply(SIDES, error)), np.interp(-self.pfa, -null, self.grid)
+        stderr = np.abs((np.interp(-wanted, -null, self.grid) - middle) / SIDES).max()
+        within = null[0] > wanted.max() and wanted.min() > null[-1]
+        return middle + REACH * stderr * np.array([-1, 0, 1]), error if within else np.inf
 
 
 class Thresholds:

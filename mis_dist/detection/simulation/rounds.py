@@ -16,7 +16,7 @@ _GROWTH = 8  # a round adds one part in so many, which bounds the draws that are
 
 @dataclass(frozen=True)
 class Points:
-    """Points of a curve. Each has a linear SINR, a Pfa, and its threshold between two errors on either side."""
+    """Points of a curve. Each has a linear SINR, a Pfa, and its threshold between four errors on either side."""
 
     sinr: Array
     pfa: Array

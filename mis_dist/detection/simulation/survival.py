@@ -17,6 +17,10 @@ OUTER_EDGES = 64  # so many bins at each end hold too few of the pilot's draws t
 _KEPT_EXTREMES = 4096  # so the most extreme draws in them are kept whole
 _EXTREME_KNOTS = 256
 _DENSITY_WINDOW = 0.1  # of the nearer tail, on each side of a point
+# A union's tail has kinks, past which a small error in one quantity is a large one in another. So an error is carried
+# over by the steepest of the slopes to these multiples of it.
+REACH = 4
+SIDES = -REACH, -2, 2, REACH
 
 
 def _largest(values: Array) -> Array:
@@ -179,11 +183,13 @@ class Survival:
         return np.where(known, error, np.inf)
 
     def quantile_error(self, p: Any) -> Array:
-        """The standard error of ``isf``, from the further of two errors on either side: a union's tail has kinks."""
-        spread = np.exp(2 * self.relative_error(p).clip(max=10))
-        low, middle, high = (self.isf(np.minimum(p * factor, 1)) for factor in (spread, 1, 1 / spread))
-        with np.errstate(invalid="ignore"):
-            return np.where(high == low, 0, np.fmax(high - middle, middle - low) / 2)
+        """The standard error of ``isf``, from the furthest of its ``SIDES``."""
+        error, middle, slopes = self.relative_error(p).clip(max=10), self.isf(p), []
+        for errors in SIDES:
+            side = self.isf(np.minimum(p * np.exp(errors * error), 1))
+            with np.errstate(invalid="ignore"):
+                slopes.append(np.where(side == middle, 0, np.abs((side - middle) / errors)))
+        return np.asarray(np.fmax.reduce(slopes))
 
     def _window(self, p: Array) -> Array:
         """Half of the probability that a density is taken over."""
