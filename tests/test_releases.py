@@ -48,3 +48,37 @@ def test_pickled_results(old):
 def test_a_json_report_has_the_fields_of_format_version_1():
     stored = json.loads((FIXTURES / "report_version_1.json").read_text())
     assert json.loads(md.goodness_of_fit(np.linspace(0, 1, 50), stats.uniform(), random_state=0).to_json()) == stored
+
+
+@pytest.fixture(scope="module")
+def second():
+    return pickle.loads((FIXTURES / "release_0_2_0.pickle").read_bytes())
+
+
+def test_pickled_rules_of_the_second_release(second):
+    for rule, dims, level in second["rules"].values():
+        assert md.threshold(rule, 1e-3, dims) == pytest.approx(level, rel=1e-6)
+    assert md.statistic_law in second["functions"] and md.detect in second["functions"]
+
+
+def test_pickled_laws_of_the_second_release(second):
+    methods = {law.method for law, _, _ in second["laws"].values()}
+    assert methods == {"exact", "quadrature", "monte_carlo", "importance_sampling"}
+    for law, level, draws in second["laws"].values():
+        assert law.sf(level) == pytest.approx(0.05) and law.isf(0.05) == pytest.approx(level)
+        assert_allclose(law.rvs(3, 0), draws)
+        assert pickle.loads(pickle.dumps(law)).sf(level) == law.sf(level) and law.method in repr(law)
+    assert_allclose(list(second["law"].rvs(2, 0)), list(second["draws"]))
+
+
+def test_pickled_results_of_the_second_release(second):
+    scan = second["scan"]
+    again = md.scan(second["cube"], np.exp(1j * np.outer([0, 1], np.arange(4))), training=12, guard=1)
+    assert_allclose(scan.pvalue, again.pvalue)
+    assert scan.detections()["axis_2"].tolist() == again.detections()["axis_2"].tolist() == [40]
+    assert scan.check().passed == second["scan check"].passed and repr(scan) == repr(again)
+    assert md.plot.detection_map(scan).get_xlabel() == "axis 2"
+    detection = md.detect(second["X"], second["model"], "amf", 1e-3)
+    assert_allclose(second["detection"].pvalue, detection.pvalue)
+    assert second["detection"].method == "exact" and second["report"].passed and not second["cfar"].passed
+    assert json.loads(second["cfar"].to_json())["title"] in str(second["cfar"])
