@@ -9,7 +9,7 @@ import numpy as np
 
 from .._version import __version__
 from ..detection import detectors as built_in
-from ..detection.simulation.options import METHODS
+from ..detection.options import METHODS
 from ..recorded.window import EDGES
 from . import commands, recordings
 

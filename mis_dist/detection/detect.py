@@ -15,9 +15,9 @@ from ..problem.model import Model
 from ..problem.sample import MIS
 from .assumptions import check_training
 from .estimate import Estimate
+from .options import Options
 from .pvalues import statistic_and_key, threshold_and_pvalues
 from .registry import DetectorLike, resolve
-from .simulation.options import Options
 from .thresholds import or_simulated
 
 

@@ -19,9 +19,9 @@ from ..problem.dimensions import Dimensions
 from .exact import Tails
 from .exact.tails import Kind
 from .expectation import QuantileCurve, curve_of, expectation
+from .options import PLAIN, Options
 from .plane.law import PlaneLaw
 from .registry import Detector, DetectorLike, resolve
-from .simulation.options import PLAIN, Options
 from .simulation.survival import Survival
 from .simulation.whole_law import joined, null_bands, signal_band
 from .thresholds import chosen_law, or_simulated

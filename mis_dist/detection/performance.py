@@ -19,12 +19,12 @@ from ..distributions.mis import departure_of, mis
 from ..problem.dimensions import Dimensions, as_dimensions
 from . import detectors
 from .estimate import Estimate, computed, gathered
+from .options import EXACT, Options, warn_of_budget
 from .registry import Detector, DetectorLike, means_mpi, resolve
-from .simulation.curve import Curve
-from .simulation.levels import Thresholds, between_errors
-from .simulation.options import EXACT, Options, warn_of_budget
-from .simulation.power import simulated_power
-from .simulation.rounds import Points
+from .simulation.curves.curve import Curve
+from .simulation.curves.power import simulated_power
+from .simulation.curves.rounds import Points
+from .simulation.curves.thresholds import Thresholds, between_errors
 from .thresholds import chosen_law, null_threshold, or_simulated
 
 STEADY_BOUND = "the mpi bound is for a steady target; for a Swerling one give detectors.mpi(dims, T_p)"

@@ -18,9 +18,9 @@ from ..problem.dimensions import Dimensions, as_dimensions, changed, share
 from . import detectors
 from .estimate import Estimate, gathered
 from .exact.tails import Kind, Tails
+from .options import EXACT, QUADRATURE
 from .performance import detection_probability, unit_signal
 from .registry import DetectorLike
-from .simulation.options import EXACT, QUADRATURE
 from .thresholds import Unresolvable
 
 _CERTAIN = 12.0  # with the amplitude this far over the threshold's root, a miss is rarer than 1e-60

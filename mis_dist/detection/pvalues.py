@@ -11,9 +11,9 @@ from ..problem.sample import MIS
 from . import detectors
 from .estimate import Estimate
 from .exact import FRACTION, GLR, Monotone, Tails
+from .options import Options
 from .plane.law import PlaneLaw
 from .registry import Detector
-from .simulation.options import Options
 from .simulation.tail import require_hits, warn_of_ties
 from .simulation.whole_law import joined, null_bands
 from .thresholds import chosen_law, law_threshold

@@ -17,12 +17,12 @@ from ..problem.dimensions import Dimensions, as_dimensions
 from .estimate import Estimate, computed, gathered
 from .exact import Tails
 from .exact.tails import Kind
+from .options import EXACT, PLAIN, QUADRATURE, WEIGHTED, Options, warn_of_budget
 from .performance import Cases, power, resolve_or_bound, threshold_options, unit_signal
 from .registry import Detector, DetectorLike
-from .simulation.levels import between_errors
-from .simulation.options import EXACT, PLAIN, QUADRATURE, WEIGHTED, Options, warn_of_budget
-from .simulation.power import simulated_power
-from .simulation.rounds import Points
+from .simulation.curves.power import simulated_power
+from .simulation.curves.rounds import Points
+from .simulation.curves.thresholds import between_errors
 from .thresholds import chosen_law, null_threshold, or_simulated
 
 # Under mismatch Pd can rise and fall again, so the search walks up in short steps, in dB, while that is likely.

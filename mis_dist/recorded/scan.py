@@ -17,9 +17,9 @@ from .._support.types import Array, Seed, Workers
 from .._support.warn import warn
 from ..detection import assumptions
 from ..detection.estimate import Estimate
+from ..detection.options import Options
 from ..detection.pvalues import threshold_and_pvalues
 from ..detection.registry import DetectorLike, resolve
-from ..detection.simulation.options import Options
 from ..detection.thresholds import or_simulated
 from ..gof.report import Report
 from ..problem.canonical import require_independent, subspace

@@ -14,9 +14,9 @@ from .._support import checks
 from .._support.simd import LANES
 from .._support.types import Array
 from ..detection import assumptions
+from ..detection.options import Options
 from ..detection.pvalues import statistic_and_key
 from ..detection.registry import Detector
-from ..detection.simulation.options import Options
 from ..problem.sample import unchecked_mis
 from ..problem.statistic import SINGULAR, SIX_DIGITS, Windows
 from .window import Window

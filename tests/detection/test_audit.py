@@ -5,11 +5,12 @@ import pytest
 
 import mis_dist as md
 from mis_dist import detectors as D
-from mis_dist.detection.simulation import proposal, search
-from mis_dist.detection.simulation.beams import Bank, random_beams
-from mis_dist.detection.simulation.cloud import Cloud
-from mis_dist.detection.simulation.coordinates import Coordinates
-from mis_dist.detection.simulation.latent import Latent
+from mis_dist.detection.simulation.proposals import mixture as proposal
+from mis_dist.detection.simulation.proposals.beams import Bank, random_beams
+from mis_dist.detection.simulation.proposals.cloud import Cloud
+from mis_dist.detection.simulation.proposals.coordinates import Coordinates
+from mis_dist.detection.simulation.search import regions as search
+from mis_dist.detection.simulation.search.latent import Latent
 from mis_dist.detection.simulation.survival import TopWeights
 from mis_dist.distributions.mis import departure_of
 from tests.support import dims_of, t_a, t_b, within, z_scores

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import mis_dist as md
-from mis_dist.detection.simulation import levels, rare_power
-from mis_dist.detection.simulation.cloud import Cloud
-from mis_dist.detection.simulation.curve import Curve
-from mis_dist.detection.simulation.options import Options
+from mis_dist.detection.options import Options
+from mis_dist.detection.simulation.curves import shared as rare_power
+from mis_dist.detection.simulation.curves import thresholds as levels
+from mis_dist.detection.simulation.curves.curve import Curve
+from mis_dist.detection.simulation.proposals.cloud import Cloud
 from tests.support import dims_of
 
 DIMS, SINR_DB = dims_of(8, 20, 3, 2, 1), np.array([-np.inf, -5, 3, 8, 11, 14, 17, 20])

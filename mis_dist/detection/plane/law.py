@@ -11,8 +11,8 @@ from ..._support.warn import warn
 from ...distributions.departure import Departure
 from ...problem.sample import MIS
 from ..exact.tails import Kind, Tails
+from ..options import QUADRATURE
 from ..registry import Detector
-from ..simulation.options import QUADRATURE
 from .boundary import Focus, TooRough
 from .density import Density
 from .integral import Grid, Integral

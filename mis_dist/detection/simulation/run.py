@@ -10,11 +10,11 @@ import scipy
 from ..._support.execution import ordered_map
 from ..._support.types import Array
 from ...distributions.departure import Departure
+from ..options import Options
 from ..registry import Detector
-from .audit import Plan, warn_if_stranded
-from .options import Options
-from .pilot import weighted_draws
-from .remainder import FEWEST_RUNS, Replicate, replicate
+from .search.audit import Plan, warn_if_stranded
+from .search.pilot import weighted_draws
+from .search.remainder import FEWEST_RUNS, Replicate, replicate
 from .survival import Survival, Tally
 
 _PILOT = 8192, 2**22  # the least and the most plain draws that choose the bin edges

@@ -8,7 +8,7 @@ import numpy as np
 from ..._numerics.pareto import pareto_k
 from ..._support.types import Array
 from ..._support.warn import warn
-from .options import PLAIN, WEIGHTED
+from ..options import PLAIN, WEIGHTED
 
 _TOP = 2000  # Pareto's k is fitted to the largest 3 sqrt(n) weights, so these serve up to n = 400,000
 _UNTRUSTED_K = 0.7  # Vehtari and others' limit for Pareto smoothed importance sampling

@@ -9,11 +9,11 @@ from ..._support.types import Array
 from ..._support.warn import warn
 from ...distributions.departure import Departure
 from ..estimate import Estimate
+from ..options import PLAIN, WEIGHTED, Options, warn_of_budget
 from ..registry import Detector
-from .audit import Plan, Planner
-from .options import PLAIN, WEIGHTED, Options, warn_of_budget
 from .run import Run, plain_edges, plain_pilot, plain_run, weighted_run
-from .search import DEEPEST, Goal
+from .search.audit import Plan, Planner
+from .search.regions import DEEPEST, Goal
 from .survival import Survival
 
 LARGEST_M = 64  # a search holds an M x M matrix for each of its draws

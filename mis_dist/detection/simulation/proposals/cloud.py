@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..._numerics.random_factors import gaussian
-from ..._support.types import Array
-from ...problem.dimensions import Dimensions, share
-from .assembly import with_pivots, with_roots
+from ...._numerics.random_factors import gaussian
+from ...._support.types import Array
+from ....problem.dimensions import Dimensions, share
 from .coordinates import Coordinates, RootSums
+from .given import with_pivots, with_roots
 from .invariant import null_laws
 from .mixing import NO_DENSITY, effective_size
 from .tilts import Cubes, Radii, from_gaps, gaps

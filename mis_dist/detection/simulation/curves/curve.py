@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Array
-from ..estimate import Estimate
-from .options import PLAIN, WEIGHTED, Options
-from .survival import REACH, SIDES
+from ...._support.types import Array
+from ...estimate import Estimate
+from ...options import PLAIN, WEIGHTED, Options
+from ..survival import REACH, SIDES
 
 _FINEST = 1e-6  # relative: where the sampling errors cancel, those of interpolation and of the fading's grid remain
 

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.streams import Streams
-from ..._support.types import Array
-from ...distributions.departure import Departure
-from ..registry import Detector
+from ...._support.streams import Streams
+from ...._support.types import Array
+from ....distributions.departure import Departure
+from ...registry import Detector
+from ..evaluation import values_or_nan
+from ..proposals.coordinates import Coordinates
+from ..proposals.signal import log_ratio
 from .audit import Plan
-from .coordinates import Coordinates
-from .evaluation import values_or_nan
 from .latent import Latent
 from .splitting import Splitting, Stage
-from .target import log_ratio
 
 FEWEST_RUNS = 16  # their spread is the error, and they are skewed: fewer would understate it too often
 _MARGIN = 30.0  # a run records from this factor above the plan's probabilities to this factor under them

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._numerics import factors
-from ..._support.types import Array
-from ...problem.dimensions import Dimensions, share
-from .assembly import with_pivots, with_roots
+from ...._numerics import factors
+from ...._support.types import Array
+from ....problem.dimensions import Dimensions, share
 from .coordinates import Coordinates, RootSums
+from .given import with_pivots, with_roots
 from .mixing import effective_size, fit_shares, log_mixture, responsibilities
 from .tilts import LARGEST_SHAPE, Radii, Roots, Spacings, Spike
 

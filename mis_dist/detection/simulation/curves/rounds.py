@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ..._support.types import Array
+from ...._support.types import Array
+from ...options import FIRST_ROUND, Options
+from ..survival import TopWeights
 from .curve import Curve
-from .options import FIRST_ROUND, Options
-from .survival import TopWeights
 
 _GROWTH = 8  # a round adds one part in so many, which bounds the draws that are wasted
 

@@ -9,12 +9,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..._numerics import factors, random_factors
-from ..._numerics.linalg import adjoint
-from ..._support.streams import normal
-from ..._support.types import Array
-from ...problem.dimensions import Dimensions, share
-from ..marginals import Marginal, marginals
+from ...._numerics import factors, random_factors
+from ...._numerics.linalg import adjoint
+from ...._support.streams import normal
+from ...._support.types import Array
+from ....problem.dimensions import Dimensions, share
+from ...marginals import Marginal, marginals
 from .coordinates import Coordinates
 from .mixing import effective_size, fit_shares, log_mixture, responsibilities
 
@@ -110,7 +110,7 @@ class Cells:
 
     def locate(self, x: Coordinates, beams: Array) -> Located:
         """For each beam and draw: its cell, and the log density of H0 there, which is huge outside the grid."""
-        from ..._kernels.proposal import locate
+        from ...._kernels.proposal import locate
 
         t_b, shape = factors.powers(x.Y, beams), (beams.shape[1], len(x))
         plane = factors.powers(x.V, beams) / (1 + t_b), t_b

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.variates import normals
-from ..._support.types import Array
-from ..output import refuse_nan
-from ..registry import Detector
-from .evaluation import values_or_nan
+from ...._numerics.variates import normals
+from ...._support.types import Array
+from ...output import refuse_nan
+from ...registry import Detector
+from ..evaluation import values_or_nan
 from .latent import Latent
 
 _KEPT = 0.2  # the share of particles that pass to the next level, which minimises the variance for the work
@@ -40,7 +40,7 @@ def move(
     detector: Detector, latent: Latent, stage: Stage, part: slice, sizes: Array, spread: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """One Crank-Nicolson move of some normals, in place. It keeps their law, so only the level can refuse it."""
-    from ..._kernels.proposal import crank_nicolson
+    from ...._kernels.proposal import crank_nicolson
 
     z, spread = stage.z.copy(), spread[part]
     crank_nicolson(z, int(part.start or 0), sizes, spread, normals(rng, len(z), len(spread)))

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from ..._support.types import Array
-from ...distributions.departure import Departure
-from ..registry import Detector
+from ...._support.types import Array
+from ....distributions.departure import Departure
+from ...options import FIRST_ROUND, PLAIN, WEIGHTED, Options
+from ...registry import Detector
 from .curve import Curve
-from .levels import Thresholds
-from .options import FIRST_ROUND, PLAIN, WEIGHTED, Options
-from .rare_power import SEARCH_COST, PlainIsCheaper, RarePoints
 from .rounds import Points, Sums, in_rounds
+from .shared import SEARCH_COST, PlainIsCheaper, RarePoints
+from .thresholds import Thresholds
 
 _RARE = 0.02  # under this Pd, weighted draws are the cheaper
 _THRESHOLD_SHARE = 0.6  # of rtol, that a threshold's error should cost Pd: a little under half of the variance

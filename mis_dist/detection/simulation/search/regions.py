@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.execution import keep_freed_memory
-from ..._support.types import Array
-from ...distributions.departure import Departure
-from ..registry import Detector
-from .beams import random_beams
+from ...._support.execution import keep_freed_memory
+from ...._support.types import Array
+from ....distributions.departure import Departure
+from ...options import FIRST_ROUND, Options
+from ...registry import Detector
+from ..proposals.beams import random_beams
+from ..proposals.coordinates import Coordinates
+from ..proposals.mixing import effective_size
+from ..proposals.mixture import Proposal, fitted
+from ..proposals.signal import log_ratio
 from .chains import from_scaling, settled
-from .coordinates import Coordinates
 from .latent import Latent
-from .mixing import effective_size
-from .options import FIRST_ROUND, Options
 from .pilot import Pilot, weighted_draws
-from .proposal import Proposal, fitted
 from .splitting import Splitting, Stage
-from .target import log_ratio
 
 DEEPEST = 1e-50
 # A region whose weights are this many times the probability is met about four times in a run's first round.

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
-from ..._support.types import Array
-from ...distributions.departure import Departure, LikelihoodRatio
+from ...._support.types import Array
+from ....distributions.departure import Departure, LikelihoodRatio
 from .coordinates import Coordinates
 from .mixing import log_mixture
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._numerics import factors
-from ..._numerics.linalg import adjoint, pivoted_factor
-from ..._support.types import Array
-from ...problem.dimensions import Dimensions
-from ...problem.sample import MIS, unchecked_mis
+from ...._numerics import factors
+from ...._numerics.linalg import adjoint, pivoted_factor
+from ...._support.types import Array
+from ....problem.dimensions import Dimensions
+from ....problem.sample import MIS, unchecked_mis
 
 _TINY = 1e-300
 _ROUNDING = 1e-16  # a root or radius under this share of its neighbours is unknown, and is taken to be that

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Array
-from ...distributions.departure import Departure
-from ..output import refuse_nan
-from ..registry import Detector
-from .coordinates import Coordinates
-from .evaluation import values_or_nan
-from .proposal import Proposal
-from .target import log_ratio
+from ...._support.types import Array
+from ....distributions.departure import Departure
+from ...output import refuse_nan
+from ...registry import Detector
+from ..evaluation import values_or_nan
+from ..proposals.coordinates import Coordinates
+from ..proposals.mixture import Proposal
+from ..proposals.signal import log_ratio
 
 # Draws whose weight is this many e-folds under the probability sought add under 1e-6 of it in all. They are the
 # extreme ones on which a detector can overflow, and it need not work there.

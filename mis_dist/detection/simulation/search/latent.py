@@ -5,15 +5,15 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from ..._numerics.linalg import adjoint, triangular_factor
-from ..._numerics.variates import Source, pivot_shapes
-from ..._support.checks import SMALLEST_PIVOT
-from ..._support.simd import aligned, padded
-from ..._support.types import Array
-from ...distributions.departure import Departure
-from ...problem.dimensions import share
-from ...problem.sample import MIS, unchecked_mis
-from .coordinates import Coordinates
+from ...._numerics.linalg import adjoint, triangular_factor
+from ...._numerics.variates import Source, pivot_shapes
+from ...._support.checks import SMALLEST_PIVOT
+from ...._support.simd import aligned, padded
+from ...._support.types import Array
+from ....distributions.departure import Departure
+from ....problem.dimensions import share
+from ....problem.sample import MIS, unchecked_mis
+from ..proposals.coordinates import Coordinates
 
 REACH = 18.0  # standard deviations: a tail of 1e-72
 _SCORES = np.linspace(-REACH, REACH, 2305)  # linear between these, a log quantile is right to 3e-5
@@ -73,7 +73,7 @@ class Latent:
         return drawn * np.ones(self.law.dims.M)
 
     def sample(self, z: Array) -> MIS:
-        from ..._kernels import proposal
+        from ...._kernels import proposal
 
         entries, pivots = aligned(len(self.places), padded(len(z))), len(self.pivots)
         entries[:, len(z) :] = 1

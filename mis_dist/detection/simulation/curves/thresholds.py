@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Array
-from ...distributions.departure import Departure
-from ..estimate import Estimate
-from ..registry import Detector
-from .audit import Plan, Planner
+from ...._support.types import Array
+from ....distributions.departure import Departure
+from ...estimate import Estimate
+from ...options import Options
+from ...registry import Detector
+from ..search.audit import Plan, Planner
+from ..survival import REACH, SIDES
+from ..tail import Tail, threshold_runs, warn_if_tied
 from .curve import anchor_error
-from .options import Options
-from .survival import REACH, SIDES
-from .tail import Tail, threshold_runs, warn_if_tied
 
 _ROUGH = 0.05  # the first relative error sought, which one round of draws mostly meets
 _LEAST_GAIN = 1.5  # in precision, of a further run: so all runs cost under twice the last

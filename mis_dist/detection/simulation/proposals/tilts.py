@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..._numerics import factors, random_factors
-from ..._numerics.variates import random_entries
-from ..._support.types import Array
-from ...distributions.matrix_f import log_root_constant
+from ...._numerics import factors, random_factors
+from ...._numerics.variates import random_entries
+from ...._support.types import Array
+from ....distributions.matrix_f import log_root_constant
 from .coordinates import RootSums
 from .mixing import effective_size
 

@@ -7,12 +7,12 @@ from itertools import product
 
 import numpy as np
 
-from ..._numerics.linalg import adjoint
-from ..._support.streams import normal
-from ..._support.types import Array
-from ...problem.dimensions import field
-from ..registry import Detector
-from .evaluation import values_or_nan
+from ...._numerics.linalg import adjoint
+from ...._support.streams import normal
+from ...._support.types import Array
+from ....problem.dimensions import field
+from ...registry import Detector
+from ..evaluation import values_or_nan
 from .latent import Latent
 from .splitting import Stage, accept, move
 

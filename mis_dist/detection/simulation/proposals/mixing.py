@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._support.types import Array
+from ...._support.types import Array
 
 _ITERATIONS = 20  # of EM for the shares alone; more change the weights' variance by under a percent
 NO_DENSITY = -1e300  # finite, so that differences of log densities are

@@ -5,9 +5,9 @@ A draw's direction is that of ``Coordinates``. It is uniform unless ``directions
 
 import numpy as np
 
-from ..._numerics import factors, random_factors
-from ..._support.types import Array
-from ...problem.dimensions import Dimensions, share
+from ...._numerics import factors, random_factors
+from ...._support.types import Array
+from ....problem.dimensions import Dimensions, share
 
 
 def _frames(rng: np.random.Generator, dims: Dimensions, count: int, rows: int, directions: Array | None) -> Array:

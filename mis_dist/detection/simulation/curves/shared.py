@@ -8,25 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Array
-from ...distributions.departure import Departure
-from ..output import refuse_nan
-from ..registry import Detector
-from .audit import Audit, Plan, Planner, warn_if_stranded
-from .cloud import Cloud
-from .coordinates import Coordinates, sample_of
+from ...._support.types import Array
+from ....distributions.departure import Departure
+from ...options import FIRST_ROUND, Options
+from ...output import refuse_nan
+from ...registry import Detector
+from ..evaluation import values_or_nan
+from ..proposals.cloud import Cloud
+from ..proposals.coordinates import Coordinates, sample_of
+from ..proposals.mixing import effective_size, fit_shares, log_mixture
+from ..proposals.mixture import Proposal
+from ..proposals.signal import log_ratios
+from ..search.audit import Audit, Plan, Planner, warn_if_stranded
+from ..search.pilot import NEGLIGIBLE
+from ..search.regions import Goal
+from ..survival import TopWeights
+from ..tail import Tail
 from .curve import Curve, Unanchored
-from .evaluation import values_or_nan
-from .levels import Anchor, Thresholds
-from .mixing import effective_size, fit_shares, log_mixture
-from .options import FIRST_ROUND, Options
-from .pilot import NEGLIGIBLE
-from .proposal import Proposal
 from .rounds import Points, Sums, in_rounds
-from .search import Goal
-from .survival import TopWeights
-from .tail import Tail
-from .target import log_ratios
+from .thresholds import Anchor, Thresholds
 
 _SAME_SINR = 1.5  # a ratio within which one search serves both ends of a curve
 _FAINT_SINR = 2.0  # up to here, the search for false alarms serves the lower end

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import checks, execution
-from ..._support.streams import Streams
-from ..._support.types import Seed, Workers
-from ..._support.warn import warn
-from ...problem.dimensions import Dimensions
+from .._support import checks, execution
+from .._support.streams import Streams
+from .._support.types import Seed, Workers
+from .._support.warn import warn
+from ..problem.dimensions import Dimensions
 
 EXACT, QUADRATURE, PLAIN, WEIGHTED = METHODS = "exact", "quadrature", "monte_carlo", "importance_sampling"
 FIRST_ROUND = 16384  # draws: enough for a first estimate of the variance

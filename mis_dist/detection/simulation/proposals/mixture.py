@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support.types import Array
-from ...problem.dimensions import Dimensions
+from ...._support.types import Array
+from ....problem.dimensions import Dimensions
 from .beams import Bank
 from .cloud import Cloud
 from .coordinates import Coordinates

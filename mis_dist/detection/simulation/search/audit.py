@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._support.types import Array
-from ..._support.warn import warn
-from ...distributions.departure import Departure
-from ..registry import Detector
-from .mixing import effective_size
-from .options import FIRST_ROUND, Options
+from ...._support.types import Array
+from ...._support.warn import warn
+from ....distributions.departure import Departure
+from ...options import FIRST_ROUND, Options
+from ...registry import Detector
+from ..proposals.mixing import effective_size
+from ..proposals.mixture import Proposal
 from .pilot import Pilot
-from .proposal import Proposal
-from .search import DEEPEST, HEAVY, IRRELEVANT, Event, Goal, Search
+from .regions import DEEPEST, HEAVY, IRRELEVANT, Event, Goal, Search
 
 _GROSS = 100.0  # one draw this many times heavier than HEAVY shows a region, however few particles found it
 _STRANDED = 3  # and so do this many chains that end at heavy draws

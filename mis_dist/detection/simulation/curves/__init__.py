@@ -1,0 +1,1 @@
+"""Pd along the multiples of a signal, starting from `power`."""
