@@ -1,10 +1,9 @@
 """Distributions, thresholds and validation for the maximal invariant statistic of adaptive radar detection."""
 
-from . import plot
+from . import _moved, plot
 from ._support.warn import AccuracyWarning
 from ._version import __version__
 from .detection import detectors
-from .detection.detect import Detection, detect
 from .detection.estimate import Estimate
 from .detection.laws import StatisticLaw, statistic_law
 from .detection.performance import detection_probability
@@ -29,7 +28,10 @@ from .problem.dimensions import Dimensions
 from .problem.group import GroupElement, SufficientStatistic
 from .problem.model import Model
 from .problem.sample import MIS, conte_invariant, raghavan_invariant
+from .recorded.detect import Detection, detect
 from .recorded.scan import Scan, scan
+
+_moved.keep_old_names()
 
 __all__ = [
     "MIS",

@@ -63,7 +63,7 @@ def test_imports_point_down():
         "gof",
         "recorded",
     ]
-    layers += ["plot", "io", "cli", "__main__"]
+    layers += ["plot", "io", "cli", "_moved", "__main__"]
     for name in MODULES:
         module = importlib.import_module(name)
         for dots, target, names in re.findall(

@@ -10,10 +10,10 @@ import numpy as np
 from .. import plot
 from .._support.types import Array
 from .._support.warn import warn
-from ..detection import detect as detection
 from ..io.maps import checked_suffix, save_maps
 from ..io.reader import Fits, Reading, read_fitting
 from ..problem.model import Model
+from ..recorded import detect as detection
 from ..recorded import scan as scanning
 from . import inputs
 from .inputs import axis_hint

@@ -1,1 +1,1 @@
-"""Scans of recorded data: a sliding window, its result, and the check of its false-alarm rate."""
+"""All that takes recorded data: `detect`, `scan`, and the checks of their assumptions and rates."""

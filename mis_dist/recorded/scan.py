@@ -15,7 +15,6 @@ from .._support.execution import ordered_map
 from .._support.immutable import Immutable
 from .._support.types import Array, Seed, Workers
 from .._support.warn import warn
-from ..detection import assumptions
 from ..detection.estimate import Estimate
 from ..detection.options import Options
 from ..detection.pvalues import threshold_and_pvalues
@@ -26,6 +25,7 @@ from ..problem.canonical import require_independent, subspace
 from ..problem.dimensions import Dimensions
 from ..problem.model import is_single, warn_of_real
 from ..problem.statistic import Windows
+from . import assumptions
 from .rates import rate_report
 from .slabs import FAULTS, Slabs, piece
 from .window import Window

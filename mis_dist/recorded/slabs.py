@@ -13,12 +13,12 @@ from .._numerics.linalg import trace
 from .._support import checks
 from .._support.simd import LANES
 from .._support.types import Array
-from ..detection import assumptions
 from ..detection.options import Options
 from ..detection.pvalues import statistic_and_key
 from ..detection.registry import Detector
 from ..problem.sample import unchecked_mis
 from ..problem.statistic import SINGULAR, SIX_DIGITS, Windows
+from . import assumptions
 from .window import Window
 
 _OUTPUT_ENTRIES = 2**16  # of T_a in one piece, which then stays in cache until the detector has read it

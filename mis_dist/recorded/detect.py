@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Array, Seed, Workers
+from ..detection.estimate import Estimate
+from ..detection.options import Options
+from ..detection.pvalues import statistic_and_key, threshold_and_pvalues
+from ..detection.registry import DetectorLike, resolve
+from ..detection.thresholds import or_simulated
 from ..problem.model import Model
 from ..problem.sample import MIS
 from .assumptions import check_training
-from .estimate import Estimate
-from .options import Options
-from .pvalues import statistic_and_key, threshold_and_pvalues
-from .registry import DetectorLike, resolve
-from .thresholds import or_simulated
 
 
 @dataclass(frozen=True, eq=False)

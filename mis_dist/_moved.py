@@ -1,0 +1,17 @@
+"""The private places that pickles of earlier releases name, and the objects that they stand for now."""
+
+import sys
+from types import ModuleType
+
+from .recorded.detect import Detection, detect
+
+_MOVED: dict[str, list[object]] = {
+    "mis_dist.detection.detect": [Detection, detect],
+}
+
+
+def keep_old_names() -> None:
+    for place, members in _MOVED.items():
+        module = sys.modules.setdefault(place, ModuleType(place))
+        for member in members:
+            setattr(module, member.__name__, member)  # type: ignore[attr-defined]
