@@ -3,10 +3,12 @@
 import sys
 from types import ModuleType
 
+from .detection.detectors.checked import Detector
 from .recorded.detect import Detection, detect
 
 _MOVED: dict[str, list[object]] = {
     "mis_dist.detection.detect": [Detection, detect],
+    "mis_dist.detection.registry": [Detector],
 }
 
 

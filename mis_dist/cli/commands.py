@@ -9,8 +9,9 @@ import numpy as np
 
 from .._support import checks
 from ..detection import performance, planning, required_sinr, thresholds
+from ..detection.detectors.checked import resolve
+from ..detection.detectors.names import means_mpi
 from ..detection.estimate import Estimate
-from ..detection.registry import means_mpi, resolve
 from ..gof import fit
 from ..gof import validate as validation
 from ..io.atomic import writable

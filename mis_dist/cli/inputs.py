@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._support.types import Array
-from ..detection.records import Rule, record_of
+from ..detection.detectors.records import Rule, record_of
 from ..distributions.mis import mis
 from ..io.draws import load
 from ..io.reader import Reading, batch_first, load_variable, read_fitting, split_source, variables_of

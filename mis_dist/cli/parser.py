@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._version import __version__
-from ..detection import detectors as built_in
+from ..detection.detectors.names import NAMES
 from ..detection.options import METHODS
 from ..recorded.window import EDGES
 from . import commands, recordings
@@ -86,7 +86,7 @@ def _target(parser: argparse.ArgumentParser, nargs: str | None) -> None:
 
 
 def _detection(parser: argparse.ArgumentParser, detectors: str | None, rates: str | None, pfa: bool = True) -> None:
-    names = f"{', '.join(built_in._names())} (default glr), kalson(EPSILON), or FILE.py:function"
+    names = f"{', '.join(NAMES)} (default glr), kalson(EPSILON), or FILE.py:function"
     parser.add_argument(
         "--detector", nargs=detectors, default=["glr"] if detectors else "glr", metavar="NAME", help=names
     )

@@ -16,12 +16,12 @@ from .._support.types import Array, Seed, Size, Workers
 from .._support.warn import warn
 from ..distributions.mis import departure_of, mis
 from ..problem.dimensions import Dimensions
+from .detectors.checked import Detector, DetectorLike, resolve
 from .exact import Tails
 from .exact.tails import Kind
 from .expectation import QuantileCurve, curve_of, expectation
 from .options import PLAIN, Options
 from .plane.law import PlaneLaw
-from .registry import Detector, DetectorLike, resolve
 from .simulation.survival import Survival
 from .simulation.whole_law import joined, null_bands, signal_band
 from .thresholds import chosen_law, or_simulated

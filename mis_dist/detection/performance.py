@@ -18,9 +18,10 @@ from ..distributions.departure import Departure
 from ..distributions.mis import departure_of, mis
 from ..problem.dimensions import Dimensions, as_dimensions
 from . import detectors
+from .detectors.checked import Detector, DetectorLike, resolve
+from .detectors.names import means_mpi
 from .estimate import Estimate, computed, gathered
 from .options import EXACT, Options, warn_of_budget
-from .registry import Detector, DetectorLike, means_mpi, resolve
 from .simulation.curves.curve import Curve
 from .simulation.curves.power import simulated_power
 from .simulation.curves.rounds import Points

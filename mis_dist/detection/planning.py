@@ -15,12 +15,12 @@ from .._support import checks
 from .._support.types import Array
 from .._support.warn import AccuracyWarning
 from ..problem.dimensions import Dimensions, as_dimensions, changed, share
-from . import detectors
+from .detectors.checked import DetectorLike
+from .detectors.names import least_training
 from .estimate import Estimate, gathered
 from .exact.tails import Kind, Tails
 from .options import EXACT, QUADRATURE
 from .performance import detection_probability, unit_signal
-from .registry import DetectorLike
 from .thresholds import Unresolvable
 
 _CERTAIN = 12.0  # with the amplitude this far over the threshold's root, a miss is rarer than 1e-60
@@ -101,7 +101,7 @@ def required_training(
         cos2=checks.cos2(options.pop("cos2", 1)),
         noise_ratio=checks.noise_ratio(options.pop("noise_ratio", 1)),
     )
-    fewest = detectors._least_training(detector, dims)
+    fewest = least_training(detector, dims)
 
     def search(index: tuple[int, ...]) -> Estimate:
         case = {"sinr_db": signals[index], "cos2": shares[index], "noise_ratio": ratios[index]}

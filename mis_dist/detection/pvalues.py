@@ -8,12 +8,12 @@ from .._support.types import Array
 from .._support.warn import warn
 from ..distributions.departure import Departure
 from ..problem.sample import MIS
-from . import detectors
+from .detectors.checked import Detector
+from .detectors.formulas import log_glr
 from .estimate import Estimate
 from .exact import FRACTION, GLR, Monotone, Tails
 from .options import Options
 from .plane.law import PlaneLaw
-from .registry import Detector
 from .simulation.tail import require_hits, warn_of_ties
 from .simulation.whole_law import joined, null_bands
 from .thresholds import chosen_law, law_threshold
@@ -32,7 +32,7 @@ def statistic_and_key(detector: Detector, options: Options, sample: MIS) -> tupl
     if "null" not in detector.scratch:
         detector.scratch["null"] = chosen_law(detector, options)
     if _through_log_glr(law := detector.scratch["null"]) is not None:
-        key = detectors._log_glr(sample)
+        key = log_glr(sample)
         with np.errstate(over="ignore"):
             return law.change.forward(key), key
     statistic = detector(sample)

@@ -14,12 +14,12 @@ from .._support import checks
 from .._support.types import Array, Seed, Workers
 from ..distributions.departure import Departure
 from ..problem.dimensions import Dimensions, as_dimensions
+from .detectors.checked import Detector, DetectorLike
 from .estimate import Estimate, computed, gathered
 from .exact import Tails
 from .exact.tails import Kind
 from .options import EXACT, PLAIN, QUADRATURE, WEIGHTED, Options, warn_of_budget
 from .performance import Cases, power, resolve_or_bound, threshold_options, unit_signal
-from .registry import Detector, DetectorLike
 from .simulation.curves.power import simulated_power
 from .simulation.curves.rounds import Points
 from .simulation.curves.thresholds import between_errors

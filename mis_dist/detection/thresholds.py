@@ -15,12 +15,12 @@ from .._support.types import Array, Seed, Workers
 from .._support.warn import warn
 from ..distributions.departure import Departure
 from ..problem.dimensions import Dimensions
+from .detectors.checked import Detector, DetectorLike, resolve
 from .estimate import Estimate, computed, gathered
 from .exact import Tails
 from .options import EXACT, QUADRATURE, Options
 from .plane.boundary import TooRough
 from .plane.law import PROMISED, PlaneLaw
-from .registry import Detector, DetectorLike, resolve
 from .simulation.tail import require_reachable, simulated_probability, simulated_threshold, warn_of_ties
 
 Result = TypeVar("Result")

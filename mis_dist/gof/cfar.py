@@ -13,8 +13,8 @@ from .._numerics.linalg import adjoint, gram
 from .._support import checks
 from .._support.streams import Streams, normal
 from .._support.types import Array, Seed, Workers
-from ..detection.output import checked_output
-from ..detection.records import label
+from ..detection.detectors.output import checked_output
+from ..detection.detectors.records import label
 from ..problem.group import GroupElement
 from ..problem.model import Model
 from . import scalar_tests

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.warn import AccuracyWarning
+from ..detection.detectors.checked import DetectorLike, resolve
 from ..detection.laws import statistic_law
-from ..detection.registry import DetectorLike, resolve
 from ..detection.thresholds import threshold
 from ..distributions.mis import mis
 from ..problem.dimensions import Dimensions

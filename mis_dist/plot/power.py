@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Array
+from ..detection.detectors.names import means_mpi
 from ..detection.estimate import Estimate, gathered
 from ..detection.performance import detection_probability
 from ..detection.planning import matched_filter_pd
-from ..detection.registry import means_mpi
 from ..problem.dimensions import Dimensions, as_dimensions, changed
 from .detection import signal_law
 from .style import Detectors, axes, finish, labelled, line_style, title, title_of

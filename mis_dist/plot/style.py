@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from ..detection import detectors as built_in
-from ..detection.records import label, record_of
-from ..detection.registry import DetectorLike, means_mpi
+from ..detection.detectors.checked import DetectorLike
+from ..detection.detectors.names import means_mpi, named
+from ..detection.detectors.records import label, record_of
 from ..problem.dimensions import Dimensions
 
 if TYPE_CHECKING:
@@ -42,18 +42,18 @@ def title_of(detector: DetectorLike, dims: Dimensions) -> str:
     if means_mpi(detector):
         return "MPI bound (knows the signal)" if dims.M > 1 else "MPI bound (knows the SINR)"
     with suppress(ValueError):  # the function that computes says what is wrong with a name
-        return record_of(built_in._named(detector, dims)).title
+        return record_of(named(detector, dims)).title
     return label(detector)
 
 
 def labelled(detectors: Detectors, dims: Dimensions) -> dict[str, DetectorLike]:
     if isinstance(detectors, Mapping):
         return dict(detectors)
-    named: dict[str, DetectorLike] = {}
+    titled: dict[str, DetectorLike] = {}
     for i, detector in enumerate([detectors] if isinstance(detectors, str) or callable(detectors) else detectors):
         name = title_of(detector, dims)
-        named[f"{name} ({i + 1})" if name in named else name] = detector
-    return named
+        titled[f"{name} ({i + 1})" if name in titled else name] = detector
+    return titled
 
 
 def title(dims: Dimensions, training: bool = True, **conditions: Any) -> str:

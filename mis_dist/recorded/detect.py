@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Array, Seed, Workers
+from ..detection.detectors.checked import DetectorLike, resolve
 from ..detection.estimate import Estimate
 from ..detection.options import Options
 from ..detection.pvalues import statistic_and_key, threshold_and_pvalues
-from ..detection.registry import DetectorLike, resolve
 from ..detection.thresholds import or_simulated
 from ..problem.model import Model
 from ..problem.sample import MIS

@@ -15,10 +15,10 @@ from .._support.execution import ordered_map
 from .._support.immutable import Immutable
 from .._support.types import Array, Seed, Workers
 from .._support.warn import warn
+from ..detection.detectors.checked import DetectorLike, resolve
 from ..detection.estimate import Estimate
 from ..detection.options import Options
 from ..detection.pvalues import threshold_and_pvalues
-from ..detection.registry import DetectorLike, resolve
 from ..detection.thresholds import or_simulated
 from ..gof.report import Report
 from ..problem.canonical import require_independent, subspace

@@ -13,9 +13,9 @@ from .._numerics.linalg import trace
 from .._support import checks
 from .._support.simd import LANES
 from .._support.types import Array
+from ..detection.detectors.checked import Detector
 from ..detection.options import Options
 from ..detection.pvalues import statistic_and_key
-from ..detection.registry import Detector
 from ..problem.sample import unchecked_mis
 from ..problem.statistic import SINGULAR, SIX_DIGITS, Windows
 from . import assumptions

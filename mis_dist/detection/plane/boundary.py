@@ -7,8 +7,8 @@ import numpy as np
 from ..._support.types import Array
 from ...problem.dimensions import field
 from ...problem.sample import unchecked_mis
+from ..detectors.checked import Detector
 from ..marginals import RANGE, marginals
-from ..registry import Detector
 
 # The grid along t_1a, by the logit of its probability under H0: dense wherever a false alarm can come from.
 _LOGITS = np.concatenate([-np.geomspace(230, 9, 22), np.arange(-8, 40.1, 0.4)])

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..._support.types import Array
+from ..detectors.checked import Detector
 from ..exact.tails import Kind
-from ..registry import Detector
 from . import probes
 from .boundary import Boundary, Focus, Intervals, Rows
 from .density import Density

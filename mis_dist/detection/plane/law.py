@@ -10,9 +10,9 @@ from ..._support.types import Array
 from ..._support.warn import warn
 from ...distributions.departure import Departure
 from ...problem.sample import MIS
+from ..detectors.checked import Detector
 from ..exact.tails import Kind, Tails
 from ..options import QUADRATURE
-from ..registry import Detector
 from .boundary import Focus, TooRough
 from .density import Density
 from .integral import Grid, Integral

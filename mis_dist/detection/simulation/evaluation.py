@@ -6,7 +6,7 @@ from ..._numerics.spectrum import log_determinant
 from ..._support.checks import DIAGONAL_LIFT
 from ..._support.types import Array
 from ...problem.sample import MIS, unchecked_mis
-from ..registry import Detector
+from ..detectors.checked import Detector
 
 
 def _lifted(detector: Detector, sample: MIS) -> MIS:

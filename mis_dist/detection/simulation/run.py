@@ -10,8 +10,8 @@ import scipy
 from ..._support.execution import ordered_map
 from ..._support.types import Array
 from ...distributions.departure import Departure
+from ..detectors.checked import Detector
 from ..options import Options
-from ..registry import Detector
 from .search.audit import Plan, warn_if_stranded
 from .search.pilot import weighted_draws
 from .search.remainder import FEWEST_RUNS, Replicate, replicate

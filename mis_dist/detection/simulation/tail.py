@@ -8,9 +8,9 @@ import numpy as np
 from ..._support.types import Array
 from ..._support.warn import warn
 from ...distributions.departure import Departure
+from ..detectors.checked import Detector
 from ..estimate import Estimate
 from ..options import PLAIN, WEIGHTED, Options, warn_of_budget
-from ..registry import Detector
 from .run import Run, plain_edges, plain_pilot, plain_run, weighted_run
 from .search.audit import Plan, Planner
 from .search.regions import DEEPEST, Goal

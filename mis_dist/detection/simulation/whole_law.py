@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from ...distributions.departure import Departure
+from ..detectors.checked import Detector
 from ..options import PLAIN, WEIGHTED, Options, warn_of_budget
-from ..registry import Detector
 from .run import Run, plain_edges, plain_pilot, plain_run
 from .survival import Survival
 from .tail import COMMON, SPAN, Tail, quantile_precision, require_reachable

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...._support.types import Array
 from ....distributions.departure import Departure
+from ...detectors.checked import Detector
 from ...options import FIRST_ROUND, PLAIN, WEIGHTED, Options
-from ...registry import Detector
 from .curve import Curve
 from .rounds import Points, Sums, in_rounds
 from .shared import SEARCH_COST, PlainIsCheaper, RarePoints

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...._support.types import Array
 from ....distributions.departure import Departure
+from ...detectors.checked import Detector
+from ...detectors.output import refuse_nan
 from ...options import FIRST_ROUND, Options
-from ...output import refuse_nan
-from ...registry import Detector
 from ..evaluation import values_or_nan
 from ..proposals.cloud import Cloud
 from ..proposals.coordinates import Coordinates, sample_of

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...._support.types import Array
 from ....distributions.departure import Departure
+from ...detectors.checked import Detector
 from ...estimate import Estimate
 from ...options import Options
-from ...registry import Detector
 from ..search.audit import Plan, Planner
 from ..survival import REACH, SIDES
 from ..tail import Tail, threshold_runs, warn_if_tied

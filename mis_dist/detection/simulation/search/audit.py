@@ -7,8 +7,8 @@ import numpy as np
 from ...._support.types import Array
 from ...._support.warn import warn
 from ....distributions.departure import Departure
+from ...detectors.checked import Detector
 from ...options import FIRST_ROUND, Options
-from ...registry import Detector
 from ..proposals.mixing import effective_size
 from ..proposals.mixture import Proposal
 from .pilot import Pilot

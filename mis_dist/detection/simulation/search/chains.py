@@ -11,7 +11,7 @@ from ...._numerics.linalg import adjoint
 from ...._support.streams import normal
 from ...._support.types import Array
 from ....problem.dimensions import field
-from ...registry import Detector
+from ...detectors.checked import Detector
 from ..evaluation import values_or_nan
 from .latent import Latent
 from .splitting import Stage, accept, move

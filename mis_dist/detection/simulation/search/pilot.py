@@ -7,8 +7,8 @@ import numpy as np
 
 from ...._support.types import Array
 from ....distributions.departure import Departure
-from ...output import refuse_nan
-from ...registry import Detector
+from ...detectors.checked import Detector
+from ...detectors.output import refuse_nan
 from ..evaluation import values_or_nan
 from ..proposals.coordinates import Coordinates
 from ..proposals.mixture import Proposal

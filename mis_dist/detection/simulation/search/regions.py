@@ -12,8 +12,8 @@ import numpy as np
 from ...._support.execution import keep_freed_memory
 from ...._support.types import Array
 from ....distributions.departure import Departure
+from ...detectors.checked import Detector
 from ...options import FIRST_ROUND, Options
-from ...registry import Detector
 from ..proposals.beams import random_beams
 from ..proposals.coordinates import Coordinates
 from ..proposals.mixing import effective_size

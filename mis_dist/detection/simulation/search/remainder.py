@@ -7,7 +7,7 @@ import numpy as np
 from ...._support.streams import Streams
 from ...._support.types import Array
 from ....distributions.departure import Departure
-from ...registry import Detector
+from ...detectors.checked import Detector
 from ..evaluation import values_or_nan
 from ..proposals.coordinates import Coordinates
 from ..proposals.signal import log_ratio

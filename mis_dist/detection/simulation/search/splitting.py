@@ -8,8 +8,8 @@ import numpy as np
 
 from ...._numerics.variates import normals
 from ...._support.types import Array
-from ...output import refuse_nan
-from ...registry import Detector
+from ...detectors.checked import Detector
+from ...detectors.output import refuse_nan
 from ..evaluation import values_or_nan
 from .latent import Latent
 

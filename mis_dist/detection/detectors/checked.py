@@ -9,13 +9,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._support.streams import complex_normal
-from .._support.types import Array
-from ..distributions.departure import Departure
-from ..problem.dimensions import Dimensions, as_dimensions
-from ..problem.sample import MIS, unchecked_mis
-from . import detectors
-from .exact import Tails
+from ..._support.streams import complex_normal
+from ..._support.types import Array
+from ...distributions.departure import Departure
+from ...problem.dimensions import Dimensions, as_dimensions
+from ...problem.sample import MIS, unchecked_mis
+from ..exact import Tails
+from .combinations import alternatives
+from .names import named
 from .output import real_numbers, refuse_nan
 from .records import Record, label, record_of
 
@@ -48,7 +49,7 @@ class Detector:
     @property
     def parts(self) -> list[Detector]:
         """Detectors of which this one is the largest."""
-        return [replace(self, function=part) for part in _alternatives(self.function)]
+        return [replace(self, function=part) for part in alternatives(self.function)]
 
     def at_noise(self, law: Departure) -> tuple[Detector, Departure]:
         """The same statistic, with the law's noise ratio moved into the detector."""
@@ -95,18 +96,7 @@ class Detector:
         return values
 
 
-def _alternatives(function: Callable[[MIS], Any]) -> list[Callable[[MIS], Any]]:
-    if not isinstance(function, detectors.any_of):
-        return [function]
-    return [detectors.all_of((inner, level)) for part, level in function.parts for inner in _alternatives(part)]
-
-
-def means_mpi(detector: Any) -> bool:
-    """Whether it is the MPI detector with no T_p yet, which stands for the bound at each SINR."""
-    return detector is detectors.mpi or (isinstance(detector, str) and detector.strip().lower() == "mpi")
-
-
 def resolve(detector: DetectorLike, dims: Dimensions) -> Detector:
-    found = Detector(detectors._named(detector, as_dimensions(dims)), dims)
+    found = Detector(named(detector, as_dimensions(dims)), dims)
     found.record.require(dims)
     return found

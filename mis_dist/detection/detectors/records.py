@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-from .._support.immutable import Immutable
-from ..distributions.departure import Departure
-from ..problem.dimensions import Dimensions
-from .exact import Tails
+from ..._support.immutable import Immutable
+from ...distributions.departure import Departure
+from ...problem.dimensions import Dimensions
+from ..exact import Tails
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,6 +38,10 @@ def built_in(*fields: Any, **named: Any) -> Callable[[Function], Function]:
         return function
 
     return register
+
+
+def is_built_in(function: Any) -> bool:
+    return id(function) in _RECORDS
 
 
 class Rule(Immutable):

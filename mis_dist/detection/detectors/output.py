@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.types import Array
+from ..._support.types import Array
 
 
 def real_numbers(output: Any, shape: tuple[int, ...], name: str) -> Array:

@@ -1,0 +1,75 @@
+"""Rules made of several detectors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._support import checks
+from ..._support.types import Array
+from ...problem.dimensions import Dimensions
+from ...problem.sample import MIS, as_mis
+from .names import named
+from .output import real_numbers
+from .records import Record, Rule, label, record_of
+
+
+class _Combination(Rule):
+    parts: tuple[tuple[Callable[[MIS], Any], float], ...]
+
+    def __init__(self, *parts: tuple[Any, float]) -> None:
+        if not parts or not all(isinstance(part, tuple | list) and len(part) == 2 for part in parts):
+            raise TypeError(f"{label(self)} takes pairs (detector, level), such as ('glr', 4.1); got {parts!r}")
+        self._set(parts=tuple((named(detector), checks.real("a part's level", level)) for detector, level in parts))
+
+    @property
+    def _record(self) -> Record:
+        records = [record_of(detector) for detector, _ in self.parts]
+
+        def require(dims: Dimensions) -> None:
+            for record in records:
+                record.require(dims)
+
+        title = (" or " if isinstance(self, any_of) else " and ").join(record.title for record in records)
+        return Record(title, require=require, symmetric=all(record.symmetric for record in records))
+
+    def _margins(self, sample: MIS) -> Array:
+        sample = as_mis(sample)
+        return np.array([real_numbers(part(sample), sample.shape, label(part)) - level for part, level in self.parts])
+
+    def __repr__(self) -> str:
+        return f"{label(self)}({', '.join(f'({label(part)}, {level:g})' for part, level in self.parts)})"
+
+
+class any_of(_Combination):
+    """The rule that fires where any part does. A part is (detector, level); the rule exceeds 0 where it fires.
+
+    Its value is the largest of the parts' margins over their levels. A simulation searches each part on its own, so
+    none can hide behind another.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> rule = md.detectors.any_of(("amf", 4.0), ("ace", 0.9))
+    >>> f"{md.false_alarm_probability(rule, 0, md.Dimensions(N=12, K=25)):.3g}"
+    '1.3e-06'
+    """
+
+    def __call__(self, sample: MIS) -> Array:
+        return self._margins(sample).max(axis=0)
+
+
+class all_of(_Combination):
+    """The rule that fires where all parts do, as in `any_of`. Its value is the smallest of their margins."""
+
+    def __call__(self, sample: MIS) -> Array:
+        return self._margins(sample).min(axis=0)
+
+
+def alternatives(function: Callable[[MIS], Any]) -> list[Callable[[MIS], Any]]:
+    """Detectors of which that one is the largest."""
+    if not isinstance(function, any_of):
+        return [function]
+    return [all_of((inner, level)) for part, level in function.parts for inner in alternatives(part)]

@@ -1,0 +1,90 @@
+"""The detectors that have parameters."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ..._numerics.roots import log_least_scaled
+from ..._numerics.spectrum import spectrum
+from ..._support import checks
+from ..._support.types import Array
+from ...problem.dimensions import Dimensions, as_dimensions
+from ...problem.sample import MIS, as_mis, unchecked_mis
+from .. import exact
+from .formulas import gradient, wald
+from .records import Record, Rule, label
+
+
+def _eigenvalues(T: Array) -> Array:
+    """In no order, with exact zeros where T is singular."""
+    return spectrum(T, np.zeros_like(T)).roots
+
+
+class kalson(Rule):
+    """Kalson's detector, tr[T_a (I + epsilon (T_a + T_b))^-1]: the AMF at 0, and the gradient test at 1.
+
+    Its name is "kalson(0.5)", say.
+    """
+
+    epsilon: float
+
+    def __init__(self, epsilon: float) -> None:
+        if (value := checks.real("epsilon", epsilon)) < 0:
+            raise ValueError(f"epsilon must not be negative, got {value:g}; 0 is the AMF and 1 the gradient test")
+        self._set(epsilon=value)
+
+    @property
+    def _record(self) -> Record:
+        record = Record(f"Kalson ({self.epsilon:g})")
+        if self.epsilon in (0, 1):
+            return record._replace(law=exact.gradient_law if self.epsilon else exact.wald_law)
+        return record
+
+    def __call__(self, sample: MIS) -> Array:
+        if self.epsilon == 0:
+            return wald(sample)
+        return gradient(unchecked_mis(*(self.epsilon * T for T in as_mis(sample)))) / self.epsilon
+
+    def __repr__(self) -> str:
+        return f"kalson({self.epsilon:g})"
+
+
+class glr_scaled(Rule):
+    """The GLR for an unknown noise ratio: g(T_a + T_b) / g(T_b), where g(T) = min over c of c^(N M / K) det(I + T / c).
+
+    It exists where min(N - J, M) > N M / K. The name "glr_scaled" takes the dimensions from the call.
+    """
+
+    dims: Dimensions
+
+    def __init__(self, dims: Dimensions) -> None:
+        dims = as_dimensions(dims)
+        if not dims.q or dims.training < self._least_training(dims):
+            remedy = "use glr" if dims.q == 0 else f"it takes K > {self._least_training(dims) + dims.M - 1}"
+            raise ValueError(f"glr_scaled needs min(N - J, M) > N M / K, and does not exist for {dims}; {remedy}")
+        self._set(dims=dims)
+
+    @staticmethod
+    def _least_training(dims: Dimensions) -> int:
+        return dims.N * dims.M // min(dims.q, dims.M) + 1 - dims.M
+
+    @property
+    def _record(self) -> Record:
+        return Record("GLR, unknown noise ratio", exact.scaled_glr_law, partial(require_same, self, self.dims))
+
+    def __call__(self, sample: MIS) -> Array:
+        dims = self.dims
+        T_a, T_b = as_mis(sample, dims.M)
+        both, alone = (log_least_scaled(_eigenvalues(T), dims.N * dims.M / dims.K) for T in (T_a + T_b, T_b))
+        with np.errstate(over="ignore"):
+            return np.exp(both - alone)
+
+    def __repr__(self) -> str:
+        return f"glr_scaled({self.dims})"
+
+
+def require_same(rule: Rule, own: Dimensions, dims: Dimensions) -> None:
+    if own != dims:
+        raise ValueError(f"this {label(rule)} detector is for {own}, not {dims}")
