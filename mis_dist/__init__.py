@@ -5,7 +5,8 @@ from ._support.warn import AccuracyWarning
 from ._version import __version__
 from .detection import detectors
 from .detection.estimate import Estimate
-from .detection.laws import StatisticLaw, statistic_law
+from .detection.law_objects import StatisticLaw
+from .detection.laws import statistic_law
 from .detection.performance import detection_probability
 from .detection.planning import matched_filter_pd, required_training
 from .detection.required_sinr import required_sinr_db

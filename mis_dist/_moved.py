@@ -4,10 +4,12 @@ import sys
 from types import ModuleType
 
 from .detection.detectors.checked import Detector
+from .detection.law_objects import ExactLaw, SimulatedLaw, StatisticLaw
 from .recorded.detect import Detection, detect
 
 _MOVED: dict[str, list[object]] = {
     "mis_dist.detection.detect": [Detection, detect],
+    "mis_dist.detection.laws": [ExactLaw, SimulatedLaw, StatisticLaw],
     "mis_dist.detection.registry": [Detector],
 }
 

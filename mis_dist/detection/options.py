@@ -28,7 +28,6 @@ class Options:
     streams: Streams
     workers: Workers
     atol: float = 0.0
-    quadrature: bool = True  # False once a detector has proved too rough for it
 
     @classmethod
     def of(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +13,15 @@ from numpy.typing import ArrayLike
 from .._numerics.linalg import gram
 from .._support import checks
 from .._support.types import Array, Seed, Workers
-from .._support.warn import warn
 from ..distributions.departure import Departure
 from ..distributions.mis import departure_of, mis
 from ..problem.dimensions import Dimensions, as_dimensions
 from . import detectors
 from .detectors.checked import Detector, DetectorLike, resolve
 from .detectors.names import means_mpi
-from .estimate import Estimate, computed, gathered
-from .options import EXACT, Options, warn_of_budget
-from .simulation.curves.curve import Curve
-from .simulation.curves.power import simulated_power
-from .simulation.curves.rounds import Points
-from .simulation.curves.thresholds import Thresholds, between_errors
-from .thresholds import chosen_law, null_threshold, or_simulated
+from .engines import ask, chosen
+from .estimate import Estimate, gathered
+from .options import Options
 
 STEADY_BOUND = "the mpi bound is for a steady target; for a Swerling one give detectors.mpi(dims, T_p)"
 
@@ -67,41 +62,20 @@ def threshold_options(options: Options) -> Options:
     return replace(options, rtol=options.rtol / 2**0.5, method=None, atol=0.0)
 
 
-def _reported(curve: Curve, options: Options) -> Estimate:
-    if ((curve.value == 0) & (curve.own_error > options.atol)).any():
-        warn("no draw was detected at some SINR, so Pd is given as 0 there, with an upper bound as its stderr")
-    if len(seen := np.flatnonzero(curve.value > 0)):
-        errors = curve.relative_error(options)
-        worst = seen[errors[seen].argmax()]
-        warn_of_budget(errors[worst], options.rtol, curve.draws[worst])
-    return curve.estimate()
-
-
 def _power(detector: Detector, cases: Cases, direction: Departure, options: Options) -> Estimate:
-    groups = [(here, signal, chosen_law(detector, options, signal)) for here, signal in cases.groups(direction)]
-    settings, thresholds = threshold_options(options), None
-    if chosen_law(detector, settings) is None:
-        thresholds = Thresholds(detector, cases.pfa, settings.child("threshold"))
-    else:
-        known = between_errors(null_threshold(detector, cases.pfa, settings))
+    groups = list(cases.groups(direction))
+    for _, signal in groups:
+        chosen(detector, signal, options)  # refuses a method that cannot serve, before a threshold is simulated
+    null, rates = Departure.none(detector.dims), np.unique(cases.pfa)
+    thresholds = ask(detector, null, threshold_options(options), lambda engine: engine.thresholds(rates))
     parts = []
-    for here, signal, law in groups:
-        sinr, pfa = cases.sinr[here], cases.pfa[here]
-        levels = thresholds.levels(pfa) if thresholds else known[here]
-        if law is None:
-            curve = simulated_power(detector, signal, Points(sinr, pfa, levels), options.child("power"), thresholds)
-            parts.append((here, _reported(curve, options)))
-            continue
-        pd = np.exp(law.log_fluctuating("sf", levels[:, 1], sinr, signal.gamma_shape))
-        if law.method == EXACT and signal.noise_ratio == 1:
-            pd = np.where(sinr > 0, pd, pfa)
-        # The threshold's error counts too, and the more, the further out in its tail Pd lies than Pfa does.
-        depth = np.log(pd.clip(1e-300)) / np.log(pfa.clip(max=0.5))
-        parts.append((here, computed(pd, law.relative_error * pd * (1 + depth.clip(1)), law.method)))
+    for here, signal in groups:
+        question = methodcaller("power", cases.sinr[here], cases.pfa[here], thresholds)
+        parts.append((here, ask(detector, signal, options, question)))
     return gathered(parts, cases.sinr.shape)
 
 
-def _bound(cases: Cases, direction: Departure, options: Options) -> Estimate:
+def bound(cases: Cases, direction: Departure, options: Options) -> Estimate:
     """``_power`` of the MPI detector that is made for each case."""
     if direction.swerling:
         raise ValueError(STEADY_BOUND)
@@ -116,15 +90,6 @@ def _bound(cases: Cases, direction: Departure, options: Options) -> Estimate:
             best = Detector(detectors.mpi(dims, T_p, T_q=T_q, noise_ratio=signal.noise_ratio), dims)
             parts.append((here, _power(best, Cases(*(part[here] for part in cases)), direction, options)))
     return gathered(parts, cases.sinr.shape)
-
-
-def power(detector: Detector | None, cases: Cases, direction: Departure, options: Options) -> Estimate:
-    """No detector means the MPI bound."""
-    return or_simulated(partial(_bound if detector is None else partial(_power, detector), cases, direction), options)
-
-
-def resolve_or_bound(detector: DetectorLike, dims: Dimensions) -> Detector | None:
-    return None if means_mpi(detector) else resolve(detector, dims)
 
 
 def detection_probability(
@@ -191,4 +156,7 @@ def detection_probability(
         cos2=checks.cos2(cos2),
         noise_ratio=checks.noise_ratio(noise_ratio),
     )
-    return power(resolve_or_bound(detector, dims), Cases(*arrays), direction, replace(options, atol=atol))
+    cases, options = Cases(*arrays), replace(options, atol=atol)
+    if means_mpi(detector):
+        return bound(cases, direction, options)
+    return _power(resolve(detector, dims), cases, direction, options)

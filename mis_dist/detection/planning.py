@@ -17,11 +17,11 @@ from .._support.warn import AccuracyWarning
 from ..problem.dimensions import Dimensions, as_dimensions, changed, share
 from .detectors.checked import DetectorLike
 from .detectors.names import least_training
+from .engines.computed import Unresolvable
 from .estimate import Estimate, gathered
 from .exact.tails import Kind, Tails
 from .options import EXACT, QUADRATURE
 from .performance import detection_probability, unit_signal
-from .thresholds import Unresolvable
 
 _CERTAIN = 12.0  # with the amplitude this far over the threshold's root, a miss is rarer than 1e-60
 _DOUBLINGS = 4  # of the training size; after them the limit is tried, so that a hopeless search ends early

@@ -2,99 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import TypeVar
+from operator import methodcaller
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.types import Array, Seed, Workers
-from .._support.warn import warn
+from .._support.types import Seed, Workers
 from ..distributions.departure import Departure
 from ..problem.dimensions import Dimensions
-from .detectors.checked import Detector, DetectorLike, resolve
-from .estimate import Estimate, computed, gathered
-from .exact import Tails
-from .options import EXACT, QUADRATURE, Options
-from .plane.boundary import TooRough
-from .plane.law import PROMISED, PlaneLaw
-from .simulation.tail import require_reachable, simulated_probability, simulated_threshold, warn_of_ties
-
-Result = TypeVar("Result")
-
-
-class Unresolvable(ValueError):
-    """No double is the threshold."""
-
-
-def chosen_law(detector: Detector, options: Options, signal: Departure | None = None) -> Tails | None:
-    """The exact law, or else quadrature, as far as the method allows; None means simulate."""
-    dims, method = detector.dims, options.method
-    signal = signal or Departure.none(dims)
-    if method in (None, EXACT) and (law := detector.exact_law(signal)) is not None:
-        return law
-    if method == EXACT:
-        hypothesis = "under H0" if signal.is_nominal else "for this signal"
-        raise ValueError(f"{detector.name} has no exact law {hypothesis} at {dims}; leave method out")
-    if method == QUADRATURE and dims.M > 1:
-        raise ValueError(f"method={QUADRATURE!r} needs M = 1, got M={dims.M}; leave method out")
-    if method in (None, QUADRATURE) and dims.M == 1 and options.quadrature:
-        return PlaneLaw(detector, signal)
-    return None
-
-
-def or_simulated(compute: Callable[[Options], Result], options: Options) -> Result:
-    """``compute``, and again without quadrature if the detector proves too rough for that."""
-    try:
-        return compute(options)
-    except TooRough:
-        if options.method == QUADRATURE:
-            raise
-    return compute(replace(options, quadrature=False))
-
-
-def exact_threshold(law: Tails, pfa: Array) -> Array:
-    """``law``'s quantiles, checked against what a double can hold: a statistic near its bound has few digits."""
-    x = law.quantile("sf", pfa)
-    gap = np.abs(np.expm1(law.log("sf", x.ravel()) - np.log(pfa.ravel())))
-    if gap.max(initial=0) > 1e-9:
-        message = (
-            f"the threshold for pfa={pfa.flat[gap.argmax()]:g} is {float(x.flat[gap.argmax()])!r}, where a double "
-            f"fixes the probability only to {gap.max():.1e}, relative; use a larger pfa or an unbounded detector"
-        )
-        if gap.max() > 0.01:
-            raise Unresolvable(message)
-        warn(message)
-    return x
-
-
-def law_threshold(law: Tails, pfa: Array) -> Estimate:
-    if not isinstance(law, PlaneLaw):
-        return Estimate(exact_threshold(law, pfa))
-    require_reachable(pfa.min(initial=1))
-    level, bound, achieved = law.inverses("sf", pfa)
-    warn_of_ties(pfa.ravel(), np.ravel(level), np.ravel(achieved), max(PROMISED, 2 * law.relative_error))
-    return computed(level, bound, law.method)
-
-
-def null_threshold(detector: Detector, pfa: Array, options: Options) -> Estimate:
-    law = chosen_law(detector, options)
-    return simulated_threshold(detector, pfa, options.child("threshold")) if law is None else law_threshold(law, pfa)
-
-
-def _false_alarms(detector: Detector, levels: Array, ratios: Array, options: Options) -> Estimate:
-    parts = []
-    for ratio in np.unique(ratios):
-        here, null = ratios == ratio, Departure.none(detector.dims, ratio)
-        if (law := chosen_law(detector, options, null)) is None:
-            parts.append((here, simulated_probability(detector, null, levels[here], options.child("probability"))))
-        else:
-            p = np.exp(law.log("sf", levels[here]))
-            parts.append((here, computed(p, law.relative_error * p, law.method)))
-    return gathered(parts, levels.shape)
+from .detectors.checked import DetectorLike, resolve
+from .engines import ask
+from .estimate import Estimate, gathered
+from .options import Options
 
 
 def threshold(
@@ -143,7 +63,8 @@ def threshold(
     """
     found = resolve(detector, dims)
     options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers)
-    return or_simulated(partial(null_threshold, found, checks.probability("pfa", pfa)), options)
+    rates = checks.probability("pfa", pfa)
+    return ask(found, Departure.none(found.dims), options, lambda engine: engine.threshold(rates))
 
 
 def false_alarm_probability(
@@ -174,4 +95,8 @@ def false_alarm_probability(
     options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers)
     levels = checks.real_array("threshold", threshold, infinite=True)
     levels, ratios = checks.broadcast(threshold=levels, noise_ratio=checks.noise_ratio(noise_ratio))
-    return or_simulated(partial(_false_alarms, found, levels, ratios), options)
+    parts = []
+    for ratio in np.unique(ratios):
+        here, null = ratios == ratio, Departure.none(found.dims, ratio)
+        parts.append((here, ask(found, null, options, methodcaller("probability", levels[here]))))
+    return gathered(parts, levels.shape)

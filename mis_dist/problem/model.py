@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._numerics.linalg import adjoint, gram, trace
 from .._support import checks
 from .._support.immutable import Immutable
+from .._support.simd import LANES
 from .._support.streams import Streams, normal
 from .._support.types import Array, Seed, Size
 from .._support.warn import warn
@@ -163,7 +164,7 @@ class Model(SpecialCases, Immutable):
         condition = np.full(count, np.nan)
         if count * dims.N * dims.K < _BLOCK_ENTRIES or count < _FEWEST_COMPILED or dims.N * dims.K > _BLOCK_ENTRIES:
             return T_a, T_b, condition
-        windows, step = Windows(dims, self.A_t, self.A_r[None]), 8 * max(1, _BLOCK_ENTRIES // (2 * dims.N * dims.K))
+        windows, step = Windows(dims, self.A_t, self.A_r[None]), LANES * max(1, _BLOCK_ENTRIES // (2 * dims.N * dims.K))
         for part in (slice(start, start + step) for start in range(0, count, step)):
             with np.errstate(invalid="ignore"):
                 lines = self._primary_first(data[part])

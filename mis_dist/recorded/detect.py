@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,10 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.types import Array, Seed, Workers
 from ..detection.detectors.checked import DetectorLike, resolve
+from ..detection.engines import ask, chosen
 from ..detection.estimate import Estimate
 from ..detection.options import Options
-from ..detection.pvalues import statistic_and_key, threshold_and_pvalues
-from ..detection.thresholds import or_simulated
+from ..distributions.departure import Departure
 from ..problem.model import Model
 from ..problem.sample import MIS
 from .assumptions import check_training
@@ -107,6 +106,7 @@ def detect(
         data = checks.matrices("training", training, (model.dims.N, model.dims.training))
         sample = model.statistic(_joined(X, data, model))
         check_training("training", data, np.arange(model.dims.training))
-    statistic, key = statistic_and_key(found, options, sample)
-    threshold, pvalue, stderr = or_simulated(partial(threshold_and_pvalues, found, key, rates), options)
+    null = Departure.none(model.dims)
+    statistic, key = chosen(found, null, options).statistic(sample)
+    threshold, pvalue, stderr = ask(found, null, options, lambda engine: engine.test(key, rates))
     return Detection(statistic[()], threshold, pvalue[()], stderr[()], (statistic > threshold.value)[()], sample)

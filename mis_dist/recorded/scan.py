@@ -16,10 +16,10 @@ from .._support.immutable import Immutable
 from .._support.types import Array, Seed, Workers
 from .._support.warn import warn
 from ..detection.detectors.checked import DetectorLike, resolve
+from ..detection.engines import ask, chosen
 from ..detection.estimate import Estimate
 from ..detection.options import Options
-from ..detection.pvalues import threshold_and_pvalues
-from ..detection.thresholds import or_simulated
+from ..distributions.departure import Departure
 from ..gof.report import Report
 from ..problem.canonical import require_independent, subspace
 from ..problem.dimensions import Dimensions
@@ -214,7 +214,8 @@ def scan(
     coarse = assumptions.chance_of_equal(blocks) > _COARSE
 
     statistic = key = np.full((slabs.line_count, window.length, len(subspaces)), np.nan)
-    task = partial(piece, Windows(dims, A_t, subspaces), found, replace(options, workers=1), coarse)
+    null = Departure.none(dims)
+    task = partial(piece, Windows(dims, A_t, subspaces), chosen(found, null, replace(options, workers=1)), coarse)
     counts = Counter[str]()
     for done in ordered_map(task, slabs, options.workers, "scanning"):
         statistic[done.lines, done.cells] = done.statistic
@@ -223,7 +224,7 @@ def scan(
             key[done.lines, done.cells] = done.key
         counts += done.counts
     _warn_of_cells(counts, slabs.line_count * len(window.tested))
-    threshold, pvalue, stderr = or_simulated(partial(threshold_and_pvalues, found, key, np.array(pfa)), options)
+    threshold, pvalue, stderr = ask(found, null, options, lambda engine: engine.test(key, np.array(pfa)))
 
     along = axis - (axis > channel_axis)
     maps = {"statistic": statistic, "pvalue": pvalue, "pvalue_stderr": stderr}

@@ -13,9 +13,7 @@ from .._numerics.linalg import trace
 from .._support import checks
 from .._support.simd import LANES
 from .._support.types import Array
-from ..detection.detectors.checked import Detector
-from ..detection.options import Options
-from ..detection.pvalues import statistic_and_key
+from ..detection.engines.base import Engine
 from ..problem.sample import unchecked_mis
 from ..problem.statistic import SINGULAR, SIX_DIGITS, Windows
 from . import assumptions
@@ -111,7 +109,7 @@ def _touching(marked: Array, windows: Array) -> Array:
     return marked[:, windows].any(axis=2).ravel()
 
 
-def piece(windows: Windows, detector: Detector, options: Options, coarse: bool, slab: Slab) -> Piece:
+def piece(windows: Windows, engine: Engine, coarse: bool, slab: Slab) -> Piece:
     """In ``coarse`` data, blank and equal snapshots happen by chance."""
     M, data = windows.dims.M, checks.in_field("cube", slab.data, windows.dims.real)
     with np.errstate(all="ignore"):
@@ -137,7 +135,7 @@ def piece(windows: Windows, detector: Detector, options: Options, coarse: bool, 
         repeated = assumptions.repeats(marks[:, slab.windows[:, M:]]).any(axis=2).ravel()
         counts["repeats"] = int((repeated & valid).sum())
     sample = unchecked_mis(*((T if valid.all() else T[:, valid]).reshape(-1, M, M) for T in (T_a, T_b)))
-    statistic, key = statistic_and_key(detector, options, sample)
+    statistic, key = engine.statistic(sample)
 
     def arranged(values: Array) -> Array:
         values = values.reshape(len(T_a), -1).T

@@ -119,7 +119,7 @@ def test_a_cliff_three_errors_from_the_threshold_widens_the_error_bar():
     pd = np.where(null > 1.0275e-6, 2, 1) * null
     sums = draws * np.array([[pd, 100 * pd**2, null, 101 * null**2, 100 * pd * null]])
     anchored = Curve.anchored(sums, draws, np.zeros(1), 1e-6)
-    around = levels.between_errors(md.Estimate(1.0, 0.01, "importance_sampling"))
+    around = levels.between_errors(1.0, 0.01)
     at_levels = Curve.at_levels(sums[:, :2, np.searchsorted(-null, -1e-6 * (2 - around))], draws)
     for curve in anchored, at_levels:
         assert curve.value == pytest.approx(1e-6, rel=0.01) and 0.2e-6 < curve.stderr < 0.4e-6

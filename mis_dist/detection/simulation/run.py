@@ -7,21 +7,19 @@ from functools import partial
 import numpy as np
 import scipy
 
-from ..._support.execution import ordered_map
 from ..._support.types import Array
 from ...distributions.departure import Departure
 from ..detectors.checked import Detector
 from ..options import Options
 from .search.audit import Plan, warn_if_stranded
 from .search.pilot import weighted_draws
-from .search.remainder import FEWEST_RUNS, Replicate, replicate
+from .search.remainder import Remainder
 from .survival import Survival, Tally
 
 _PILOT = 8192, 2**22  # the least and the most plain draws that choose the bin edges
 _RUN_A_PILOT_DRAW = 64  # the kept extremes of a run that much longer reach past the outer bins
 _EDGES = 1024
 _AUDIT_REACH = 30  # an audit shows a region with 1e-3 of the event, which is 3% of an event this much rarer
-_MOVES_A_DRAW = 4  # a move of splitting costs about a quarter of a weighted draw, and counts so in the budget
 
 
 @dataclass(frozen=True)
@@ -62,60 +60,47 @@ def _weighted_tally(
     return Tally.of(edges, values[own], log_weights[own], plan.level)
 
 
-def _extended(tally: Tally | None, reduce: partial[Tally], drawn: int, more: int, options: Options) -> Tally:
-    for part in options.run(reduce, drawn, more):
-        tally = part if tally is None else tally + part
-    assert tally is not None
-    return tally
+class _Draws:
+    """The tally of a run's draws so far."""
+
+    def __init__(self, reduce: Callable[[np.random.Generator, int], Tally], options: Options) -> None:
+        self._reduce, self._options = reduce, options
+        self.count = options.wanted(0, np.inf)
+        first, *others = options.run(reduce, 0, self.count)
+        self.tally: Tally = sum(others, first)
+
+    def extend(self, error: float) -> bool:
+        """By what should bring that error to rtol. False where it is met, or the budget is spent."""
+        if more := self._options.wanted(self.count, error):
+            self.tally = sum(self._options.run(self._reduce, self.count, more), self.tally)
+            self.count += more
+        return bool(more)
 
 
 def plain_run(detector: Detector, law: Departure, edges: Array, error: Error, options: Options) -> Run:
-    drawn, reached, tally = 0, np.inf, None
-    while more := options.wanted(drawn, reached):
-        tally = _extended(tally, partial(_plain_tally, detector, law, edges), drawn, more, options)
-        drawn += more
-        survival = tally.survival(edges, drawn, False)
-        reached = error(survival)
-    return Run(survival, -np.inf, reached, -np.inf)
+    draws = _Draws(partial(_plain_tally, detector, law, edges), options)
+    while True:
+        survival = draws.tally.survival(edges, draws.count, False)
+        if not draws.extend(error(survival)):
+            return Run(survival, -np.inf, error(survival), -np.inf)
 
 
 def weighted_run(detector: Detector, law: Departure, plan: Plan, edges: Array, error: Error, options: Options) -> Run:
     """The error includes what the audit says that the draws have not met, and that of any part left to splitting."""
     warn_if_stranded(plan)
-    reduce, repeat = partial(_weighted_tally, detector, law, plan, edges), partial(replicate, detector, law, plan)
-    replicates: list[Replicate] = []
-    drawn, tally, more, more_runs = 0, None, options.wanted(0, np.inf), FEWEST_RUNS if plan.cutoff < np.inf else 0
-    while more or more_runs:
-        if more:
-            tally, drawn = _extended(tally, reduce, drawn, more, options), drawn + more
-        indices = range(len(replicates), len(replicates) + more_runs)
-        replicates += ordered_map(
-            partial(repeat, options.streams.child("splitting")), indices, options.workers, "splitting"
-        )
-        assert tally is not None
-        survival = own = tally.survival(edges, drawn, True)
-        if replicates:
-            survival = own.plus(np.array([run.sf(own.strict_knots) for run in replicates]))
-        own_error = np.hypot(own.stderr, plan.unseen(drawn) * survival.p)
-        split_error = np.sqrt((survival.stderr**2 - own.stderr**2).clip(0))
-        survival = replace(survival, stderr=np.hypot(own_error, split_error), audited=plan.least / _AUDIT_REACH)
-        reached = error(survival)
-        if not replicates:
-            more = options.wanted(drawn, reached)
-        elif reached <= options.rtol:
-            break
-        else:  # each part gets half of the variance
-            more = options.wanted(drawn, 2**0.5 * error(replace(survival, stderr=own_error)))
-            more_runs = _more_runs(replicates, 2**0.5 * error(replace(survival, stderr=split_error)), options)
-    assert tally is not None
-    return Run(
-        survival, plan.level, reached, tally.top.judged() if not replicates else -np.inf
-    )  # else they are cut off
-
-
-def _more_runs(replicates: list[Replicate], error: float, options: Options) -> int:
-    if error <= options.rtol:
-        return 0
-    affordable = _MOVES_A_DRAW * options.max_draws // replicates[0].evaluations - len(replicates)
-    wanted = np.ceil(len(replicates) * min(1.1 * (error / options.rtol) ** 2 - 1, 3))
-    return int(max(min(wanted, affordable), 0))
+    draws = _Draws(partial(_weighted_tally, detector, law, plan, edges), options)
+    remainder = Remainder(detector, law, plan, options) if plan.cutoff < np.inf else None
+    while True:
+        own = draws.tally.survival(edges, draws.count, True)
+        whole = own if remainder is None else own.plus(remainder.at(own.strict_knots))
+        own_error = np.hypot(own.stderr, plan.unseen(draws.count) * whole.p)
+        split_error = np.sqrt((whole.stderr**2 - own.stderr**2).clip(0))
+        whole = replace(whole, stderr=np.hypot(own_error, split_error), audited=plan.least / _AUDIT_REACH)
+        if remainder is None:
+            if not draws.extend(error(whole)):
+                return Run(whole, plan.level, error(whole), draws.tally.top.judged())
+            continue
+        # Each part gets half of the variance. The weights are cut off, so they have no tail.
+        errors = [2**0.5 * error(replace(whole, stderr=part)) for part in (own_error, split_error)]
+        if error(whole) <= options.rtol or not draws.extend(errors[0]) | remainder.extend(errors[1]):
+            return Run(whole, plan.level, error(whole), -np.inf)

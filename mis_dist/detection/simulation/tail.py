@@ -129,12 +129,6 @@ def _combined(rows: Array, runs: list[Run], position: Array, options: Options) -
     return Estimate(value, stderr, WEIGHTED if weighted else PLAIN, draws, ess, k[position] if weighted else None)
 
 
-def simulated_threshold(detector: Detector, pfa: Array, options: Options) -> Estimate:
-    threshold, runs = threshold_runs(Tail(detector, Departure.none(detector.dims), options), pfa, options)
-    warn_if_tied(runs)
-    return threshold
-
-
 def threshold_runs(tail: Tail, pfa: Array, options: Options) -> tuple[Estimate, dict[float, Run]]:
     """The thresholds, and the run behind each Pfa."""
     require_reachable(pfa.min(initial=1))
@@ -166,9 +160,9 @@ def warn_of_ties(pfa: Array, threshold: Array, achieved: Array, tolerance: float
     return bool(tied.any())
 
 
-def simulated_probability(detector: Detector, law: Departure, threshold: Array, options: Options) -> Estimate:
+def simulated_probability(tail: Tail, threshold: Array) -> Estimate:
     levels, position = np.unique(threshold, return_inverse=True)
-    tail, runs, rows = Tail(detector, law, options), list[Run](), np.empty((3, len(levels)))
+    runs, rows = list[Run](), np.empty((3, len(levels)))
     while len(runs) < len(levels):
         run, count = tail.probabilities(levels[len(runs) :])
         group = slice(len(runs), len(runs) + count)
@@ -180,4 +174,4 @@ def simulated_probability(detector: Detector, law: Departure, threshold: Array, 
             f"no draw exceeded the threshold {levels[unseen][0]:g}, so the probability is given as 0, with the "
             f"rough upper bound {rows[1, unseen][0]:.2g} as its stderr"
         )
-    return _combined(rows, runs, position.reshape(threshold.shape), options)
+    return _combined(rows, runs, position.reshape(threshold.shape), tail.options)

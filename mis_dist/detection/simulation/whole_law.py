@@ -18,10 +18,10 @@ _SMALLEST_PVALUE = 1e-30
 _SIGNAL_DEPTH = 0.01  # a law with a signal meets rtol down to this probability
 
 
-def null_bands(detector: Detector, law: Departure, depth: float, options: Options, reach: float = -np.inf) -> list[Run]:
+def null_bands(tail: Tail, depth: float, reach: float = -np.inf) -> list[Run]:
     """Bands that meet rtol down to the probability ``depth``, then rough ones until they pass ``reach``."""
     require_reachable(depth)
-    tail, runs = Tail(detector, law, options), list[Run]()
+    options, runs = tail.options, list[Run]()
     top, bottom = 1.0, depth if options.method == PLAIN else max(COMMON, depth)
     while True:
         settings = options if top > depth else replace(options, rtol=max(options.rtol, _ROUGH))

@@ -50,20 +50,21 @@ def _allowed_errors(curve: Curve, errors: Array, options: Options) -> Array:
 
 
 def simulated_power(
-    detector: Detector, direction: Departure, points: Points, options: Options, thresholds: Thresholds | None = None
+    detector: Detector, direction: Departure, sinr: Array, pfa: Array, thresholds: Thresholds, options: Options
 ) -> Curve:
     """Pd at each point, where ``direction`` has an SINR of 1. All points start from the same random numbers.
 
-    With ``thresholds``, the points' levels are its present ones, which it refines as far as they need.
+    The thresholds are refined as far as the points need.
     """
+    points = Points(sinr, pfa, thresholds.levels(pfa))
     nominal, (detector, direction) = direction.noise_ratio == 1, detector.at_noise(direction)
     if options.method == WEIGHTED and not direction.has_ratio:
         raise ValueError(f"for real data method={WEIGHTED!r} needs a signal of rank one; use method={PLAIN!r}")
     plain = partial(in_rounds, reduce=partial(_plain_sums, detector, direction), summary=_plain_curve)
-    if options.method == PLAIN and not thresholds:
+    if options.method == PLAIN and thresholds.fixed:
         return plain(points, options=options)
     curve = plain(points, options=replace(options, max_draws=min(options.max_draws, FIRST_ROUND)))
-    rare, errors = _rare(curve, direction, options), thresholds.errors(points.pfa) if thresholds else np.empty(0)
+    rare, errors = _rare(curve, direction, options), thresholds.errors(points.pfa)
     for number, pfa in enumerate(np.unique(points.pfa[rare])):
         while (here := rare & (points.pfa == pfa)).any():
             group = RarePoints(detector, direction, points.select(here), options.child("weighted").child(number))
@@ -74,11 +75,10 @@ def simulated_power(
                 rare[here & (points.sinr == points.sinr[here].max())] = False
     again = ~rare & (curve.relative_error(options) > options.rtol)
     for slack in _SLACKS:
-        if thresholds:
-            thresholds.refine(points.pfa[~rare], _allowed_errors(curve, errors, options)[~rare], slack)
-            levels, errors = thresholds.levels(points.pfa), thresholds.errors(points.pfa)
-            again |= ~rare & (levels != points.levels).any(axis=1)
-            points = replace(points, levels=levels)
+        thresholds.refine(points.pfa[~rare], _allowed_errors(curve, errors, options)[~rare], slack)
+        levels, errors = thresholds.levels(points.pfa), thresholds.errors(points.pfa)
+        again |= ~rare & (levels != points.levels).any(axis=1)
+        points = replace(points, levels=levels)
         curve.put(again, plain(points.select(again), options=options))
         again[:] = False
     return curve

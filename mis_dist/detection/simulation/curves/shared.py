@@ -157,9 +157,9 @@ class RarePoints:
 
         return in_rounds(self.points, partial(sampler.sums, levels), audited, self.options)
 
-    def curve(self, thresholds: Thresholds | None, nominal: bool) -> Curve:
+    def curve(self, thresholds: Thresholds, nominal: bool) -> Curve:
         """``nominal`` says that there is no noise ratio, so that detections are false alarms of another weight."""
-        if thresholds is None:
+        if thresholds.fixed:
             return self._at_levels()
         if nominal and (anchor := thresholds.anchor(self.points.pfa[0])):
             with suppress(Unanchored):

@@ -1,4 +1,4 @@
-"""The simulated thresholds of a Pd curve, which are made only as precise as its points need."""
+"""The thresholds of a Pd curve. Simulated ones are made only as precise as its points need."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,10 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._support.types import Array
-from ....distributions.departure import Departure
-from ...detectors.checked import Detector
 from ...estimate import Estimate
-from ...options import Options
 from ..search.audit import Plan, Planner
 from ..survival import REACH, SIDES
 from ..tail import Tail, threshold_runs, warn_if_tied
@@ -20,10 +17,10 @@ _LEAST_GAIN = 1.5  # in precision, of a further run: so all runs cost under twic
 _GRID = np.linspace(8, -8, 65)  # errors of a rough threshold, at which later draws are counted
 
 
-def between_errors(threshold: Estimate) -> Array:
+def between_errors(level: Array | float, stderr: Array | float) -> Array:
     """Each threshold between ``REACH`` errors on either side, along a last axis."""
-    stderr = np.nan_to_num(threshold.stderr, posinf=0)
-    return np.asarray(threshold)[..., None] + REACH * np.asarray(stderr)[..., None] * [-1, 0, 1]
+    stderr = np.nan_to_num(stderr, posinf=0)
+    return np.asarray(level)[..., None] + REACH * np.asarray(stderr)[..., None] * [-1, 0, 1]
 
 
 class Anchor(NamedTuple):
@@ -40,27 +37,24 @@ class Anchor(NamedTuple):
         wanted, middle = self.pfa * np.exp(np.multiply(SIDES, error)), np.interp(-self.pfa, -null, self.grid)
         stderr = np.abs((np.interp(-wanted, -null, self.grid) - middle) / SIDES).max()
         within = null[0] > wanted.max() and wanted.min() > null[-1]
-        return middle + REACH * stderr * np.array([-1, 0, 1]), error if within else np.inf
+        return between_errors(middle, stderr), error if within else np.inf
 
 
 class Thresholds:
-    """``options`` has the finest rtol that they are ever taken to. Errors are relative ones of Pfa."""
+    """For the rising, distinct rates ``pfa``. These ones stay as they are given."""
 
-    def __init__(self, detector: Detector, pfa: Array, options: Options) -> None:
-        self._options, self._pfa = options, np.unique(pfa)
-        self._tail = Tail(detector, Departure.none(detector.dims), options)
-        self._levels, self._errors = np.empty((len(self._pfa), 3)), np.full(len(self._pfa), np.inf)
-        self._tied = False
-        self._run(_ROUGH)
+    fixed = True
 
-    def _run(self, rtol: float) -> None:
-        options = replace(self._options, rtol=max(rtol, self._options.rtol))
-        threshold, self._runs = threshold_runs(self._tail, self._pfa, options)
-        self._tied = self._tied or warn_if_tied(self._runs)
-        for pfa, levels in zip(self._pfa, between_errors(threshold), strict=True):
-            self.offer(pfa, levels, self._runs[pfa].survival.relative_error(pfa).item())
-        self._reached = max((run.error for run in self._runs.values()), default=0)
-        self._final = not self._options.rtol < self._reached <= options.rtol  # or else the budget has ended
+    def __init__(self, pfa: Array, threshold: Estimate) -> None:
+        self._pfa, self._levels = pfa, between_errors(threshold.value, threshold.stderr)
+        self._errors = np.zeros(len(pfa))
+
+    def levels(self, pfa: Array) -> Array:
+        return self._levels[np.searchsorted(self._pfa, pfa)]
+
+    def errors(self, pfa: Array) -> Array:
+        """Relative ones of Pfa, as far as more draws can mend them."""
+        return self._errors[np.searchsorted(self._pfa, pfa)]
 
     def offer(self, pfa: float, levels: Array, error: float) -> None:
         """Keeps the better of two estimates."""
@@ -68,20 +62,40 @@ class Thresholds:
         if error < self._errors[index]:
             self._levels[index], self._errors[index] = levels, error
 
-    def levels(self, pfa: Array) -> Array:
-        return self._levels[np.searchsorted(self._pfa, pfa)]
-
-    def errors(self, pfa: Array) -> Array:
-        return self._errors[np.searchsorted(self._pfa, pfa)]
-
     def refine(self, pfa: Array, errors: Array | float = 0.0, slack: float = 1.0) -> None:
         """To those errors, as far as that is allowed, where they are missed by more than the factor ``slack``."""
+
+    def anchor(self, pfa: float) -> Anchor | None:
+        """None unless weighted draws alone can place that threshold, clear of ties."""
+        return None
+
+
+class SimulatedThresholds(Thresholds):
+    """The tail's options have the finest rtol that they are ever taken to."""
+
+    fixed = False
+
+    def __init__(self, pfa: Array, tail: Tail) -> None:
+        self._pfa, self._tail, self._options = pfa, tail, tail.options
+        self._levels, self._errors = np.empty((len(pfa), 3)), np.full(len(pfa), np.inf)
+        self._tied = False
+        self._run(_ROUGH)
+
+    def _run(self, rtol: float) -> None:
+        options = replace(self._options, rtol=max(rtol, self._options.rtol))
+        threshold, self._runs = threshold_runs(self._tail, self._pfa, options)
+        self._tied = self._tied or warn_if_tied(self._runs)
+        for pfa, levels in zip(self._pfa, between_errors(threshold.value, threshold.stderr), strict=True):
+            self.offer(pfa, levels, self._runs[pfa].survival.relative_error(pfa).item())
+        self._reached = max((run.error for run in self._runs.values()), default=0)
+        self._final = not self._options.rtol < self._reached <= options.rtol  # or else the budget has ended
+
+    def refine(self, pfa: Array, errors: Array | float = 0.0, slack: float = 1.0) -> None:
         errors = np.broadcast_to(errors, pfa.shape)
         if (short := self.errors(pfa) > np.maximum(slack * errors, self._options.rtol)).any() and not self._final:
             self._run(min(errors[short].min(), self._reached / _LEAST_GAIN))
 
     def anchor(self, pfa: float) -> Anchor | None:
-        """None unless weighted draws alone can place that threshold, clear of ties."""
         survival = self._runs[pfa].survival
         if not survival.weighted:
             return None

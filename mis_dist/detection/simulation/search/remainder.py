@@ -1,13 +1,16 @@
 """The part of an event that a proposal misses, estimated by independent runs of splitting."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ...._support.execution import ordered_map
 from ...._support.streams import Streams
 from ...._support.types import Array
 from ....distributions.departure import Departure
 from ...detectors.checked import Detector
+from ...options import Options
 from ..evaluation import values_or_nan
 from ..proposals.coordinates import Coordinates
 from ..proposals.signal import log_ratio
@@ -15,7 +18,8 @@ from .audit import Plan
 from .latent import Latent
 from .splitting import Splitting, Stage
 
-FEWEST_RUNS = 16  # their spread is the error, and they are skewed: fewer would understate it too often
+_MOVES_A_DRAW = 4  # a move of splitting costs about a quarter of a weighted draw, and counts so in the budget
+_FEWEST_RUNS = 16  # their spread is the error, and they are skewed: fewer would understate it too often
 _MARGIN = 30.0  # a run records from this factor above the plan's probabilities to this factor under them
 
 
@@ -55,3 +59,27 @@ def replicate(detector: Detector, law: Departure, plan: Plan, streams: Streams, 
         evaluations += splitting.evaluations
     order = np.argsort(np.concatenate(values))
     return Replicate(np.concatenate(values)[order], np.concatenate(masses)[order], evaluations)
+
+
+class Remainder:
+    def __init__(self, detector: Detector, law: Departure, plan: Plan, options: Options) -> None:
+        self._task, self._options = partial(replicate, detector, law, plan, options.streams.child("splitting")), options
+        self._runs: list[Replicate] = []
+        self._add(_FEWEST_RUNS)
+
+    def _add(self, count: int) -> None:
+        indices = range(len(self._runs), len(self._runs) + count)
+        self._runs += ordered_map(self._task, indices, self._options.workers, "splitting")
+
+    def at(self, levels: Array) -> Array:
+        """A row a run."""
+        return np.array([run.sf(levels) for run in self._runs])
+
+    def extend(self, error: float) -> bool:
+        options, done = self._options, len(self._runs)
+        affordable = _MOVES_A_DRAW * options.max_draws // self._runs[0].evaluations - done
+        count = int(min(np.ceil(done * min(1.1 * (error / options.rtol) ** 2 - 1, 3)), affordable))
+        if error <= options.rtol or count <= 0:
+            return False
+        self._add(count)
+        return True

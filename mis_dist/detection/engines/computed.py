@@ -1,0 +1,126 @@
+"""The engines that compute a law: exactly, or by quadrature."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import scipy
+
+from ..._support.types import Array
+from ..._support.warn import warn
+from ...distributions.mis import mis
+from ...problem.sample import MIS
+from ..detectors.formulas import log_glr
+from ..estimate import Estimate, computed
+from ..exact.tails import FRACTION, GLR, Kind, Monotone, Tails
+from ..law_objects import ExactLaw, StatisticLaw
+from ..plane.law import PROMISED, PlaneLaw
+from ..simulation.curves.thresholds import Thresholds
+from ..simulation.tail import require_reachable, warn_of_ties
+from ..sinr_search import SLOPE_STEP, bracket
+from .base import Engine, Test, in_parts
+
+_DEEPEST_VETTED = 1e-15
+
+
+class Unresolvable(ValueError):
+    """No double is the threshold."""
+
+
+@dataclass(frozen=True)
+class Computed(Engine):
+    tails: Tails
+
+    def probability(self, levels: Array) -> Estimate:
+        p = np.exp(self.tails.log("sf", levels))
+        return computed(p, self.tails.relative_error * p, self.tails.method)
+
+    def power(self, sinr: Array, pfa: Array, thresholds: Thresholds) -> Estimate:
+        tails = self.tails
+        pd = np.exp(tails.log_fluctuating("sf", thresholds.levels(pfa)[:, 1], sinr, self.signal.gamma_shape))
+        # The threshold's error counts too, and the more, the further out in its tail Pd lies than Pfa does.
+        depth = np.log(pd.clip(1e-300)) / np.log(pfa.clip(max=0.5))
+        return computed(pd, tails.relative_error * pd * (1 + depth.clip(1)), tails.method)
+
+    def required_sinr(self, pd: float, pfa: float, thresholds: Thresholds) -> Estimate:
+        tails, level = self.tails, thresholds.levels(np.array([pfa]))[:, 1]
+        kind: Kind = "cdf" if pd > 0.5 else "sf"  # the smaller tail
+
+        @cache
+        def log_tail(db: float) -> float:
+            log = tails.log_fluctuating(kind, level, np.array([10 ** (db / 10)]), self.signal.gamma_shape)
+            return max(float(log[0]), -1e100)
+
+        def pd_at(db: float) -> float:
+            return np.exp(log_tail(db)) if kind == "sf" else -np.expm1(log_tail(db))
+
+        target, ends = np.log(min(pd, 1 - pd)), bracket(pd_at, pd, -np.inf)
+        db = scipy.optimize.brentq(
+            lambda db: log_tail(db) - target, *ends, xtol=1e-9 if tails.relative_error else 1e-12
+        )
+        if not tails.relative_error:
+            return Estimate(db)
+        slope = abs(log_tail(db + SLOPE_STEP) - log_tail(db - SLOPE_STEP)) / (2 * SLOPE_STEP)
+        return computed(db, 2 * tails.relative_error / slope if slope else np.inf, tails.method)
+
+    def law(self, source: mis, depth: float) -> StatisticLaw:
+        return ExactLaw(self.detector, source, self.tails)
+
+
+class Exact(Computed):
+    def threshold(self, pfa: Array) -> Estimate:
+        """Checked against what a double can hold: a statistic near its bound has few digits."""
+        x = self.tails.quantile("sf", pfa)
+        gap = np.abs(np.expm1(self.tails.log("sf", x.ravel()) - np.log(pfa.ravel())))
+        if gap.max(initial=0) > 1e-9:
+            message = (
+                f"the threshold for pfa={pfa.flat[gap.argmax()]:g} is {float(x.flat[gap.argmax()])!r}, where a double "
+                f"fixes the probability only to {gap.max():.1e}, relative; use a larger pfa or an unbounded detector"
+            )
+            if gap.max() > 0.01:
+                raise Unresolvable(message)
+            warn(message)
+        return Estimate(x)
+
+    def power(self, sinr: Array, pfa: Array, thresholds: Thresholds) -> Estimate:
+        pd = super().power(sinr, pfa, thresholds)
+        return Estimate(np.where(sinr > 0, pd, pfa)) if self.signal.noise_ratio == 1 else pd
+
+    @property
+    def _of_log_glr(self) -> Monotone | None:
+        """Kelly's statistic rounds to 1 for a strong target, and the GLR overflows; their log GLR does not."""
+        return self.tails if isinstance(self.tails, Monotone) and self.tails.change in (GLR, FRACTION) else None
+
+    def statistic(self, sample: MIS) -> tuple[Array, Array]:
+        if self._of_log_glr is None:
+            return super().statistic(sample)
+        key = log_glr(sample)
+        with np.errstate(over="ignore"):
+            return self._of_log_glr.change.forward(key), key
+
+    def test(self, key: Array, pfa: Array) -> Test:
+        tails = self.tails if self._of_log_glr is None else self._of_log_glr.base
+        return Test(self.threshold(pfa), *in_parts(lambda keys: (np.exp(tails.log("sf", keys)), None), key))
+
+
+@dataclass(frozen=True)
+class Quadrature(Computed):
+    tails: PlaneLaw
+
+    def threshold(self, pfa: Array) -> Estimate:
+        require_reachable(pfa.min(initial=1))
+        level, bound, achieved = self.tails.inverses("sf", pfa)
+        warn_of_ties(pfa.ravel(), np.ravel(level), np.ravel(achieved), max(PROMISED, 2 * self.tails.relative_error))
+        return computed(level, bound, self.tails.method)
+
+    def law(self, source: mis, depth: float) -> StatisticLaw:
+        self.tails.vet(source.sinr, max(depth, _DEEPEST_VETTED))
+        return super().law(source, depth)
+
+    def _pvalues(self, key: Array) -> tuple[Array, Array]:
+        under = np.nextafter(key, -np.inf)  # a p-value counts ties
+        pvalue = np.where(key == -np.inf, 1, np.exp(self.tails.log("sf", under)))
+        return pvalue, self.tails.relative_error * pvalue
+
+    def test(self, key: Array, pfa: Array) -> Test:
+        return Test(self.threshold(pfa), *in_parts(self._pvalues, key))

@@ -1,0 +1,274 @@
+"""The scalar law of a detector's statistic, as the object that `statistic_law` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from .._support import checks
+from .._support.immutable import Immutable
+from .._support.types import Array, Seed, Size, Workers
+from .._support.warn import warn
+from ..distributions.mis import mis
+from .detectors.checked import Detector
+from .exact import Tails
+from .exact.tails import Kind
+from .expectation import QuantileCurve, curve_of, expectation
+from .plane.law import PlaneLaw
+from .simulation.survival import Survival
+
+_ENTROPY_LOGITS = np.arange(-22, 22.1, 0.5)  # the trapezoid rule is exact to rounding, and the rest holds 1e-9
+_SLOPE_GAIN = 10  # a density by quadrature is so many times less certain than a tail
+_ROUGH = 0.25  # a simulated probability with a larger relative error comes with a warning
+
+
+class StatisticLaw(Immutable):
+    """The law of a detector's statistic, with the methods of a frozen scipy law. See `statistic_law`.
+
+    Attributes
+    ----------
+    method : str
+        "exact", "quadrature", "monte_carlo" or "importance_sampling".
+    """
+
+    method: str
+    _detector: Detector
+    _source: mis
+
+    def _log(self, kind: Kind, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _quantile(self, kind: Kind, probability: Array) -> Array:
+        raise NotImplementedError
+
+    def _error(self, x: Array, pdf: bool) -> Array:
+        return np.zeros(x.shape)
+
+    def _quantile_curve(self) -> QuantileCurve:
+        raise NotImplementedError
+
+    @cached_property
+    def _curve(self) -> QuantileCurve:
+        return self._quantile_curve()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_curve"}
+
+    def _evaluate(self, kind: Kind, x: ArrayLike) -> Array:
+        return self._log(kind, checks.real_array("x", x, infinite=True))[()]
+
+    def _invert(self, kind: Kind, q: ArrayLike) -> Array:
+        probability = checks.real_array("q", q)
+        if (outside := (probability < 0) | (probability > 1)).any():
+            raise ValueError(f"q must lie in [0, 1], got {probability[outside][0]:g}")
+        x = np.where((probability == 0) == (kind == "cdf"), *self.support())
+        inside = (probability > 0) & (probability < 1)
+        x[inside] = self._quantile(kind, probability[inside])
+        return x[()]
+
+    def support(self) -> tuple[float, float]:
+        """The bounds of the statistic, as far as they are known."""
+        return -np.inf, np.inf
+
+    def logsf(self, x: ArrayLike) -> Array:
+        """log P(statistic > x)."""
+        return self._evaluate("sf", x)
+
+    def logcdf(self, x: ArrayLike) -> Array:
+        """log P(statistic <= x)."""
+        return self._evaluate("cdf", x)
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """The log density."""
+        return self._evaluate("pdf", x)
+
+    def sf(self, x: ArrayLike) -> Array:
+        """P(statistic > x): Pfa under H0, and Pd under H1."""
+        return np.exp(self.logsf(x))
+
+    def cdf(self, x: ArrayLike) -> Array:
+        """P(statistic <= x)."""
+        return np.exp(self.logcdf(x))
+
+    def pdf(self, x: ArrayLike) -> Array:
+        """The density. A simulated law gives a smoothed one."""
+        return np.exp(self.logpdf(x))
+
+    def isf(self, q: ArrayLike) -> Array:
+        """The inverse of `sf`: under H0, the threshold."""
+        return self._invert("sf", q)
+
+    def ppf(self, q: ArrayLike) -> Array:
+        """The inverse of `cdf`."""
+        return self._invert("cdf", q)
+
+    def stderr(self, x: ArrayLike, *, pdf: bool = False) -> Array:
+        """The standard error of `sf` and `cdf` at x, or that of `pdf`: 0 where exact, and a bound for quadrature."""
+        return self._error(checks.real_array("x", x, infinite=True), pdf)[()]
+
+    def median(self) -> float:
+        """``ppf(0.5)``."""
+        return float(self.ppf(0.5))
+
+    def interval(self, confidence: ArrayLike) -> tuple[Array, Array]:
+        """The quantiles that leave equal tails around that probability."""
+        inside = checks.real_array("confidence", confidence)
+        if ((inside < 0) | (inside > 1)).any():
+            raise ValueError(f"confidence must lie in [0, 1], got {confidence!r}")
+        return self.ppf((1 - inside) / 2), self.isf((1 - inside) / 2)
+
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+    ) -> float:
+        """E func(statistic) over lb to ub, or given that range; inf where the integral diverges."""
+        low = -np.inf if lb is None else float(self.logcdf(lb) - self.logsf(lb))
+        high = np.inf if ub is None else float(self.logcdf(ub) - self.logsf(ub))
+        if low > high:
+            raise ValueError(f"lb={lb} must not exceed ub={ub}")
+        value = expectation(self._curve, func or float, low, high)
+        return value / expectation(self._curve, lambda _: 1.0, low, high) if conditional else value
+
+    def moment(self, order: int) -> float:
+        """E statistic^order."""
+        power = checks.integer("order", order)
+        return self.expect(lambda x: x**power)
+
+    def mean(self) -> float:
+        """inf where the tail is too heavy for one."""
+        return self.expect()
+
+    def _central(self, order: int) -> float:
+        mean = self.mean()
+        return self.expect(lambda x: (x - mean) ** order) if np.isfinite(mean) else abs(mean)
+
+    def var(self) -> float:
+        """inf where the tail is too heavy for one."""
+        return self._central(2)
+
+    def std(self) -> float:
+        """The root of `var`."""
+        return float(np.sqrt(self.var()))
+
+    def stats(self, moments: str = "mv") -> Any:
+        """Those of the mean, variance, skewness and excess kurtosis whose first letters are given; nan if undefined."""
+        if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
+            raise ValueError(f"moments must be some of the letters mvsk, got {moments!r}")
+
+        def standardised(order: int) -> float:
+            value = self._central(order)
+            return value / self.std() ** order if np.isfinite(value) else np.nan
+
+        methods = {"m": self.mean, "v": self.var, "s": lambda: standardised(3), "k": lambda: standardised(4) - 3}
+        values = tuple(method() for letter, method in methods.items() if letter in moments)
+        return values if len(values) > 1 else values[0]
+
+    def entropy(self) -> float:
+        """The differential entropy, in nats."""
+        logits = _ENTROPY_LOGITS[(self._curve.low <= _ENTROPY_LOGITS) & (self._curve.high >= _ENTROPY_LOGITS)]
+        logs = self._smoothed_log_pdf(np.array([self._curve.at(logit) for logit in logits]))
+        known = np.isfinite(logs)
+        return float(-np.average(logs[known], weights=1 / (1 + np.cosh(logits[known]))))
+
+    def _smoothed_log_pdf(self, x: Array) -> Array:
+        """``logpdf`` without its warning, for a use in which the far tails hardly count."""
+        return self._log("pdf", x)
+
+    def rvs(self, size: Size = None, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None) -> Array:
+        """Draws of the statistic, which are exact for every `method`."""
+        shape = checks.batch_shape(size, 8)
+        batches = self._source.batches(int(np.prod(shape)), random_state, workers, rng=rng)
+        return np.concatenate([np.empty(0), *map(self._detector, batches)]).reshape(shape)[()]
+
+    def __repr__(self) -> str:
+        return f"<law of {self._detector.name} under {self._source}, {self.method}>"
+
+
+class ExactLaw(StatisticLaw):
+    """Or one by quadrature."""
+
+    _tails: Tails
+
+    def __init__(self, detector: Detector, source: mis, tails: Tails) -> None:
+        self._set(method=tails.method, _detector=detector, _source=source, _tails=tails)
+
+    def support(self) -> tuple[float, float]:
+        return super().support() if isinstance(self._tails, PlaneLaw) else (self._tails.lower, self._tails.upper)
+
+    def _error(self, x: Array, pdf: bool) -> Array:
+        if not isinstance(self._tails, PlaneLaw):
+            return np.zeros(x.shape)
+        if pdf:
+            return _SLOPE_GAIN * self.pdf(x) * self._tails.relative_error
+        return np.minimum(self.sf(x), self.cdf(x)) * self._tails.relative_error
+
+    def _quantile_curve(self) -> QuantileCurve:
+        return curve_of(self._tails, self._source.sinr)
+
+    def _log(self, kind: Kind, x: Array) -> Array:
+        values = self._tails.log(kind, x, self._source.sinr)
+        if isinstance(self._tails, PlaneLaw) and kind != "pdf" and (large := values > np.log(0.5)).any():
+            other: Kind = "cdf" if kind == "sf" else "sf"  # the smaller tail has the smaller error
+            values = np.array(values)
+            values[large] = np.log1p(-np.exp(self._tails.log(other, x[large], self._source.sinr)))
+        return values
+
+    def _quantile(self, kind: Kind, probability: Array) -> Array:
+        return self._tails.quantile(kind, probability, self._source.sinr)
+
+
+class SimulatedLaw(StatisticLaw):
+    _survival: Survival
+
+    def __init__(self, detector: Detector, source: mis, survival: Survival) -> None:
+        self._set(method=survival.method, _detector=detector, _source=source, _survival=survival)
+
+    def _error(self, x: Array, pdf: bool) -> Array:
+        if not pdf:
+            return self._survival.error(x)
+        density = self._survival.density(x)
+        return np.where(density > 0, density * self._survival.density_error(x).clip(max=1e100), np.inf)
+
+    def _quantile_curve(self) -> QuantileCurve:
+        survival = self._survival
+        sound = survival.p[survival.stderr < _ROUGH * np.minimum(survival.p, 1 - survival.p)]
+        low, high = -scipy.special.logit([sound.max(initial=0.9), sound.min(initial=0.1)])
+        return QuantileCurve(lambda logit: float(survival.isf(scipy.special.expit(-logit))), low, high, 0.01)
+
+    def _warn_if_rough(self, rough: Any) -> None:
+        if np.any(rough):
+            warn(
+                "this is further in the tail than the law was simulated, so the result is rough, and stderr(x) is "
+                "too; lower rtol, or min_pfa for the upper tail under H0"
+            )
+
+    def _smoothed_log_pdf(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self._survival.density(x))
+
+    def _log(self, kind: Kind, x: Array) -> Array:
+        survival = self._survival
+        if kind == "pdf":
+            rough = (survival.density_error(x) > _ROUGH) | (survival.sf(x) < survival.audited)
+            self._warn_if_rough(rough & np.isfinite(x))
+            return self._smoothed_log_pdf(x)
+        p = survival.sf(x)
+        tail = p if kind == "sf" else 1 - p
+        self._warn_if_rough(((survival.error(x) > _ROUGH * tail) | (tail < survival.audited)) & np.isfinite(x))
+        with np.errstate(divide="ignore"):
+            return np.log(p) if kind == "sf" else np.log1p(-p)
+
+    def _quantile(self, kind: Kind, probability: Array) -> Array:
+        p = probability if kind == "sf" else 1 - probability
+        x = self._survival.isf(p)
+        rough = self._survival.relative_error(p) * p > _ROUGH * np.minimum(p, 1 - p)
+        self._warn_if_rough(rough | (p < self._survival.audited))
+        return x
