@@ -2,11 +2,10 @@
 
 import os
 import pickle
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, Protocol, TypeVar
 from weakref import WeakKeyDictionary
@@ -14,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .._version import __version__
-from . import checks
+from . import checks, progress
 from .simd import LANES
 from .streams import Streams
 from .types import Array, Workers
@@ -69,17 +68,6 @@ def _shares_memory(workers: Workers) -> bool:
     return isinstance(checked(workers), int | ThreadPoolExecutor)
 
 
-@contextmanager
-def _progress(label: str, total: int) -> Iterator[Callable[[], Any]]:
-    if total < 2 or sys.stderr is None or not sys.stderr.isatty():
-        yield lambda: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(total=total, desc=label, unit="chunk", delay=1, leave=False) as bar:
-        yield bar.update
-
-
 def _run_pickled(payload: bytes, item: Any) -> Any:
     return pickle.loads(payload)(item)
 
@@ -88,7 +76,7 @@ def ordered_map(task: Callable[[Any], Result], items: Items, workers: Workers, l
     """Yields ``task(item)`` in order. Few chunks are in flight, which bounds memory and lets Ctrl-C in."""
     pool = checked(workers)
     with ExitStack() as stack:
-        advance = stack.enter_context(_progress(label, len(items)))
+        advance = stack.enter_context(progress.counted(label, len(items)))
         if isinstance(pool, int) and min(pool, len(items)) <= 1:
             for item in items:
                 yield task(item)
@@ -135,7 +123,7 @@ def _share_out(task: Callable[[int], None], items: range, threads: int, label: s
         finally:
             todo.clear()  # an error stops the others too
 
-    with _progress(label, len(items)) as advance, ThreadPoolExecutor(threads) as pool:
+    with progress.counted(label, len(items)) as advance, ThreadPoolExecutor(threads) as pool:
         try:
             helpers = [pool.submit(work) for _ in range(threads - 1)]
             work()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import checks, execution
+from .._support import checks, execution, progress
 from .._support.streams import Streams
 from .._support.types import Seed, Workers
 from .._support.warn import warn
@@ -60,6 +60,7 @@ class Options:
         """How many more draws should bring a relative error to rtol; 0 where it is met or the budget is spent."""
         if drawn == 0:
             return min(FIRST_ROUND, self.max_draws)
+        progress.report(error, self.rtol)
         if error <= self.rtol:
             return 0
         growth = min(1.1 * (error / self.rtol) ** 2 - 1, _MOST_GROWTH)

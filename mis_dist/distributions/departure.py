@@ -42,6 +42,7 @@ class Departure:
     D_q: Array
     noise_ratio: float = 1.0
     swerling: int = 0
+    pooled: bool = False  # one amplitude stands for those of all snapshots, with their mean power
 
     @classmethod
     def none(cls, dims: Dimensions, noise_ratio: float = 1.0) -> Departure:
@@ -105,12 +106,33 @@ class Departure:
     def fading(self) -> tuple[int, int]:
         """The number of independent amplitudes, and the gamma shape of each one's power."""
         count = {0: 0, 1: 1, 2: self.dims.M, 3: 1, 4: self.dims.M}[self.swerling]
-        return count, 2 if self.swerling > 2 else 1
+        shape = 2 if self.swerling > 2 else 1
+        return (1, count * shape) if self.pooled else (count, shape)
 
     @property
     def gamma_shape(self) -> int:
         """Of the mean of those powers; 0 for a steady target."""
         return self.fading[0] * self.fading[1]
+
+    @property
+    def is_even(self) -> bool:
+        """Whether every snapshot has the same share of the power."""
+        powers = (np.abs(np.vstack([self.D_p, self.D_q])) ** 2).sum(axis=0)
+        return np.allclose(powers, powers[0], rtol=1e-12, atol=0)
+
+    def aligned(self) -> Departure:
+        """The same to a detector that no rotation of the snapshots changes, but in the first snapshots alone.
+
+        Rounding then loses none of the noise in the others, however strong the signal is.
+        """
+        pooled = self.fading[0] > 1
+        if not self.sinr or (pooled and not (self.rank == 1 and self.is_even)):
+            return self
+        D = np.vstack([self.D_p, self.D_q])
+        _, values, right = np.linalg.svd(D if D.imag.any() else D.real, full_matrices=False)
+        turned, rank = np.zeros(D.shape, complex), int((values > _PARALLEL**0.5 * values[0]).sum())
+        turned[:, :rank] = D @ right[:rank].conj().T
+        return replace(self, D_p=turned[: len(self.D_p)], D_q=turned[len(self.D_p) :], pooled=pooled or self.pooled)
 
     def amplitudes(self, rng: np.random.Generator, count: int) -> Array:
         """(count, M) amplitudes of mean power 1; no rows for a steady target."""

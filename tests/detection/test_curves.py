@@ -53,8 +53,8 @@ def test_a_cloud_that_draws_the_conjugate_direction_is_seen(monkeypatch):
 
 def test_a_threshold_that_falls_off_the_grid_is_simulated_alone(monkeypatch):
     monkeypatch.setattr(levels, "_GRID", np.linspace(30, 20, 65))
-    calls, alone = [], rare_power.RarePoints._at_levels
-    monkeypatch.setattr(rare_power.RarePoints, "_at_levels", lambda self: calls.append(1) or alone(self))
+    calls, alone = [], rare_power.SharedPoints._at_levels
+    monkeypatch.setattr(rare_power.SharedPoints, "_at_levels", lambda *given: calls.append(1) or alone(*given))
     assert errors_off(rtol=0.03).max() < 4
     assert calls
 

@@ -57,10 +57,8 @@ class Detector:
 
     def exact_law(self, signal: Departure) -> Tails | None:
         """Along the multiples of a signal. A fluctuating one must act as a steady one of a gamma distributed SINR."""
-        if signal.fading[0] > 1:
-            powers = (np.abs(np.vstack([signal.D_p, signal.D_q])) ** 2).sum(axis=0)
-            if not (self.record.symmetric and np.allclose(powers, powers[0], rtol=1e-12, atol=0)):
-                return None
+        if signal.fading[0] > 1 and not (self.record.symmetric and signal.is_even):
+            return None
         return self.record.law(signal)
 
     def unchecked(self, sample: MIS) -> Array:

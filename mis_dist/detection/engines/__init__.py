@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+from ..._support import progress
 from ...distributions.departure import Departure
 from ..detectors.checked import Detector
 from ..options import EXACT, QUADRATURE, Options
@@ -32,10 +33,11 @@ def chosen(detector: Detector, signal: Departure, options: Options) -> Engine:
 
 def ask(detector: Detector, signal: Departure, options: Options, question: Callable[[Engine], Answer]) -> Answer:
     """The chosen engine's answer, or the next one's if the detector proves too rough for quadrature."""
-    try:
+    with progress.watched():
+        try:
+            return question(chosen(detector, signal, options))
+        except TooRough:
+            if options.method == QUADRATURE:
+                raise
+        detector.scratch["too rough"] = True
         return question(chosen(detector, signal, options))
-    except TooRough:
-        if options.method == QUADRATURE:
-            raise
-    detector.scratch["too rough"] = True
-    return question(chosen(detector, signal, options))

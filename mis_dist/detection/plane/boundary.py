@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support import progress
 from ..._support.types import Array
 from ...problem.dimensions import field
 from ...problem.sample import unchecked_mis
@@ -67,6 +68,7 @@ class Boundary:
     def values(self, t_1a: Array, t_b: Array) -> Array:
         """With NaN as -inf. The grid reaches far past any draw, so the law judges whether those matter."""
         shape, dtype = np.broadcast_shapes(t_1a.shape, t_b.shape), field(self.detector.dims)
+        progress.step()
         self.allowance -= np.prod(shape)
         if self.allowance < 0:
             raise TooRough(self.detector)

@@ -11,9 +11,9 @@ from ..._support.types import Array
 from ...distributions.departure import Departure
 from ..detectors.checked import Detector
 from ..options import Options
+from .remainder import remainder_of
 from .search.audit import Plan, warn_if_stranded
 from .search.pilot import weighted_draws
-from .search.remainder import Remainder
 from .survival import Survival, Tally
 
 _PILOT = 8192, 2**22  # the least and the most plain draws that choose the bin edges
@@ -89,10 +89,10 @@ def weighted_run(detector: Detector, law: Departure, plan: Plan, edges: Array, e
     """The error includes what the audit says that the draws have not met, and that of any part left to splitting."""
     warn_if_stranded(plan)
     draws = _Draws(partial(_weighted_tally, detector, law, plan, edges), options)
-    remainder = Remainder(detector, law, plan, options) if plan.cutoff < np.inf else None
+    remainder = remainder_of(detector, law, plan, options) if plan.cutoff < np.inf else None
     while True:
         own = draws.tally.survival(edges, draws.count, True)
-        whole = own if remainder is None else own.plus(remainder.at(own.strict_knots))
+        whole = own if remainder is None else own.plus(remainder.survivals()[0])
         own_error = np.hypot(own.stderr, plan.unseen(draws.count) * whole.p)
         split_error = np.sqrt((whole.stderr**2 - own.stderr**2).clip(0))
         whole = replace(whole, stderr=np.hypot(own_error, split_error), audited=plan.least / _AUDIT_REACH)
@@ -100,7 +100,10 @@ def weighted_run(detector: Detector, law: Departure, plan: Plan, edges: Array, e
             if not draws.extend(error(whole)):
                 return Run(whole, plan.level, error(whole), draws.tally.top.judged())
             continue
-        # Each part gets half of the variance. The weights are cut off, so they have no tail.
-        errors = [2**0.5 * error(replace(whole, stderr=part)) for part in (own_error, split_error)]
-        if error(whole) <= options.rtol or not draws.extend(errors[0]) | remainder.extend(errors[1]):
-            return Run(whole, plan.level, error(whole), -np.inf)
+        # The part with the larger error goes on. Cut-off weights have no tail.
+        reached = error(whole)
+        own_part, split_part = (error(replace(whole, stderr=part)) for part in (own_error, split_error))
+        room = max(options.rtol**2 - min(own_part, split_part) ** 2, options.rtol**2 / 2) ** 0.5
+        steps = [partial(draws.extend, own_part * options.rtol / room), partial(remainder.extend, split_part, room)]
+        if reached <= options.rtol or not any(step() for step in (steps if own_part > split_part else steps[::-1])):
+            return Run(replace(whole, draws=draws.count + remainder.evaluations), plan.level, reached, -np.inf)

@@ -65,6 +65,12 @@ class TopWeights:
         return pareto_k(np.pad(largest, (padding, 0), mode="edge"))
 
 
+def bins_of(edges: Array, values: Array, below: Array | None = None) -> Array:
+    """Even bins lie between the edges, and odd ones on them. ``below`` has the number of edges under each value."""
+    below = np.searchsorted(edges, values) if below is None else below
+    return 2 * below + (edges[below.clip(max=len(edges) - 1)] == values)
+
+
 def _lowest(values: Array, weights: Array) -> Array:
     """The rows value and weight of the lowest draws, in rising order."""
     order = np.argsort(values, kind="stable")[:_KEPT_EXTREMES]
@@ -100,8 +106,7 @@ class Tally:
     @classmethod
     def of(cls, edges: Array, values: Array, log_weights: Array, level: float) -> "Tally":
         below = np.searchsorted(edges, values)
-        between = edges[below.clip(max=len(edges) - 1)] != values
-        bins, weights = np.where(between, 2 * below, 2 * below + 1), np.exp(log_weights)
+        bins, weights = bins_of(edges, values, below), np.exp(log_weights)
         sums = np.array([np.bincount(bins, w, 2 * len(edges) + 1) for w in (weights, weights**2)])
         low, high = below < OUTER_EDGES, below > len(edges) - OUTER_EDGES
         extremes = _lowest(values[low], weights[low]), _lowest(-values[high], weights[high])
@@ -150,12 +155,16 @@ class Survival:
     def sf(self, x: Any) -> Array:
         return np.where(x >= self.x[-1], 0, self._at(self.p, x))
 
+    def spread(self, x: Any) -> Array:
+        """The standard error of ``sf`` as the draws show it."""
+        return np.sqrt(self._at(self.stderr**2, x))
+
     def error(self, x: Any) -> Array:
         """The standard error of ``sf``. With no hit, or no miss, it is a bound: three draws' worth."""
         p, smallest = self.sf(x), self.p[self.p > 0].min(initial=1)
         one_draw = min(self.stderr[self.p > 0][-1] ** 2 / smallest, smallest) if smallest < 1 else 0
         bound = 3 * np.where(p == 0, one_draw or 1 / self.draws, 1 / self.draws)
-        return np.where((p == 0) | (self._at(self.stderr, x) == 0), bound, np.sqrt(self._at(self.stderr**2, x)))
+        return np.where((p == 0) | (self._at(self.stderr, x) == 0), bound, self.spread(x))
 
     def ess(self, x: Any) -> Array:
         p = self.sf(x)
@@ -209,12 +218,8 @@ class Survival:
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.where((p > 0) & (p < 1), self.error(x) / np.sqrt(2 * self._window(p) * p * (1 - p)), np.inf)
 
-    def plus(self, runs: Array) -> "Survival":
-        """With an independent part added, of which each row of ``runs`` is an estimate at the knots."""
-        error = runs.std(axis=0, ddof=1) / np.sqrt(len(runs))
-        return replace(self, p=(self.p + runs.mean(axis=0)).clip(max=1), stderr=np.hypot(self.stderr, error))
-
-    @property
-    def strict_knots(self) -> Array:
-        """The levels that ``p`` is the probability of exceeding: at a jump, the first lies just under it."""
-        return np.where(np.append(self.x[:-1] == self.x[1:], False), np.nextafter(self.x, -np.inf), self.x)
+    def plus(self, other: "Survival") -> "Survival":
+        """With an independent part added."""
+        levels = np.where(np.append(self.x[:-1] == self.x[1:], False), np.nextafter(self.x, -np.inf), self.x)
+        stderr = np.hypot(self.stderr, other.spread(levels))
+        return replace(self, p=(self.p + other.sf(levels)).clip(max=1), stderr=stderr)

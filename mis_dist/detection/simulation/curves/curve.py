@@ -42,10 +42,19 @@ class Curve(NamedTuple):
 
         ``unseen`` is the share of the event that the audit says such draws have not met.
         """
-        (low, mean, high), square = sums[:, 0].T / draws, sums[:, 1, 1] / draws
-        value = np.minimum(mean, 1)
+        p, square = sums[:, 0] / draws, sums[:, 1, 1] / draws
+        value = np.minimum(p[:, 1], 1)
         error = np.sqrt((square - value**2).clip(0) / draws)
-        own = np.where(error > 0, np.hypot(error, unseen * value), 3 / draws)  # no hit, or no miss: three draws' worth
+        return cls.of(p, np.where(error > 0, np.hypot(error, unseen * value), 0), draws)
+
+    @classmethod
+    def of(cls, p: Array, error: Array, draws: int) -> "Curve":
+        """From each point's Pd at those three levels, and its error at the threshold itself."""
+        low, mean, high = p.T
+        value = np.minimum(mean, 1)
+        square = value**2 + draws * error**2
+        # A count of none, or of a few misses, says little of its own spread: it may be three draws off.
+        own = np.where(error > 0, np.hypot(error, (value > 0.5) / draws), 3 / draws)
         shift = np.maximum(low - mean, mean - high) / REACH
         return cls._of(value, np.hypot(own, shift), own, shift, square, draws)
 

@@ -1,9 +1,9 @@
-"""Importance sampling for the points of a Pd curve that share one threshold."""
+"""Small values of Pd for faint signals, from one set of weighted draws times each signal's likelihood ratio."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..proposals.coordinates import Coordinates, sample_of
 from ..proposals.mixing import effective_size, fit_shares, log_mixture
 from ..proposals.mixture import Proposal
 from ..proposals.signal import log_ratios
-from ..search.audit import Audit, Plan, Planner, warn_if_stranded
+from ..search.audit import Plan, Planner, warn_if_stranded
 from ..search.pilot import NEGLIGIBLE
 from ..search.regions import Goal
 from ..survival import TopWeights
@@ -35,20 +35,11 @@ _LONG_RUN = 4 * FIRST_ROUND  # a shorter one is not worth those draws
 _FEWEST_EFFECTIVE = 30  # for a cloud's fit
 _BALANCING = 6  # fits of the shares, each with more stress on the SINRs that are served worst
 _AUDITED_SHARE = 0.3  # the least that the searches' proposals keep
-_DRAW_COST = 4  # of a weighted draw in plain ones, once clouds have made up for a part of it
-SEARCH_COST = 1e6  # in plain draws
+_POOR = 100.0  # draws for one effective detection, past which the general estimator is the cheaper
 
 
-class PlainIsCheaper(Exception):
-    """For the strongest signal, to whose detections the search could fit no good proposal."""
-
-
-def _plain_is_cheaper(audit: Audit, options: Options) -> bool:
-    """The other points would then need another search."""
-    hits = max(options.rtol, options.atol / audit.probability) ** -2
-    plain = hits / audit.probability
-    affordable = options.method is None and 2 * plain < options.max_draws  # a threshold's error may double them
-    return affordable and plain + SEARCH_COST < _DRAW_COST * audit.spread * hits
+class PoorFit(Exception):
+    """No good proposal was found for the strongest signal."""
 
 
 class _Hits(NamedTuple):
@@ -123,24 +114,31 @@ class _Sampler:
 
 
 @dataclass(frozen=True)
-class RarePoints:
+class SharedPoints:
     detector: Detector
     direction: Departure
     points: Points
     options: Options
+    choosy: bool  # whether to give up where the fit is poor
+
+    def _plan(self, sinr: float, end: int) -> dict[Planner, Plan]:
+        planner = Tail(self.detector, self.direction.scaled(sinr), self.options.child(end)).planner
+        return {planner: planner.plan([Goal(self.points.levels[0, 1])], self.options)[0]}
+
+    @cached_property
+    def _strongest(self) -> dict[Planner, Plan]:
+        found = self._plan(self.points.sinr.max(), 1)
+        (plan,) = found.values()
+        if self.choosy and (plan.cutoff < np.inf or plan.audits[0].spread > _POOR or plan.audits[0].stranded):
+            raise PoorFit
+        return found
 
     def _plans(self, anchored: bool) -> dict[Planner, Plan]:
         """For the two ends. Between them, detections are like both."""
-        low, high = self.points.sinr.min(), self.points.sinr.max()
-        one = high <= _SAME_SINR * low or (anchored and low <= _FAINT_SINR)
-        planners = [
-            Tail(self.detector, self.direction.scaled(sinr), self.options.child(i)).planner
-            for i, sinr in enumerate([high] if one else [low, high])
-        ]
-        plans = [planner.plan([Goal(self.points.levels[0, 1])], self.options)[0] for planner in planners]
-        if _plain_is_cheaper(plans[-1].audits[0], self.options):
-            raise PlainIsCheaper
-        return dict(zip(planners, plans, strict=True))
+        strongest, low = self._strongest, self.points.sinr.min()
+        if self.points.sinr.max() <= _SAME_SINR * low or (anchored and low <= _FAINT_SINR):
+            return strongest
+        return self._plan(low, 0) | strongest
 
     def _run(self, found: dict[Planner, Plan], sinr: Array, levels: Array, summary: Callable[..., Curve]) -> Curve:
         plans = list(found.values())
@@ -160,13 +158,12 @@ class RarePoints:
     def curve(self, thresholds: Thresholds, nominal: bool) -> Curve:
         """``nominal`` says that there is no noise ratio, so that detections are false alarms of another weight."""
         if thresholds.fixed:
-            return self._at_levels()
+            return self._at_levels(self.points.levels[0])
         if nominal and (anchor := thresholds.anchor(self.points.pfa[0])):
             with suppress(Unanchored):
                 return self._anchored(anchor, thresholds)
         thresholds.refine(self.points.pfa)
-        points = replace(self.points, levels=thresholds.levels(self.points.pfa))
-        return replace(self, points=points, options=self.options.child("levels"))._at_levels()
+        return self._at_levels(thresholds.levels(self.points.pfa)[0])
 
     def _anchored(self, anchor: Anchor, thresholds: Thresholds) -> Curve:
         """From draws that also place the threshold."""
@@ -182,8 +179,8 @@ class RarePoints:
         thresholds.offer(anchor.pfa, *anchor.placed(*rounds[-1]))
         return curve
 
-    def _at_levels(self) -> Curve:
-        plans, levels = self._plans(anchored=False), self.points.levels[0]
+    def _at_levels(self, levels: Array) -> Curve:
+        plans = self._plans(anchored=False)
         if all(plan.cutoff == np.inf for plan in plans.values()):
             return self._run(plans, self.points.sinr, levels, Curve.at_levels)
         # Each point by its own run, which can leave a part of the event to splitting.
@@ -192,7 +189,6 @@ class RarePoints:
         for i, sinr in enumerate(self.points.sinr):
             tail = Tail(self.detector, self.direction.scaled(sinr), settings.child("alone").child(i))
             run, _ = tail.probabilities(np.unique(levels))
-            p, draws = run.survival.sf(levels), run.survival.draws
-            sums = draws * np.array([[p, p**2 + draws * run.survival.error(levels) ** 2]])
-            curve.put(np.array([i]), Curve.at_levels(sums, draws)._replace(pareto_k=np.array([run.pareto_k])))
+            point = Curve.of(run.survival.sf(levels)[None], run.survival.error(levels[1:2]), run.survival.draws)
+            curve.put(np.array([i]), point._replace(pareto_k=np.array([run.pareto_k])))
         return curve

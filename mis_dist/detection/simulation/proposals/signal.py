@@ -6,23 +6,29 @@ import scipy
 from ...._support.types import Array
 from ....distributions.departure import Departure, LikelihoodRatio
 from .coordinates import Coordinates
-from .mixing import log_mixture
 
-_FADING_TAILS = 1e-4, 1e-16  # how far the grid of powers goes into the lower and the upper tail of the fading
-_FADING_STEP = (
-    0.3  # of that grid in log power, over the root of the gamma shape: the trapezoid rule is then exact to 1e-6
-)
+# A selective detector fires only in deep fades. So the grid of powers goes down until the signal is all but gone and
+# the mass under it is slight, or else that mass is past any Pd.
+_NO_SIGNAL = 0.03
+_SLIGHT = 1e-4
+_NEGLIGIBLE = 1e-60
+_FADING_STEP = 0.3  # in log power, and less for a narrow gamma law: the trapezoid rule is then exact to 1e-6
+
+
+def fading_density(shape: int, sinr: Array, means: Array) -> Array:
+    """Of the log of a gamma distributed SINR, a row for each of its means."""
+    gains = shape * sinr / means[:, None]
+    return np.exp(shape * np.log(gains) - gains - scipy.special.gammaln(shape))
 
 
 def _fading_grid(shape: int, sinr: Array) -> tuple[Array, Array]:
-    """Steady SINRs, and for each mean SINR the share of each."""
-    low = scipy.special.gammaincinv(shape, _FADING_TAILS[0]) / shape * sinr.min()
-    high = scipy.special.gammainccinv(shape, _FADING_TAILS[1]) / shape * sinr.max()
+    """Steady SINRs on a fixed lattice, and for each mean SINR the share of each."""
+    negligible, slight = scipy.special.gammaincinv(shape, [_NEGLIGIBLE, _SLIGHT]) / shape * sinr.min()
+    low, high = max(negligible, min(slight, _NO_SIGNAL)), scipy.special.gammainccinv(shape, _NEGLIGIBLE) / shape
     step = min(_FADING_STEP, 2 * _FADING_STEP / np.sqrt(shape))
-    grid = np.exp(np.arange(np.log(low), np.log(high) + step, step))
-    gains = shape * grid / sinr[:, None]
-    shares = step * np.exp(shape * np.log(gains) - gains - scipy.special.gammaln(shape))
-    shares[:, 0] += (1 - shares.sum(axis=1)).clip(0)  # what lies under the grid is all but no signal
+    grid = np.exp(step * np.arange(np.floor(np.log(low) / step), np.log(high * sinr.max()) / step + 1))
+    shares = step * fading_density(shape, grid, sinr)
+    shares[:, 0] /= -np.expm1(-shape * step)  # with the nodes under the grid, whose shares fall geometrically
     return grid, shares.clip(1e-300)
 
 
@@ -41,7 +47,8 @@ def log_ratios(signal: Departure, gains: Array, x: Coordinates, amplitudes: Arra
         return np.array([ratio(gain) for gain in gains])
     grid, shares = _fading_grid(count * shape, gains[gains > 0])
     steady = np.array([ratio(gain) for gain in grid])
-    out[gains > 0] = [log_mixture(np.ones(len(grid)), steady + np.log(row)[:, None]) for row in shares]
+    peak = steady.max(axis=0)
+    out[gains > 0] = peak + np.log(shares @ np.exp(steady - peak))
     return out
 
 

@@ -21,6 +21,12 @@ _MET = 2.0  # a region counts as seen once a run is expected to have met it so o
 _RESOLVED_SPAN = 1e13  # of the roots; past it, rounding hides the smaller ones
 
 
+def unseen_share(weights: Array, shares: Array, draws: float) -> float:
+    """Of an event, that so many draws are unlikely to meet. The weights are over its probability, heaviest first."""
+    meetings = np.cumsum(draws * shares / weights)
+    return float(shares[meetings < _MET].sum())
+
+
 @dataclass(frozen=True)
 class Audit:
     """For one level: the particles' weights over the probability, heaviest first, and their shares of the event."""
@@ -35,8 +41,7 @@ class Audit:
     def unseen(self, draws: float, cutoff: float = np.inf) -> float:
         """The share of the event, among weights under the cutoff, that a run of so many draws is unlikely to meet."""
         under = self.weights * self.probability <= cutoff
-        meetings = np.cumsum(draws * self.shares[under] / self.weights[under])
-        return float(self.shares[under][meetings < _MET].sum())
+        return unseen_share(self.weights[under], self.shares[under], draws)
 
 
 def _particles(searches: list[Search], level: float, probability: float, proposal: Proposal) -> tuple[Array, Array]:

@@ -11,9 +11,7 @@ from ...._numerics.linalg import adjoint
 from ...._support.streams import normal
 from ...._support.types import Array
 from ....problem.dimensions import field
-from ...detectors.checked import Detector
-from ..evaluation import values_or_nan
-from .latent import Latent
+from .latent import Detected
 from .splitting import Stage, accept, move
 
 _SWEEPS = 24  # over all factors
@@ -25,25 +23,25 @@ _ENOUGH_HITS = 0.5
 _ENSEMBLE_MOVES = 80  # the free directions then grow by 15 decades in power, if they need to
 
 
-def _inside(detector: Detector, latent: Latent, z: Array, level: float) -> Stage:
-    values = values_or_nan(detector, latent.sample(z))
+def _inside(statistic: Detected, z: Array, level: float) -> Stage:
+    values = statistic(z)
     return Stage(level, np.nan, z[values > level], values[values > level])
 
 
-def settled(detector: Detector, latent: Latent, z: Array, level: float, rng: np.random.Generator) -> Stage:
+def settled(statistic: Detected, z: Array, level: float, rng: np.random.Generator) -> Stage:
     """From those starts that lie in the event, each with step sizes of its own."""
-    stage = _inside(detector, latent, z, level)
-    steps = np.full((len(latent.groups), len(stage.z)), 0.3)
+    stage = _inside(statistic, z, level)
+    steps = np.full((len(statistic.latent.groups), len(stage.z)), 0.3)
     for _ in range(_SWEEPS if len(stage.z) else 0):
-        for part, step in zip(latent.groups, steps, strict=True):
-            accepted, _ = move(detector, latent, stage, part, step, np.ones(latent.size), rng)
+        for part, step in zip(statistic.latent.groups, steps, strict=True):
+            accepted, _ = move(statistic, stage, part, step, np.ones(statistic.size), rng)
             step[:] = (step * np.where(accepted, _GROWTH, _DECAY)).clip(max=1)
     return stage
 
 
-def _relax(detector: Detector, latent: Latent, stage: Stage, part: slice, held: int, rng: np.random.Generator) -> None:
+def _relax(statistic: Detected, stage: Stage, part: slice, held: int, rng: np.random.Generator) -> None:
     """Steps in proportion to the chains' own spread along each beam, so that those that are free return fast."""
-    dims, scales = detector.dims, np.full(2, 0.5)
+    dims, scales = statistic.detector.dims, np.full(2, 0.5)
     unit = 1 if dims.real else 2**0.5
     for count in range(_ENSEMBLE_MOVES):
         rows = np.ascontiguousarray(stage.z[:, part]).view(field(dims)).reshape(-1, dims.M) / unit
@@ -54,26 +52,26 @@ def _relax(detector: Detector, latent: Latent, stage: Stage, part: slice, held: 
         rows = (rows @ beams * np.sqrt(1 - steps**2) + steps * normal(rng, dims.real, *rows.shape)) @ adjoint(beams)
         z = stage.z.copy()
         z[:, part] = (unit * rows).view(float).reshape(len(z), -1)
-        scales[count % 2] = min(scales[count % 2] * np.exp(accept(detector, latent, stage, z)[0].mean() - 0.35), 10)
+        scales[count % 2] = min(scales[count % 2] * np.exp(accept(statistic, stage, z)[0].mean() - 0.35), 10)
 
 
-def from_scaling(detector: Detector, latent: Latent, level: float, rng: np.random.Generator) -> Array:
+def from_scaling(statistic: Detected, level: float, rng: np.random.Generator) -> Array:
     """Starts in a region where T_a or T_b is small or large along a beam that no scout could guess.
 
     The whole matrix is scaled until that region is met, and then all other beams are let return.
     """
-    starts = [np.empty((0, latent.size))]
-    for part, (held, factors) in product(latent.dense_numerators, zip((0, -1), _SCALINGS, strict=True)):
-        typical = rng.standard_normal((_SCALED, latent.size))
-        for factor in factors if detector.dims.M > 1 else ():
+    starts = [np.empty((0, statistic.size))]
+    for part, (held, factors) in product(statistic.latent.dense_numerators, zip((0, -1), _SCALINGS, strict=True)):
+        typical = rng.standard_normal((_SCALED, statistic.size))
+        for factor in factors if statistic.detector.dims.M > 1 else ():
             z = typical.copy()
             z[:, part] *= factor
             try:
-                stage = _inside(detector, latent, z, level)
+                stage = _inside(statistic, z, level)
             except (ValueError, ArithmeticError):  # a detector need not work that far out
                 break
             if len(stage.z) >= _ENOUGH_HITS * _SCALED:
-                _relax(detector, latent, stage, part, held, rng)
+                _relax(statistic, stage, part, held, rng)
                 starts.append(stage.z)
                 break
     return np.concatenate(starts)

@@ -1,9 +1,8 @@
 """The MIS as a function of independent standard normals, on which a Markov chain can move freely."""
 
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from ...._numerics.linalg import adjoint, triangular_factor
 from ...._numerics.variates import Source, pivot_shapes
@@ -13,34 +12,19 @@ from ...._support.types import Array
 from ....distributions.departure import Departure
 from ....problem.dimensions import share
 from ....problem.sample import MIS, unchecked_mis
+from ...detectors.checked import Detector
+from ..evaluation import values_or_nan
 from ..proposals.coordinates import Coordinates
+from .scores import REACH, SCORES, Fading, log_gamma_quantiles
 
-REACH = 18.0  # standard deviations: a tail of 1e-72
-_SCORES = np.linspace(-REACH, REACH, 2305)  # linear between these, a log quantile is right to 3e-5
-_STRIDE = 8  # scores between the quantiles that are computed; cubics then add 3e-6 at most
 _REAL, _IMAGINARY, _PIVOT = range(3)
-
-
-@lru_cache(256)
-def _log_gamma_quantiles(shape: float) -> Array:
-    """At the normal scores. Cubics between a few of them spare most calls of a slow function."""
-    scores = _SCORES[::_STRIDE]
-    tail = scipy.special.ndtr(-np.abs(scores))
-    values = np.concatenate(
-        [scipy.special.gammaincinv(shape, tail[scores < 0]), scipy.special.gammainccinv(shape, tail[scores >= 0])]
-    )
-    logs = np.log(values.clip(SMALLEST_PIVOT))
-    # By hand, as importing scipy's splines takes as long as a search.
-    firsts = (np.arange(len(_SCORES)) // _STRIDE - 1).clip(0, len(logs) - 4)
-    x = np.arange(len(_SCORES)) / _STRIDE - firsts
-    return logs[firsts] + sum(scipy.special.binom(x, k) * np.diff(logs, k)[firsts] for k in (1, 2, 3))
 
 
 class Latent:
     """The normals are the entries of the four factors of a draw, then a target's amplitudes and their phases."""
 
-    def __init__(self, law: Departure) -> None:
-        self.law, self.half = law, share(law.dims)
+    def __init__(self, law: Departure, band: tuple[float, float] | None = None) -> None:
+        self.law, self.half, self.fading = law, share(law.dims), Fading(*law.fading, band)
         # Dense numerators treat all snapshots alike, which helps a chain. Tall ones would cost too much.
         self.blocks = law.blocks(dense_up_to=2 * law.dims.M)
         places = []
@@ -53,24 +37,22 @@ class Latent:
         self.places = np.array(places)
         self.pivots = np.flatnonzero(self.places[:, 3] == _PIVOT)
         self._order = np.append(self.pivots, np.flatnonzero(self.places[:, 3] != _PIVOT))
-        self._assemble = law.assembler(self.blocks)
-        self.tables = np.array([_log_gamma_quantiles(shape) for shape in pivot_shapes(self.blocks, self.half)])
+        self.tables = np.array([log_gamma_quantiles(shape) for shape in pivot_shapes(self.blocks, self.half)])
         self._log_pivots = (self.tables - np.log(self.half)) / 2
-        self.size = len(places) + 2 * law.fading[0]
+        self.size = len(places) + self.fading.size
         starts = np.searchsorted(self.places[:, 0], np.arange(5))
         # Runs of normals that a chain can move on their own: each factor's, with the amplitudes last.
         self.groups = [slice(a, b) for a, b in zip(starts, [*starts[1:], self.size], strict=True) if a < b]
         dense = [k for k in (0, 2) if 0 < self.blocks[k, 0] == self.blocks[k, 1]]
         self.dense_numerators = [slice(starts[k], starts[k + 1]) for k in dense]
-        self.sides = [side for side in (slice(0, starts[2]), slice(starts[2], self.size)) if side.stop > side.start]
+        self.sides = [slice(None)]
+        if starts[2]:  # T_b's normals, and then the others
+            self.sides += [slice(0, starts[2]), slice(starts[2], self.size)]
 
     def amplitudes(self, z: Array) -> Array:
-        count, shape = self.law.fading
-        if not count:
+        if not self.fading.count:
             return np.zeros((0, self.law.dims.M), complex)
-        powers = np.exp(np.interp(z[:, -2 * count : -count], _SCORES, _log_gamma_quantiles(shape))) / shape
-        drawn = np.sqrt(powers) * np.exp(2j * np.pi * scipy.special.ndtr(z[:, -count:]))
-        return drawn * np.ones(self.law.dims.M)
+        return self.fading.amplitudes(z) * np.ones(self.law.dims.M)
 
     def sample(self, z: Array) -> MIS:
         from ...._kernels import proposal
@@ -80,7 +62,7 @@ class Latent:
         proposal.entries(z, self._order, self._log_pivots, REACH, entries)
         np.exp(entries[:pivots], out=entries[:pivots])
         T_a, T_b = self.law.empty(len(z))
-        self._assemble(Source.given(entries), self.amplitudes(z), T_a, T_b)
+        self.law.assembler(self.blocks)(Source.given(entries), self.amplitudes(z), T_a, T_b)
         return unchecked_mis(T_a, T_b)
 
     def near(self, x: Coordinates, rng: np.random.Generator) -> Array:
@@ -94,7 +76,7 @@ class Latent:
             entry = matrices[block][:, i, j]
             z[:, column] = (entry.imag if part == _IMAGINARY else entry.real) / np.sqrt(0.5 / self.half)
         for column, table in zip(self.pivots.tolist(), self.tables, strict=True):
-            z[:, column] = np.interp(np.log((z[:, column] ** 2 / 2).clip(SMALLEST_PIVOT)), table, _SCORES)
+            z[:, column] = np.interp(np.log((z[:, column] ** 2 / 2).clip(SMALLEST_PIVOT)), table, SCORES)
         return z
 
     def _split(self, factor: Array, block: int) -> tuple[Array, Array]:
@@ -116,6 +98,29 @@ class Latent:
         signs[:, :rank] = np.copysign(1, np.einsum("nii->ni", R[:, :rank, :rank]).real)
         Q = np.roll(Q * signs[:, None, :], dense, axis=2)
         return adjoint(Q) @ E, _positive(triangular_factor(pivots[:, :, None] * Q))
+
+
+@dataclass(frozen=True)
+class Detected:
+    """The ``Statistic`` of a detector of the MIS."""
+
+    detector: Detector
+    latent: Latent
+
+    @property
+    def name(self) -> str:
+        return self.detector.name
+
+    @property
+    def size(self) -> int:
+        return self.latent.size
+
+    @property
+    def sides(self) -> list[slice]:
+        return self.latent.sides
+
+    def __call__(self, z: Array) -> Array:
+        return values_or_nan(self.detector, self.latent.sample(z))
 
 
 def _positive(R: Array) -> Array:

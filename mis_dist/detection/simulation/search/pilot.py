@@ -80,12 +80,16 @@ class Pilot:
 
     def isf(self, probability: float) -> float:
         """The level for that probability, or just under it where no draw lies above it."""
+        if not len(self.values):
+            return -np.inf
         last = min(int(np.searchsorted(np.cumsum(self.masses), probability)), len(self.values) - 1)
         level = self.values[last]
         return float(level if level < self.values[0] else np.nextafter(level, -np.inf))
 
     def edges(self) -> Array:
         """Bin edges: close together under the proposal, and under the target law."""
+        if not len(self.values):
+            return np.zeros(1)
         spaced = np.linspace(0, len(self.values) - 1, _EDGES).astype(int)
         weighted = np.searchsorted(np.cumsum(self.masses), np.linspace(0, self.masses.sum(), _EDGES // 4))
         return np.unique(self.values[np.append(spaced, weighted.clip(max=len(self.values) - 1))])

@@ -20,9 +20,9 @@ from ..proposals.mixing import effective_size
 from ..proposals.mixture import Proposal, fitted
 from ..proposals.signal import log_ratio
 from .chains import from_scaling, settled
-from .latent import Latent
+from .latent import Detected, Latent
 from .pilot import Pilot, weighted_draws
-from .splitting import Splitting, Stage
+from .splitting import Schedule, Splitting, Stage
 
 DEEPEST = 1e-50
 # A region whose weights are this many times the probability is met about four times in a run's first round.
@@ -80,6 +80,14 @@ class Event:
         return [group for group in (self.particles, self.settled) if group is not None]
 
 
+def _schedule(M: int) -> Schedule:
+    """Enough particles to show a region that holds 1% of the event; fewer where each costs M^3.
+
+    With fewer moves, the copies of one particle stay alike and regions die out.
+    """
+    return Schedule(chains=2000 if M <= 12 else 1000, length=1, moves=9, kept=0.2)
+
+
 def _tempered(masses: Array) -> Array:
     """Masses that add up to 1, flattened until a few draws no longer decide a fit."""
     for _ in range(40):
@@ -96,7 +104,8 @@ class Search:
         keep_freed_memory()
         self.detector, self.law, self.latent = detector, law, Latent(law)
         self.rng, self.chunk = options.streams.child("search").generator(), options.chunk
-        self.splitting = Splitting(detector, self.latent, self.rng)
+        self.statistic = Detected(detector, self.latent)
+        self.splitting = Splitting(self.statistic, _schedule(law.dims.M), self.rng)
         self.beams = np.zeros((law.dims.M, 0), complex)
 
     def draw(self, proposal: Proposal, probability: float, count: int = _PILOT, scouting: bool = False) -> Pilot:
@@ -125,10 +134,10 @@ class Search:
         # Half of the chains start from the likeliest hits, and half from any.
         order = np.argsort(-scouts.draws.log_weights[:hits])
         starts = np.append(order[: _CHAINS // 2], self.rng.permutation(order[_CHAINS // 2 :])[: _CHAINS // 2])
-        z = from_scaling(self.detector, self.latent, level, self.rng)
+        z = from_scaling(self.statistic, level, self.rng)
         if hits:
             z = np.vstack([z, self.latent.near(scouts.draws.coordinates.select(starts), self.rng)])
-        chains = self.witnesses(settled(self.detector, self.latent, z, level, self.rng))
+        chains = self.witnesses(settled(self.statistic, z, level, self.rng))
         event = Event(level, max(probability, found), self.witnesses(stage), found, chains, [])
         event.boosts = [np.zeros(len(group.values)) for group in event.groups]
         if chains is not None:

@@ -1,30 +1,47 @@
-"""Multilevel splitting: particles follow the detector's own level sets into its tail, whatever their shape."""
+"""Multilevel splitting: particles follow a statistic's own level sets into its tail, whatever their shape."""
 
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...._numerics.variates import normals
+from ...._support import progress
 from ...._support.types import Array
-from ...detectors.checked import Detector
 from ...detectors.output import refuse_nan
-from ..evaluation import values_or_nan
-from .latent import Latent
 
-_KEPT = 0.2  # the share of particles that pass to the next level, which minimises the variance for the work
-_MOVES = 9  # a level: with fewer, the copies of one particle stay alike and regions die out
 _ACCEPTANCE = 0.3  # what the step sizes are tuned to
 _STEP_OCTAVES = -1.5, 1.0  # each particle's step is random in this range, as regions differ in width
 _PATIENCE = 3  # rounds of moves on a plateau, before the climb is given up
 _TOLERATED_NAN = 0.05  # of the moves; a move can overshoot far past the probability sought
-_REMEMBERED = 5  # levels: a factor of 3,000 in probability, by which a goal can come back
+_FEWEST_FOR_SPREAD = 30  # particles, whose spread can stand for the next stage's
+_REMEMBERED = 5  # levels: a factor of 3,000 in probability or more, by which a goal can come back
 
 
-def particle_count(M: int) -> int:
-    """Enough to show a region that holds 1% of the event; fewer where each costs M^3."""
-    return 2000 if M <= 12 else 1000
+class Statistic(Protocol):
+    """A detector's value as a function of independent standard normals. It is NaN where the detector fails."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def sides(self) -> list[slice]:
+        """The runs of normals that moves take in turn."""
+
+    def __call__(self, z: Array) -> Array: ...
+
+
+class Schedule(NamedTuple):
+    """At each level so many chains start from the particles that passed, and each gives ``length`` new ones."""
+
+    chains: int
+    length: int
+    moves: int  # from one particle of a chain to the next
+    kept: float  # the share of the particles that pass a level
 
 
 class Stage(NamedTuple):
@@ -36,20 +53,28 @@ class Stage(NamedTuple):
     values: Array
 
 
+class Rung(NamedTuple):
+    """A level, and the steps that were tuned for it."""
+
+    level: float
+    scales: Array  # for each side
+    spread: Array  # for each normal
+
+
 def move(
-    detector: Detector, latent: Latent, stage: Stage, part: slice, sizes: Array, spread: Array, rng: np.random.Generator
+    statistic: Statistic, stage: Stage, side: slice, sizes: Array, spread: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """One Crank-Nicolson move of some normals, in place. It keeps their law, so only the level can refuse it."""
     from ...._kernels.proposal import crank_nicolson
 
-    z, spread = stage.z.copy(), spread[part]
-    crank_nicolson(z, int(part.start or 0), sizes, spread, normals(rng, len(z), len(spread)))
-    return accept(detector, latent, stage, z)
+    z, spread = stage.z.copy(), spread[side]
+    crank_nicolson(z, int(side.start or 0), sizes, spread, normals(rng, len(z), len(spread)))
+    return accept(statistic, stage, z)
 
 
-def accept(detector: Detector, latent: Latent, stage: Stage, z: Array) -> tuple[Array, Array]:
+def accept(statistic: Statistic, stage: Stage, z: Array) -> tuple[Array, Array]:
     """Takes the proposed normals that stay in the event. Returns which those are, and all the values."""
-    values = values_or_nan(detector, latent.sample(z))
+    values = statistic(z)
     accepted = ~np.isnan(values) if stage.level is None else values > stage.level
     rows = np.flatnonzero(accepted)
     stage.z[rows], stage.values[rows] = z.take(rows, axis=0), values[rows]
@@ -57,34 +82,44 @@ def accept(detector: Detector, latent: Latent, stage: Stage, z: Array) -> tuple[
 
 
 class Splitting:
-    def __init__(self, detector: Detector, latent: Latent, rng: np.random.Generator) -> None:
-        self.detector, self.latent, self.rng = detector, latent, rng
-        z = rng.standard_normal((particle_count(detector.dims.M), latent.size))
-        values = values_or_nan(detector, latent.sample(z))
-        refuse_nan(detector.name, np.isnan(values))
+    """It chooses its levels and steps as it climbs, and notes them in ``route``. Or it follows another's route."""
+
+    def __init__(self, statistic: Statistic, schedule: Schedule, rng: np.random.Generator) -> None:
+        self.statistic, self.schedule, self.rng = statistic, schedule, rng
+        z = normals(rng, schedule.chains * schedule.length, statistic.size)
+        values = statistic(z)
+        refuse_nan(statistic.name, np.isnan(values))
         self.stages = deque([Stage(None, 1.0, z, values)], _REMEMBERED)
-        self.parts = [slice(None), *latent.sides] if len(latent.sides) > 1 else [slice(None)]
-        self.scales, self.evaluations, self.stalled = np.full(len(self.parts), 0.7), len(z), False
+        self.route: list[Rung] = []
+        self.evaluations, self.stalled = len(z), False
+        self._scales, self._turn = np.full(len(statistic.sides), 0.7), 0
 
-    def _mixed(self, stage: Stage) -> Stage:
-        spread = stage.z.std(axis=0).clip(1e-12, 1)
-        for count in range(_MOVES):
-            kind = count % len(self.parts)
-            part, sizes = self.parts[kind], 2 ** self.rng.uniform(*_STEP_OCTAVES, len(stage.z))
-            accepted, values = move(
-                self.detector, self.latent, stage, part, self.scales[kind] * sizes, spread, self.rng
-            )
+    def _mix(self, stage: Stage, spread: Array, tuning: bool) -> None:
+        for _ in range(self.schedule.moves):
+            kind, self._turn = self._turn % len(self._scales), self._turn + 1
+            sizes = self._scales[kind] * 2 ** self.rng.uniform(*_STEP_OCTAVES, len(stage.z))
+            accepted, values = move(self.statistic, stage, self.statistic.sides[kind], sizes, spread, self.rng)
             if np.isnan(values).mean() > _TOLERATED_NAN:
-                refuse_nan(self.detector.name, np.isnan(values))
-            self.scales[kind] = min(self.scales[kind] * np.exp(2 * (accepted.mean() - _ACCEPTANCE)), 3)
+                refuse_nan(self.statistic.name, np.isnan(values))
+            if tuning:
+                self._scales[kind] = min(self._scales[kind] * np.exp(2 * (accepted.mean() - _ACCEPTANCE)), 3)
             self.evaluations += len(values)
-        return stage
+        progress.step()
 
-    def _above(self, stage: Stage, level: float) -> Stage:
+    def _above(self, stage: Stage, level: float, spread: Array, tuning: bool) -> Stage:
         passed = np.flatnonzero(stage.values > level)
-        copies = np.resize(self.rng.permutation(passed), len(stage.z))
-        probability = stage.probability * len(passed) / len(stage.z)
-        return self._mixed(Stage(level, probability, stage.z[copies], stage.values[copies]))
+        starts = np.resize(self.rng.permutation(passed), self.schedule.chains)
+        chains = Stage(level, stage.probability * len(passed) / len(stage.z), stage.z[starts], stage.values[starts])
+        z, values = np.empty(stage.z.shape), np.empty(len(stage.z))
+        for first in range(0, len(z), len(starts)):
+            self._mix(chains, spread, tuning)
+            z[first : first + len(starts)], values[first : first + len(starts)] = chains.z, chains.values
+        return chains._replace(z=z, values=values)
+
+    def _tuned(self, stage: Stage, level: float) -> tuple[Stage, Rung]:
+        passed = stage.z[stage.values > level]
+        spread = (passed if len(passed) > _FEWEST_FOR_SPREAD else stage.z).std(axis=0).clip(1e-12, 1)
+        return self._above(stage, level, spread, True), Rung(level, self._scales.copy(), spread)
 
     def _next_level(self) -> float | None:
         """None on a plateau that no move leaves."""
@@ -92,25 +127,40 @@ class Splitting:
         for _ in range(0 if self.stalled else _PATIENCE):
             ordered = np.sort(stage.values)
             if len(below := ordered[ordered < ordered[-1]]):
-                return float(min(ordered[int((1 - _KEPT) * len(ordered))], below[-1]))
-            self._mixed(stage)
+                return float(min(ordered[int((1 - self.schedule.kept) * len(ordered))], below[-1]))
+            self._mix(stage, stage.z.std(axis=0).clip(1e-12, 1), True)
         self.stalled = True
         return None
 
-    def climb(self, level: float, least: float) -> Iterator[tuple[Stage, float]]:
-        """Towards ``level``, until the probability is under ``least``. Yields each stage left, and the next level."""
-        while self.stages[-1].probability >= least and (following := self._next_level()) is not None:
-            if following > level:
-                return
-            yield self.stages[-1], following
-            self.stages.append(self._above(self.stages[-1], following))
+    def step(self, level: float) -> bool:
+        """One level up, unless that would pass ``level`` or there is no way up."""
+        if (following := self._next_level()) is None or following > level:
+            return False
+        stage, rung = self._tuned(self.stages[-1], following)
+        self.stages.append(stage)
+        self.route.append(rung)
+        return True
 
-    def _reach(self, level: float, least: float) -> None:
-        deque(self.climb(level, least), maxlen=0)
+    def reach(self, level: float, least: float) -> None:
+        """Climbs towards ``level``, until the probability is under ``least``."""
+        while self.stages[-1].probability >= least and self.step(level):
+            pass
+
+    def follow(self, route: list[Rung]) -> Iterator[tuple[Stage, Array]]:
+        """Yields each stage, and which of its particles end there. Nothing is tuned, so their masses are unbiased."""
+        stage = self.stages[-1]
+        for rung in route:
+            ending = stage.values <= rung.level
+            if ending.all():
+                break
+            yield stage, ending
+            self._scales = rung.scales
+            stage = self._above(stage, rung.level, rung.spread, False)
+        yield stage, np.ones(len(stage.z), bool)
 
     def level_for(self, probability: float) -> float:
         """About the level for that probability; just under the top where the statistic goes no higher."""
-        self._reach(np.inf, probability / _KEPT)
+        self.reach(np.inf, probability / self.schedule.kept)
         stage = next((s for s in reversed(self.stages) if s.probability >= probability), self.stages[0])
         ordered = np.sort(stage.values)[::-1]
         level = ordered[min(int(probability / stage.probability * len(ordered)), len(ordered) - 1)]
@@ -118,10 +168,13 @@ class Splitting:
             return float(np.nextafter(level, -np.inf))
         return float(level)
 
+    def under(self, level: float) -> Stage | None:
+        """The last stage that it remembers at or under that level."""
+        return next((s for s in reversed(self.stages) if s.level is None or s.level <= level), None)
+
     def particles(self, level: float, least: float) -> Stage | None:
         """Fresh draws of the event. None where the climb stalls first, or falls under the probability ``least``."""
-        self._reach(level, least)
-        below = [stage for stage in self.stages if stage.level is None or stage.level <= level]
-        if not below:  # it has climbed past that level, and forgotten it
-            return Splitting(self.detector, self.latent, self.rng).particles(level, least)
-        return self._above(below[-1], level) if (below[-1].values > level).any() else None
+        self.reach(level, least)
+        if (stage := self.under(level)) is None:  # it has climbed past that level, and forgotten it
+            return Splitting(self.statistic, self.schedule, self.rng).particles(level, least)
+        return self._tuned(stage, level)[0] if (stage.values > level).any() else None

@@ -1,0 +1,270 @@
+"""The general estimator, for any statistic that is a function of independent normals.
+
+A pilot run of splitting finds the way up. Independent runs then follow its levels, and their spread is the error. The
+first few also judge a normal law that is fitted to the pilot's particles. Where that covers the event and is the
+cheaper, the runs draw from it instead.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..._support import progress
+from ..._support.execution import keep_freed_memory, ordered_map
+from ..._support.streams import Streams
+from ..._support.types import Array
+from ..detectors.output import refuse_nan
+from ..options import Options
+from .proposals.gaussian import Gaussian, Gaussians
+from .proposals.mixing import effective_size
+from .search.audit import unseen_share
+from .search.splitting import Rung, Schedule, Splitting, Stage, Statistic
+from .survival import Survival, bins_of
+
+PILOT = Schedule(chains=150, length=10, moves=3, kept=0.1)
+_MOST_NORMALS = 2**23  # that one run holds at a level
+_RUNS = 24  # of splitting, at least: their spread is the error, and they are skewed
+_FEWEST_CHAINS = 30
+_JUDGES = 6  # of those runs, whose particles judge the normal law
+_FEWEST_WITNESSES = 50
+_GROUPS = 48  # of weighted draws, at least, which stand for runs
+_FEWEST_DRAWS = 128  # in one of them
+_SPLITTING_COST = 6.0  # evaluations times the relative variance, over the squared log of the probability
+_CORRELATED = 3.0  # particles that are worth one independent draw
+_TRIAL = 100.0  # over rtol: the draws from a first fit, that the second is fitted to
+_TRUST = 2.0  # the normal law must be this many times cheaper than splitting
+_MARGIN = 30.0  # in probability, by which the levels counted reach under the first one wanted
+_EDGES_A_STAGE = 96
+_MOST_GROWTH = 3.0  # of the runs, in one round
+_DRAW_COST = 0.25  # of a weighted draw of the MIS, which the budget counts in
+_NEGLIGIBLE = 1e-3  # of the probability: a draw that the detector fails on must weigh less
+
+Factors = Callable[[Array], Array]
+
+
+def pilot_of(statistic: Statistic, streams: Streams) -> Splitting:
+    keep_freed_memory()
+    return Splitting(statistic, PILOT, streams.generator())
+
+
+def rough_probability(pilot: Splitting, level: float) -> float:
+    """For a level that it has climbed to."""
+    stage = pilot.under(level) or pilot.stages[0]
+    return stage.probability * float((stage.values > level).mean())
+
+
+def _ones(z: Array) -> Array:
+    return np.ones((1, len(z)))
+
+
+class _Hits(NamedTuple):
+    """Draws with their masses, whose sum over an event is an unbiased estimate of its probability."""
+
+    z: Array
+    values: Array
+    masses: Array
+
+    @classmethod
+    def joined(cls, parts: list["_Hits"]) -> "_Hits":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def select(self, chosen: Array) -> "_Hits":
+        return _Hits(*(field[chosen] for field in self))
+
+
+class _Outcome(NamedTuple):
+    bins: Array  # (factors, bins)
+    evaluations: int
+    witnesses: _Hits | None = None
+
+
+@dataclass(frozen=True)
+class _Runner:
+    """Makes one run, on any worker."""
+
+    parts: list[Statistic]  # of a union
+    factors: Factors
+    edges: Array
+    least: float  # of the probabilities sought
+    streams: Streams
+
+    def _binned(self, hits: _Hits) -> Array:
+        bins, size = bins_of(self.edges, hits.values), 2 * len(self.edges) + 1
+        return np.array([np.bincount(bins, row, size) for row in hits.masses * self.factors(hits.z)])
+
+    def _owned(self, hits: _Hits, number: int) -> _Hits:
+        """A draw belongs to the part that gives the union its value."""
+        if len(self.parts) == 1 or not len(hits.z):
+            return hits
+        return hits.select(np.argmax([part(hits.z) for part in self.parts], axis=0) == number)
+
+    def split(self, routes: list[list[Rung]], schedule: Schedule, witnessed: bool, index: int) -> _Outcome:
+        rng, found, evaluations = self.streams.child("splitting").child(index).generator(), [], 0
+        for number, (part, route) in enumerate(zip(self.parts, routes, strict=True)):
+            splitting = Splitting(part, schedule, rng)
+            for stage, ending in splitting.follow(route):
+                hits = _Hits(stage.z, stage.values, np.full(len(stage.z), stage.probability / len(stage.z)))
+                found.append(self._owned(hits.select(ending & (stage.values >= self.edges[0])), number))
+            evaluations += splitting.evaluations
+        hits = _Hits.joined(found)
+        return _Outcome(self._binned(hits), evaluations, hits if witnessed else None)
+
+    def hits(self, law: Gaussians, rng: np.random.Generator, count: int) -> _Hits:
+        z = law.draw(rng, count)
+        values = np.max([part(z) for part in self.parts], axis=0)
+        near = ~(values < self.edges[0])
+        hits = _Hits(z[near], values[near], np.exp(law.log_weights(z[near])) / count)
+        failed = np.isnan(hits.values)
+        if hits.masses[failed].sum() > _NEGLIGIBLE * self.least:
+            refuse_nan(self.parts[0].name, np.isnan(values))
+        return hits.select(~failed) if failed.any() else hits
+
+    def weighted(self, law: Gaussians, count: int, index: int) -> _Outcome:
+        rng = self.streams.child("weighted").child(index).generator()
+        return _Outcome(self._binned(self.hits(law, rng, count)), count)
+
+
+def _edges(pilots: list[Splitting], levels: Array, probability: float) -> Array:
+    """The levels wanted, and the pilots' values from somewhat under the first."""
+    edges = [levels]
+    for pilot in pilots:
+        for stage in pilot.stages:
+            ranks = np.geomspace(1, len(stage.values), _EDGES_A_STAGE * 3).astype(int) - 1
+            common = stage.probability * ranks / len(stage.values) > _MARGIN * probability
+            edges.append(np.sort(stage.values)[::-1][ranks[~common]])
+    return np.unique(np.concatenate(edges))
+
+
+class Ascent:
+    """Estimates E[factor 1(statistic > x)] near rising ``levels``, for each row of ``factors``.
+
+    ``pilots`` has one for each part of a union, which has climbed to those levels as far as it matters. The first
+    runs aim at the rtol of ``options``, and ``extend`` adds more.
+    """
+
+    def __init__(
+        self,
+        pilots: list[Splitting],
+        levels: Array,
+        options: Options,
+        factors: Factors | None = None,
+        beside: Array | None = None,
+    ) -> None:
+        """``beside`` has all the levels that will be read, if those are known."""
+        self._options, self._ends = options, np.unique(levels[[0, -1]])
+        rough = np.array([[rough_probability(pilot, end) for pilot in pilots] for end in self._ends])
+        floor = min(pilot.stages[-1].probability for pilot in pilots) / (PILOT.chains * PILOT.length)
+        self._probabilities = np.where(rough.any(axis=1), rough.sum(axis=1), floor)
+        edges = _edges(pilots, levels, self._probabilities[0]) if beside is None else np.unique(beside)
+        parts = [pilot.statistic for pilot in pilots]
+        self._runner = _Runner(parts, factors or _ones, edges, self._probabilities[-1], options.streams)
+        self._most = max(_MOST_NORMALS // parts[0].size, PILOT.length * _FEWEST_CHAINS)
+        self._audits: list[tuple[Array, Array]] = []
+        self._start(pilots, rough)
+
+    def _start(self, pilots: list[Splitting], rough: Array) -> None:
+        routes = [[rung for rung in pilot.route if rung.level <= self._ends[-1]] for pilot in pilots]
+        cost = _SPLITTING_COST * max(-np.log(self._probabilities[-1]), 1) ** 2 / self._options.rtol**2
+        cost = min(cost, self._budget)
+        chains = cost / _RUNS / (PILOT.length * (1 + PILOT.moves * max(map(len, routes))))
+        schedule = PILOT._replace(chains=int(np.clip(chains, _FEWEST_CHAINS, self._most // PILOT.length)))
+        judging = schedule._replace(chains=min(schedule.chains, PILOT.chains))
+        judges = self._map(partial(self._runner.split, routes, judging, True), range(_JUDGES))
+        law = self._fitted(pilots, rough)
+        draws = np.inf if law is None else self._audited(law, [judge.witnesses for judge in judges if judge.witnesses])
+        if law is not None and _TRUST * draws < cost:
+            count = int(np.clip(draws / _GROUPS, _FEWEST_DRAWS, min(self._most, self._options.chunk)))
+            self._task, self._outcomes, fewest = partial(self._runner.weighted, law, count), [], _GROUPS
+        else:
+            self._task, self._audits, fewest = partial(self._runner.split, routes, schedule, False), [], _RUNS
+            self._outcomes = [judge._replace(witnesses=None) for judge in judges] if judging == schedule else []
+        self._add(fewest - len(self._outcomes))
+
+    @property
+    def _budget(self) -> float:
+        return self._options.max_draws / _DRAW_COST
+
+    def _map(self, task: Callable[[int], _Outcome], indices: range) -> list[_Outcome]:
+        return list(ordered_map(task, indices, self._options.workers, "splitting"))
+
+    def _add(self, count: int) -> None:
+        first = _JUDGES + len(self._outcomes)  # of the runs' streams
+        self._outcomes += self._map(self._task, range(first, first + count))
+
+    def _emphasised(self, hits: _Hits) -> Array:
+        """Masses that add up to 1: half as the event has them, and half as the factors do."""
+        rows = hits.masses * self._runner.factors(hits.z)
+        rows = rows[rows.any(axis=1)]
+        masses = hits.masses / hits.masses.sum()
+        return (masses + (rows / rows.sum(axis=1, keepdims=True)).mean(axis=0)) / 2 if len(rows) else masses
+
+    def _fit(self, stage: Stage, level: float, more: _Hits | None) -> Gaussian:
+        """To the particles, and to weighted draws of the same part."""
+        masses = self._emphasised(_Hits(stage.z, stage.values, np.ones(len(stage.z))))
+        z, masses = stage.z, masses * effective_size(masses) / _CORRELATED
+        if more is not None and (more := more.select(more.values > level)).masses.any():
+            own = self._emphasised(more)
+            z, masses = np.vstack([z, more.z]), np.append(masses, own * effective_size(own))
+        return Gaussian.fit(z, masses, masses.sum())
+
+    def _fitted(self, pilots: list[Splitting], rough: Array) -> Gaussians | None:
+        """A law for each part at each end, refitted once with draws from itself."""
+        fits, shares, rng = [], [], self._options.streams.child("fit").generator()
+        count = int(min(_TRIAL / min(self._options.rtol, 0.05), self._most))
+        for level, probabilities in zip(self._ends, rough, strict=True):
+            for pilot, probability in zip(pilots, probabilities, strict=True):
+                if probability and (stage := pilot.particles(level, np.inf)) is not None:
+                    first = Gaussians.around([self._fit(stage, level, None)], np.ones(1))
+                    more = replace(self._runner, parts=[pilot.statistic]).hits(first, rng, count)
+                    fits.append(self._fit(stage, level, more))
+                    shares.append(np.sqrt(probability / probabilities.sum()))
+        return Gaussians.around(fits, np.array(shares)) if fits else None
+
+    def _audited(self, law: Gaussians, witnesses: list[_Hits]) -> float:
+        """The draws from that law that would meet rtol, by the weights that it gives to independent particles."""
+        hits, needed, rtol = _Hits.joined(witnesses), 0.0, self._options.rtol
+        for level, rough in zip(self._ends, self._probabilities, strict=True):
+            event = hits.select(hits.values > level)
+            if len(event.z) < _FEWEST_WITNESSES:
+                return np.inf
+            probability = np.sqrt(rough * event.masses.sum() / len(witnesses))
+            weights = np.exp((law.log_weights(event.z) - np.log(probability)).clip(-300, 300))
+            order = np.argsort(-weights)
+            weights, shares = weights[order], self._emphasised(event)[order]
+            self._audits.append((weights, shares))
+            for draws in rtol**-2 * 1.25 ** np.arange(100):
+                variance = shares @ np.where(weights < draws, weights, 0) / draws
+                if variance + unseen_share(weights, shares, draws) ** 2 <= rtol**2:
+                    break
+            needed = max(needed, draws)
+        return needed
+
+    @property
+    def evaluations(self) -> int:
+        return sum(outcome.evaluations for outcome in self._outcomes)
+
+    def survivals(self) -> list[Survival]:
+        """One for each factor. They hold from the first edge on."""
+        bins, count = np.array([outcome.bins for outcome in self._outcomes]), len(self._outcomes)
+        tails = np.pad(np.cumsum(bins[..., ::-1], axis=-1)[..., ::-1], [(0, 0), (0, 0), (0, 1)])
+        student = scipy.special.stdtrit(count - 1, 0.975) / scipy.special.ndtri(0.975)
+        p, stderr = tails.mean(axis=0), student * tails.std(axis=0, ddof=1) / np.sqrt(count)
+        unseen = max((unseen_share(*audit, self.evaluations) for audit in self._audits), default=0)
+        x = np.concatenate([[-np.inf], np.repeat(self._runner.edges, 2), [np.inf]])
+        rows = zip(p.clip(max=1), np.hypot(stderr, unseen * p), strict=True)
+        return [Survival(x, *row, self.evaluations, True) for row in rows]
+
+    def extend(self, error: float, rtol: float) -> bool:
+        """By what should bring that error to rtol. False where it is met, or the budget is spent."""
+        progress.report(error, rtol)
+        done = len(self._outcomes)
+        wanted = max(done * min(1.1 * (error / rtol) ** 2 - 1, _MOST_GROWTH), done / 8)
+        count = int(min(np.ceil(wanted), done * (self._budget / self.evaluations - 1)))
+        if error <= rtol or count <= 0:
+            return False
+        self._add(count)
+        return True

@@ -1,0 +1,39 @@
+"""The part of an event that a proposal misses, by the general estimator."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._support.types import Array
+from ...distributions.departure import Departure
+from ..detectors.checked import Detector
+from ..options import Options
+from .ascent import Ascent, pilot_of
+from .proposals.coordinates import Coordinates
+from .proposals.signal import log_ratio
+from .search.audit import Plan
+from .search.latent import Detected, Latent
+from .search.regions import IRRELEVANT
+
+_ROUGHEST = 0.1  # rtol, for which the first runs are sized
+
+
+def _missed(latent: Latent, plan: Plan, z: Array) -> Array:
+    """One row: 1 for the draws whose weights the plan cuts off."""
+    if not len(z):
+        return np.zeros((1, 0))
+    x = Coordinates.of(latent.law.dims, latent.sample(z))
+    log_weights = plan.proposal.log_weights(x) + log_ratio(latent.law, x, latent.amplitudes(z))
+    return (log_weights > np.log(plan.cutoff)).astype(float)[None]
+
+
+def remainder_of(detector: Detector, law: Departure, plan: Plan, options: Options) -> Ascent:
+    latent, levels, pilots = Latent(law), np.array([audit.level for audit in plan.audits]), []
+    for number, part in enumerate(detector.parts):
+        pilots.append(pilot_of(Detected(part, latent), options.streams.child("pilot").child(number)))
+        pilots[-1].reach(levels[-1], IRRELEVANT * plan.least)
+    # The smaller its share of the event, the less precise it need be.
+    share = max(audit.shares[audit.weights * audit.probability > plan.cutoff].sum() for audit in plan.audits)
+    rtol = min(options.rtol / np.sqrt(np.clip(share, 1e-9, 1)), max(options.rtol, _ROUGHEST))
+    return Ascent(pilots, levels, replace(options, rtol=rtol).child("remainder"), partial(_missed, latent, plan))
