@@ -47,7 +47,11 @@ def test_a_curve_meets_rtol_and_agrees_with_the_exact_one(case):
 
 def test_a_cloud_that_draws_the_conjugate_direction_is_seen(monkeypatch):
     draw = Cloud.draw
-    monkeypatch.setattr(Cloud, "draw", lambda self, *rest: draw(replace(self, aim=self.aim.conj()), *rest))
+    monkeypatch.setattr(
+        Cloud,
+        "draw",
+        lambda self, *rest: draw(replace(self, aim=replace(self.aim, factor=self.aim.factor.conj())), *rest),
+    )
     assert errors_off(signal=np.outer(SKEW, SKEW.conj())).max() > 6
 
 

@@ -23,6 +23,13 @@ def _spelled(name: str) -> str:
     return name.strip().lower().replace("-", "_").replace(" ", "_")
 
 
+def _hint(name: str) -> str:
+    if "wilk" in name:
+        return "Wilks' lambda is 1 / glr, and is small for a target, so use 'glr'."
+    (nearest,) = difflib.get_close_matches(name, _BY_NAME, 1, cutoff=0)
+    return f"did you mean {nearest!r}?"
+
+
 def least_training(detector: Any, dims: Dimensions) -> int:
     """With which a detector that takes its dimensions from the call exists."""
     scaled = detector is glr_scaled or (isinstance(detector, str) and _spelled(detector) == "glr_scaled")
@@ -36,8 +43,9 @@ def named(detector: Any, dims: Dimensions | None = None) -> Callable[[MIS], Any]
             return kalson(float(match[1]))
         name = _spelled(detector)
         if name not in _BY_NAME:
-            guess = "".join(f"did you mean {n!r}? " for n in difflib.get_close_matches(name, NAMES, 1))
-            raise ValueError(f"unknown detector {detector!r}; {guess}The names are {', '.join(NAMES)}, kalson(EPSILON)")
+            raise ValueError(
+                f"unknown detector {detector!r}; {_hint(name)} The names are {', '.join(NAMES)}, kalson(EPSILON)"
+            )
         detector = _BY_NAME[name]
     if detector is glr_scaled and dims is not None:
         return glr_scaled(dims)

@@ -11,7 +11,7 @@ from ...distributions.departure import Departure, parallel
 from ...problem.dimensions import changed
 from .glr import log_glr_law
 from .likelihood_ratio import LikelihoodRatioLaw
-from .loss_factor import AceLaw, LossFactorLaw, RaoLaw, ScaledGlrLaw, WaldLaw
+from .loss_factor import AceLaw, LossFactorLaw, RaoLaw, ScaledGlrLaw, SpreadWaldLaw, WaldLaw
 from .real_roy import MOST_ROOTS, RealRoyLaw
 from .roy import RoyLaw
 from .tails import FRACTION, GLR, ROOT, Change, Monotone, Tails
@@ -32,6 +32,13 @@ def _of_one_root(signal: Departure, change: Change) -> Tails | None:
 
 def _of_one_snapshot(signal: Departure, law: type[LossFactorLaw]) -> Tails | None:
     return law(signal.dims, signal.cos2) if signal.dims.M == 1 and _is_simple(signal) else None
+
+
+def _of_one_entry(signal: Departure) -> Tails | None:
+    """Where T_a has rank one, so that its trace is its largest eigenvalue."""
+    if signal.dims.r == 1 < signal.dims.M and signal.is_nominal:
+        return SpreadWaldLaw(signal.dims)
+    return _of_one_snapshot(signal, WaldLaw)
 
 
 def glr_law(signal: Departure) -> Tails | None:
@@ -60,7 +67,7 @@ def roy_law(signal: Departure) -> Tails | None:
 
 
 def wald_law(signal: Departure) -> Tails | None:
-    return _of_one_snapshot(signal, WaldLaw) if signal.dims.q else lawley_hotelling_law(signal)
+    return _of_one_entry(signal) if signal.dims.q else lawley_hotelling_law(signal)
 
 
 def rao_law(signal: Departure) -> Tails | None:
@@ -68,7 +75,7 @@ def rao_law(signal: Departure) -> Tails | None:
 
 
 def direction_law(signal: Departure) -> Tails | None:
-    return _of_one_snapshot(signal, WaldLaw) if signal.dims.q else roy_law(signal)
+    return _of_one_entry(signal) if signal.dims.q else roy_law(signal)
 
 
 def w_abort_law(signal: Departure) -> Tails | None:

@@ -5,7 +5,7 @@ import numpy as np
 from ..._numerics.quadrature import log_unit_integral
 from ..._numerics.special import log_inverse_beta
 from ..._support.types import Array
-from ...problem.dimensions import Dimensions, share
+from ...problem.dimensions import Dimensions, changed, share
 from .tails import KINDS, Kind, Tails
 
 
@@ -81,6 +81,15 @@ class WaldLaw(LossFactorLaw):
 
     def _level(self, x: Array, b: Array, rest: Array, excess: Array) -> tuple[Array, Array]:
         return np.log1p(x * b), b / (1 + x * b)
+
+
+class SpreadWaldLaw(WaldLaw):
+    """Under H0 where r = 1, for any M: tr T_a is beta prime (M, nu) over b ~ Beta(nu + 1, q)."""
+
+    def __init__(self, dims: Dimensions) -> None:
+        super().__init__(changed(dims, M=1))
+        self.a = self.share * dims.M
+        self.typical = self.a / self.d
 
 
 class AceLaw(LossFactorLaw):

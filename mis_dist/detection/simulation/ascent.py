@@ -1,8 +1,8 @@
 """The general estimator, for any statistic that is a function of independent normals.
 
-A pilot run of splitting finds the way up. Independent runs then follow its levels, and their spread is the error. The
-first few also judge a normal law that is fitted to the pilot's particles. Where that covers the event and is the
-cheaper, the runs draw from it instead.
+A pilot run of splitting finds the way up. Independent runs then follow its levels, and their spread is the error. One
+such run first judges a normal law that is fitted to the pilot's particles. Where that covers the event and is the
+cheaper, the others draw from it instead.
 """
 
 from collections.abc import Callable
@@ -29,13 +29,19 @@ PILOT = Schedule(chains=150, length=10, moves=3, kept=0.1)
 _MOST_NORMALS = 2**23  # that one run holds at a level
 _RUNS = 24  # of splitting, at least: their spread is the error, and they are skewed
 _FEWEST_CHAINS = 30
-_JUDGES = 6  # of those runs, whose particles judge the normal law
-_FEWEST_WITNESSES = 50
+_WITNESSES = 8.0  # over rtol: the chains of the run that judges the normal law
+_FEWEST_WITNESSES = 50  # of its particles, in the event
+_JUDGING = 0.15  # of the evaluations that the result would take: more is not spent on mending the law
+_HEAVIEST = 0.1  # of the judge's particles, that a further part is fitted to
+_MENDING = 0.25  # that part's share
 _GROUPS = 48  # of weighted draws, at least, which stand for runs
 _FEWEST_DRAWS = 128  # in one of them
 _SPLITTING_COST = 6.0  # evaluations times the relative variance, over the squared log of the probability
 _CORRELATED = 3.0  # particles that are worth one independent draw
-_TRIAL = 100.0  # over rtol: the draws from a first fit, that the second is fitted to
+_DRAWS_A_NORMAL = 30  # effective ones, that a fit should rest on
+_FITTING = 0.2  # of the effective draws that the result takes, at most
+_FIRST_TRIAL = 2000  # draws
+_REFITS = 3
 _TRUST = 2.0  # the normal law must be this many times cheaper than splitting
 _MARGIN = 30.0  # in probability, by which the levels counted reach under the first one wanted
 _EDGES_A_STAGE = 96
@@ -79,7 +85,6 @@ class _Hits(NamedTuple):
 class _Outcome(NamedTuple):
     bins: Array  # (factors, bins)
     evaluations: int
-    witnesses: _Hits | None = None
 
 
 @dataclass(frozen=True)
@@ -102,16 +107,20 @@ class _Runner:
             return hits
         return hits.select(np.argmax([part(hits.z) for part in self.parts], axis=0) == number)
 
-    def split(self, routes: list[list[Rung]], schedule: Schedule, witnessed: bool, index: int) -> _Outcome:
-        rng, found, evaluations = self.streams.child("splitting").child(index).generator(), [], 0
+    def climbed(self, routes: list[list[Rung]], schedule: Schedule, key: int | str) -> tuple[_Hits, int]:
+        """With the evaluations that it took."""
+        rng, found, evaluations = self.streams.child("splitting").child(key).generator(), [], 0
         for number, (part, route) in enumerate(zip(self.parts, routes, strict=True)):
             splitting = Splitting(part, schedule, rng)
             for stage, ending in splitting.follow(route):
                 hits = _Hits(stage.z, stage.values, np.full(len(stage.z), stage.probability / len(stage.z)))
                 found.append(self._owned(hits.select(ending & (stage.values >= self.edges[0])), number))
             evaluations += splitting.evaluations
-        hits = _Hits.joined(found)
-        return _Outcome(self._binned(hits), evaluations, hits if witnessed else None)
+        return _Hits.joined(found), evaluations
+
+    def split(self, routes: list[list[Rung]], schedule: Schedule, index: int) -> _Outcome:
+        hits, evaluations = self.climbed(routes, schedule, index)
+        return _Outcome(self._binned(hits), evaluations)
 
     def hits(self, law: Gaussians, rng: np.random.Generator, count: int) -> _Hits:
         z = law.draw(rng, count)
@@ -163,6 +172,7 @@ class Ascent:
         parts = [pilot.statistic for pilot in pilots]
         self._runner = _Runner(parts, factors or _ones, edges, self._probabilities[-1], options.streams)
         self._most = max(_MOST_NORMALS // parts[0].size, PILOT.length * _FEWEST_CHAINS)
+        self._outcomes: list[_Outcome] = []
         self._audits: list[tuple[Array, Array]] = []
         self._start(pilots, rough)
 
@@ -172,28 +182,22 @@ class Ascent:
         cost = min(cost, self._budget)
         chains = cost / _RUNS / (PILOT.length * (1 + PILOT.moves * max(map(len, routes))))
         schedule = PILOT._replace(chains=int(np.clip(chains, _FEWEST_CHAINS, self._most // PILOT.length)))
-        judging = schedule._replace(chains=min(schedule.chains, PILOT.chains))
-        judges = self._map(partial(self._runner.split, routes, judging, True), range(_JUDGES))
-        law = self._fitted(pilots, rough)
-        draws = np.inf if law is None else self._audited(law, [judge.witnesses for judge in judges if judge.witnesses])
+        law, draws = self._judged(self._fitted(pilots, rough, cost), routes, cost)
         if law is not None and _TRUST * draws < cost:
             count = int(np.clip(draws / _GROUPS, _FEWEST_DRAWS, min(self._most, self._options.chunk)))
-            self._task, self._outcomes, fewest = partial(self._runner.weighted, law, count), [], _GROUPS
+            self._task = partial(self._runner.weighted, law, count)
+            self._add(_GROUPS)
         else:
-            self._task, self._audits, fewest = partial(self._runner.split, routes, schedule, False), [], _RUNS
-            self._outcomes = [judge._replace(witnesses=None) for judge in judges] if judging == schedule else []
-        self._add(fewest - len(self._outcomes))
+            self._task, self._audits = partial(self._runner.split, routes, schedule), []
+            self._add(_RUNS)
 
     @property
     def _budget(self) -> float:
         return self._options.max_draws / _DRAW_COST
 
-    def _map(self, task: Callable[[int], _Outcome], indices: range) -> list[_Outcome]:
-        return list(ordered_map(task, indices, self._options.workers, "splitting"))
-
     def _add(self, count: int) -> None:
-        first = _JUDGES + len(self._outcomes)  # of the runs' streams
-        self._outcomes += self._map(self._task, range(first, first + count))
+        indices = range(len(self._outcomes), len(self._outcomes) + count)
+        self._outcomes += ordered_map(self._task, indices, self._options.workers, "splitting")
 
     def _emphasised(self, hits: _Hits) -> Array:
         """Masses that add up to 1: half as the event has them, and half as the factors do."""
@@ -202,36 +206,61 @@ class Ascent:
         masses = hits.masses / hits.masses.sum()
         return (masses + (rows / rows.sum(axis=1, keepdims=True)).mean(axis=0)) / 2 if len(rows) else masses
 
-    def _fit(self, stage: Stage, level: float, more: _Hits | None) -> Gaussian:
-        """To the particles, and to weighted draws of the same part."""
+    def _fit(self, runner: _Runner, stage: Stage, cost: float, rng: np.random.Generator) -> Gaussian | None:
+        """To a part's particles, and then to more and more draws from the fit itself. None where those miss."""
         masses = self._emphasised(_Hits(stage.z, stage.values, np.ones(len(stage.z))))
         z, masses = stage.z, masses * effective_size(masses) / _CORRELATED
-        if more is not None and (more := more.select(more.values > level)).masses.any():
-            own = self._emphasised(more)
-            z, masses = np.vstack([z, more.z]), np.append(masses, own * effective_size(own))
-        return Gaussian.fit(z, masses, masses.sum())
+        wanted = min(_DRAWS_A_NORMAL * z.shape[1], _FITTING / self._options.rtol**2)
+        fit, count = Gaussian.fit(z, masses, masses.sum()), min(max(_FIRST_TRIAL, 10 * wanted), self._most)
+        for _ in range(_REFITS):
+            hits = runner.hits(Gaussians.around([fit], np.ones(1)), rng, int(count))
+            if not (hits := hits.select(hits.values > stage.level)).masses.any():
+                return None
+            own = self._emphasised(hits)
+            gained = effective_size(own)
+            z, masses = np.vstack([z, hits.z]), np.append(masses, gained * own)
+            fit, wanted = Gaussian.fit(z, masses, masses.sum()), wanted - gained
+            if wanted < gained / 2:
+                break
+            count = min(count * wanted / gained / 2, _FITTING * cost / _REFITS**2, self._most)
+        return fit
 
-    def _fitted(self, pilots: list[Splitting], rough: Array) -> Gaussians | None:
-        """A law for each part at each end, refitted once with draws from itself."""
+    def _fitted(self, pilots: list[Splitting], rough: Array, cost: float) -> Gaussians | None:
+        """A law for each part at each end. ``cost`` is that of splitting."""
         fits, shares, rng = [], [], self._options.streams.child("fit").generator()
-        count = int(min(_TRIAL / min(self._options.rtol, 0.05), self._most))
         for level, probabilities in zip(self._ends, rough, strict=True):
             for pilot, probability in zip(pilots, probabilities, strict=True):
                 if probability and (stage := pilot.particles(level, np.inf)) is not None:
-                    first = Gaussians.around([self._fit(stage, level, None)], np.ones(1))
-                    more = replace(self._runner, parts=[pilot.statistic]).hits(first, rng, count)
-                    fits.append(self._fit(stage, level, more))
+                    if (fit := self._fit(replace(self._runner, parts=[pilot.statistic]), stage, cost, rng)) is None:
+                        return None
+                    fits.append(fit)
                     shares.append(np.sqrt(probability / probabilities.sum()))
         return Gaussians.around(fits, np.array(shares)) if fits else None
 
-    def _audited(self, law: Gaussians, witnesses: list[_Hits]) -> float:
+    def _judged(self, law: Gaussians | None, routes: list[list[Rung]], cost: float) -> tuple[Gaussians | None, float]:
+        """The law, with parts for what the judging runs show that it misses; and the draws that it needs."""
+        chains = int(np.clip(_WITNESSES / self._options.rtol, PILOT.chains, self._most // PILOT.length))
+        spent, draws = 0, np.inf
+        while law is not None:
+            hits, evaluations = self._runner.climbed(routes, PILOT._replace(chains=chains), f"judge {spent}")
+            draws, spent = self._audited(law, hits), spent + evaluations
+            if draws == np.inf or spent + evaluations > _JUDGING * min(draws, cost):
+                break
+            event = hits.select(hits.values > self._ends[0])
+            log_weights = law.log_weights(event.z)
+            masses = self._emphasised(event) * (log_weights >= np.quantile(log_weights, 1 - _HEAVIEST))
+            fit = Gaussian.fit(event.z, masses, effective_size(masses) / _CORRELATED)
+            law = law.beside(Gaussians.around([fit], np.ones(1)), _MENDING)
+        return law, draws
+
+    def _audited(self, law: Gaussians, hits: _Hits) -> float:
         """The draws from that law that would meet rtol, by the weights that it gives to independent particles."""
-        hits, needed, rtol = _Hits.joined(witnesses), 0.0, self._options.rtol
+        needed, rtol, self._audits = 0.0, self._options.rtol, []
         for level, rough in zip(self._ends, self._probabilities, strict=True):
             event = hits.select(hits.values > level)
             if len(event.z) < _FEWEST_WITNESSES:
                 return np.inf
-            probability = np.sqrt(rough * event.masses.sum() / len(witnesses))
+            probability = np.sqrt(rough * event.masses.sum())
             weights = np.exp((law.log_weights(event.z) - np.log(probability)).clip(-300, 300))
             order = np.argsort(-weights)
             weights, shares = weights[order], self._emphasised(event)[order]

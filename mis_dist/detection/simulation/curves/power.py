@@ -57,7 +57,7 @@ def _allowed_errors(curve: Curve, errors: Array, options: Options) -> Array:
 
 
 def _statistics(detector: Detector, direction: Departure, sinr: float, band: Band | None) -> list[Statistic]:
-    latent = Latent(direction.scaled(sinr), band)
+    latent = Latent(direction.scaled(sinr), band, dense=False)
     return [Detected(part, latent) for part in detector.parts]
 
 

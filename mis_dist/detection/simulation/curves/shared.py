@@ -39,7 +39,7 @@ _POOR = 100.0  # draws for one effective detection, past which the general estim
 
 
 class PoorFit(Exception):
-    """No good proposal was found for the strongest signal."""
+    """No good proposal was found for some of the signals."""
 
 
 class _Hits(NamedTuple):
@@ -92,12 +92,15 @@ class _Sampler:
         weights = np.exp(np.hstack([part.log_weights for part in parts]))
         return Coordinates.joined([part.x for part in parts]), weights / weights.sum(axis=1, keepdims=True).clip(1e-300)
 
-    def sharpened(self, level: float, sinr: Array, options: Options) -> "_Sampler":
-        """With clouds for the ends and the middle of those rising SINRs, where they help."""
+    def sharpened(self, level: float, sinr: Array, options: Options) -> tuple["_Sampler", float]:
+        """With clouds for the ends and the middle of those rising SINRs, where they help.
+
+        And the draws that one effective detection then takes, at the SINR that is served worst.
+        """
         x, masses = self._pilot(level, sinr, options.child("fit"))
         fewest = min(effective_size(row) for row in masses)
         if fewest < _FEWEST_EFFECTIVE or _PILOT / fewest < _LONG_RUN * options.rtol**2:
-            return self
+            return self, _PILOT / max(fewest, 1)
         dims = self.direction.dims
         targets = [masses[0], masses.mean(axis=0), masses[-1]] if len(masses) > 1 else masses
         parts = [self.proposal, *(Proposal(dims, [Cloud.fit(dims, x, row)], np.ones(1)) for row in targets)]
@@ -109,8 +112,8 @@ class _Sampler:
             variances = squares @ np.exp(ratios[0] - log_mixture(shares, ratios))
             stress *= variances / variances.max()
         if variances.max() >= squares.sum(axis=1).max():
-            return self
-        return replace(self, proposal=Proposal.mixed(parts, shares))
+            return self, _PILOT * squares.sum(axis=1).max()
+        return replace(self, proposal=Proposal.mixed(parts, shares)), _PILOT * variances.max()
 
 
 @dataclass(frozen=True)
@@ -146,7 +149,9 @@ class SharedPoints:
             warn_if_stranded(plan)
         proposal = Proposal.mixed([plan.proposal for plan in plans], np.full(len(plans), 1 / len(plans)))
         sampler = _Sampler(self.detector, self.direction, proposal, min(plan.least for plan in plans))
-        sampler = sampler.sharpened(self.points.levels[0, 1], np.unique(sinr), self.options)
+        sampler, spread = sampler.sharpened(self.points.levels[0, 1], np.unique(sinr), self.options)
+        if self.choosy and spread > _POOR:
+            raise PoorFit
         plans = [planner.audited_again(plan, sampler.proposal) for planner, plan in found.items()]
 
         def audited(sums: Array, draws: int, points: Points) -> Curve:

@@ -65,14 +65,14 @@ def _blurred(counts: Array, width: float) -> Array:
     return counts
 
 
-def _turns(beams: Array) -> Array:
+def turns(beams: Array) -> Array:
     """For each beam, a unitary matrix that moves a factor's first column onto it: a reflection, and a phase."""
     mirror, lead = adjoint(beams).copy(), np.abs(beams[0])
     phase = np.exp(1j * np.angle(mirror[:, 0]))
     mirror[:, 0] += phase
-    turns = np.eye(len(beams)) - mirror.conj()[:, :, None] * (mirror / (1 + lead[:, None]))[:, None, :]
-    turns[:, 0] *= -phase[:, None]
-    return turns
+    unitary = np.eye(len(beams)) - mirror.conj()[:, :, None] * (mirror / (1 + lead[:, None]))[:, None, :]
+    unitary[:, 0] *= -phase[:, None]
+    return unitary
 
 
 @dataclass(frozen=True)
@@ -182,8 +182,8 @@ class Bank:
             null = random_factors.quotients(rng, share(dims), *degrees, min(dfn, dims.M), dims.M)
             parts.append(factors.stretched(null, radii))
         X, Y = parts
-        turns = _turns(self.beams)[rng.choice(len(self.shares), count, p=self.shares)]
-        return factors.product(factors.coloured(X, Y), turns), factors.product(Y, turns)
+        turn = turns(self.beams)[rng.choice(len(self.shares), count, p=self.shares)]
+        return factors.product(factors.coloured(X, Y), turn), factors.product(Y, turn)
 
     def refitted(self, x: Coordinates, masses: Array, seen: Located) -> "Bank":
         """One step of EM. It updates ``seen``."""

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ...._numerics.random_factors import gaussian
 from ...._support.types import Array
 from ....problem.dimensions import Dimensions, share
+from .aims import Aim
 from .coordinates import Coordinates, RootSums
 from .given import with_pivots, with_roots
 from .invariant import null_laws
@@ -25,18 +25,11 @@ def _values(dims: Dimensions, x: Coordinates) -> Array:
     return np.hstack([gaps(x.roots), x.pivots[:, :-1]]) if dims.q else gaps(x.roots)
 
 
-def _lengths(aim: Array, directions: Array) -> Array:
-    """The squared lengths of aim^-1 w, for rows w."""
-    white = np.linalg.inv(aim) @ directions.T
-    return (white.real**2 + white.imag**2).sum(axis=0).clip(1e-300)
-
-
-def _fitted_aim(directions: Array, masses: Array) -> Array:
-    """The factor of a normal law with such directions. The fewer the draws, the nearer to uniform."""
-    aim = identity = np.eye(directions.shape[1])
+def _fitted_aim(dims: Dimensions, directions: Array, masses: Array) -> Aim:
+    """The fewer the draws, the nearer to uniform."""
+    aim, ridge = Aim(np.eye(dims.M), share(dims)), np.eye(dims.M) / effective_size(masses)
     for _ in range(_AIM_STEPS):
-        scatter = (directions.T * (masses / _lengths(aim, directions))) @ directions.conj()
-        aim = np.linalg.cholesky(scatter / np.trace(scatter).real + identity / effective_size(masses))
+        aim = Aim(np.linalg.cholesky(aim.scatter(directions, masses) + ridge), share(dims))
     return aim
 
 
@@ -45,16 +38,16 @@ class Cloud:
     dims: Dimensions
     joint: Cubes  # of the roots' gaps, and of the pivots that the roots meet
     others: Radii | None  # it departs from H0 in the other pivots alone
-    aim: Array
+    aim: Aim
 
     @classmethod
     def fit(cls, dims: Dimensions, x: Coordinates, masses: Array) -> "Cloud":
         others = null_laws(dims)[2].with_others(float(masses @ x.pivots[:, -1])) if dims.q else None
-        return cls(dims, Cubes.fit(_values(dims, x), masses), others, _fitted_aim(x.direction, masses))
+        return cls(dims, Cubes.fit(_values(dims, x), masses), others, _fitted_aim(dims, x.direction, masses))
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         dims, values, m = self.dims, self.joint.draw(rng, count), min(self.dims.r, self.dims.M)
-        roots, directions = from_gaps(values[:, :m]), gaussian(rng, share(dims), count, dims.M) @ self.aim.T
+        roots, directions = from_gaps(values[:, :m]), self.aim.draw(rng, count)
         if self.others is None:
             return with_roots(rng, dims, roots, directions), np.empty((count, 0, dims.M), complex)
         radii = Radii.draw(rng, [self.others], np.array([count]))
@@ -70,6 +63,4 @@ class Cloud:
             low, high, log_radii = half * radii.low[: radii.m], half * radii.high[: radii.m], x.log_radii
             null = log_radii @ (low - 1) - x.pivots[:, :-1] @ (low + high - 1) - scipy.special.betaln(low, high).sum()
             ratio += self.others.log_ratio(radii, x.pivots, log_radii) - null
-        stretch = _lengths(self.aim, x.direction) / _lengths(np.eye(dims.M), x.direction)
-        ratio -= half * (dims.M * np.log(stretch) + 2 * np.log(self.aim.diagonal().real).sum())
-        return np.fmax(ratio, NO_DENSITY)
+        return np.fmax(ratio + self.aim.log_ratio(x.direction), NO_DENSITY)

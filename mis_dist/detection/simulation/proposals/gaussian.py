@@ -10,10 +10,9 @@ from .mixing import log_mixture
 
 _SIGNIFICANT = 6.0  # a squared departure from the standard law, over its sampling variance, that is taken for real
 _MOST_CORRELATED = 600  # normals; with more, only their means and spreads are fitted
-_LARGER = 1.1  # than fitted, for spreads over 1
 # An event's edge is sharp, but its far side falls off slowly. So wider copies stand beside the fit: these are the
 # powers that spreads under 1 are raised to, and the copies' shares.
-_COPIES = {0.85: 0.45, 0.5: 0.4, 0.0: 0.15}
+_COPIES = {0.9: 0.5, 0.5: 0.4, 0.0: 0.1}
 
 
 def _shrunk(departures: Array, variances: Array | float) -> Array:
@@ -47,7 +46,7 @@ class Gaussian:
         return cls(_shrunk(mean, spread**2 / effective), scale, axes, stretch)
 
     def _widened(self, power: float) -> "Gaussian":
-        scale, stretch = (np.where(x > 1, x * _LARGER, x**power) for x in (self.scale, self.stretch))
+        scale, stretch = (np.maximum(x, x**power) for x in (self.scale, self.stretch))
         return Gaussian(self.mean, scale, self.axes, stretch)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
@@ -73,6 +72,9 @@ class Gaussians:
     def around(cls, fits: list[Gaussian], shares: Array) -> "Gaussians":
         laws = [fit._widened(power) for fit in fits for power in _COPIES]
         return cls(laws, np.outer(shares / shares.sum(), list(_COPIES.values())).ravel())
+
+    def beside(self, other: "Gaussians", share: float) -> "Gaussians":
+        return Gaussians(self.laws + other.laws, np.append((1 - share) * self.shares, share * other.shares))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         counts = rng.multinomial(count, self.shares)

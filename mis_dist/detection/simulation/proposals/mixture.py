@@ -6,6 +6,7 @@ import numpy as np
 
 from ...._support.types import Array
 from ....problem.dimensions import Dimensions
+from .aims import Aimed
 from .beams import Bank
 from .cloud import Cloud
 from .coordinates import Coordinates
@@ -17,6 +18,9 @@ _FLOORS = np.array([0.1, 0.1])  # of the invariant part and of the beams
 _STEPS = 3  # of EM; the search refits to fresh draws anyway
 _NEW_BEAMS = 3  # at most, in one fit
 _POORLY_COVERED = np.log(30)  # no new beam is sought unless some weights are this far above the probability
+_WORTH_AIMING = 0.1  # of the mass, that is still covered so poorly
+_AIMED_GAIN = 2.0  # e-folds of density, that aiming must give those draws
+_AIMED_DEPTH = 5.0  # e-folds, that the scouts of the aimed part reach
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Proposal:
     """A mixture. Every component knows its density at every draw, so any draw of the event can be weighed."""
 
     dims: Dimensions
-    components: list[Invariant | Bank | Cloud]
+    components: list[Invariant | Bank | Aimed | Cloud]
     shares: Array
 
     @classmethod
@@ -89,4 +93,23 @@ def fitted(
             bank = bank.refitted(x, masses * responsibilities(shares, ratios)[1], cells)
             ratios[1] = bank.mixture(cells)
             shares = fit_shares(_FLOORS, ratios, masses)
-    return Proposal(dims, [invariant, bank], shares), bank.learnt(masses * responsibilities(shares, ratios)[1], cells)
+    learnt = bank.learnt(masses * responsibilities(shares, ratios)[1], cells)
+    proposal = Proposal(dims, [invariant, bank], shares)
+    if dims.M > 1 and (poor := needs - log_mixture(shares, ratios) > _POORLY_COVERED) @ masses > _WORTH_AIMING:
+        proposal = _with_aims(proposal, ratios, x, masses, poor)
+    return proposal, learnt
+
+
+def _with_aims(proposal: Proposal, ratios: Array, x: Coordinates, masses: Array, poor: Array) -> Proposal:
+    """With a part that is aimed like the poorly covered draws, if that helps them. ``ratios`` are its parts'."""
+    missed = masses * poor / (masses @ poor)
+    invariant = Invariant.exploring(proposal.dims, _AIMED_DEPTH)
+    seen = invariant.seen(x)
+    for _ in range(_STEPS):
+        invariant, seen = invariant.refitted(x, missed, seen)
+    aimed = Aimed.fit(invariant, x, missed)
+    ratio = aimed.log_ratio(x)
+    if (ratio - log_mixture(proposal.shares, ratios)) @ missed < _AIMED_GAIN:
+        return proposal
+    shares = fit_shares(np.append(_FLOORS, 0), np.vstack([ratios, ratio]), masses)
+    return Proposal(proposal.dims, [*proposal.components, aimed], shares)

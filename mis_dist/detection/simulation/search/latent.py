@@ -23,17 +23,18 @@ _REAL, _IMAGINARY, _PIVOT = range(3)
 class Latent:
     """The normals are the entries of the four factors of a draw, then a target's amplitudes and their phases."""
 
-    def __init__(self, law: Departure, band: tuple[float, float] | None = None) -> None:
+    def __init__(self, law: Departure, band: tuple[float, float] | None = None, dense: bool = True) -> None:
         self.law, self.half, self.fading = law, share(law.dims), Fading(*law.fading, band)
-        # Dense numerators treat all snapshots alike, which helps a chain. Tall ones would cost too much.
-        self.blocks = law.blocks(dense_up_to=2 * law.dims.M)
+        # Dense numerators treat all snapshots alike, which helps a chain; tall ones would cost too much. Triangular
+        # ones leave an event fewer symmetries, which helps a normal law to fit it.
+        self.blocks = law.blocks(dense_up_to=2 * law.dims.M if dense else 0)
         places = []
-        for block, (dense, rows, columns, _) in enumerate(self.blocks):
+        for block, (full, rows, columns, _) in enumerate(self.blocks):
             for i in range(rows):
-                if i >= dense:
-                    places.append((block, i, i - dense, _PIVOT))
+                if i >= full:
+                    places.append((block, i, i - full, _PIVOT))
                 parts = (_REAL,) if law.dims.real else (_REAL, _IMAGINARY)
-                places += [(block, i, j, part) for j in range(max(i - dense + 1, 0), columns) for part in parts]
+                places += [(block, i, j, part) for j in range(max(i - full + 1, 0), columns) for part in parts]
         self.places = np.array(places)
         self.pivots = np.flatnonzero(self.places[:, 3] == _PIVOT)
         self._order = np.append(self.pivots, np.flatnonzero(self.places[:, 3] != _PIVOT))
@@ -43,8 +44,8 @@ class Latent:
         starts = np.searchsorted(self.places[:, 0], np.arange(5))
         # Runs of normals that a chain can move on their own: each factor's, with the amplitudes last.
         self.groups = [slice(a, b) for a, b in zip(starts, [*starts[1:], self.size], strict=True) if a < b]
-        dense = [k for k in (0, 2) if 0 < self.blocks[k, 0] == self.blocks[k, 1]]
-        self.dense_numerators = [slice(starts[k], starts[k + 1]) for k in dense]
+        whole = [k for k in (0, 2) if 0 < self.blocks[k, 0] == self.blocks[k, 1]]
+        self.dense_numerators = [slice(starts[k], starts[k + 1]) for k in whole]
         self.sides = [slice(None)]
         if starts[2]:  # T_b's normals, and then the others
             self.sides += [slice(0, starts[2]), slice(starts[2], self.size)]
