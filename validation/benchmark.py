@@ -193,6 +193,22 @@ def simulated(table: Targets) -> None:
     table.note("the same with atol=1e-3", in_trials(dims, partial(job, atol=1e-3), 3))
 
 
+def largest_share(sample: md.MIS) -> np.ndarray:
+    diagonal = np.einsum("...ii->...i", sample.T_a).real
+    return diagonal.max(axis=-1) / diagonal.sum(axis=-1)
+
+
+def awkward(table: Targets) -> None:
+    pd, two, four = partial(md.detection_probability, cos2=0.5, **SEEDED), (8, 18, 2, 1, 0), (8, 20, 4, 1, 0)
+    for name, shape, job in [
+        ("Rao's Pd at 40 dB, Swerling 3", two, partial(pd, "rao", 1e-4, sinr_db=40, swerling=3)),
+        ("threshold of T_a's largest diagonal share", four, partial(md.threshold, largest_share, 1e-5, **SEEDED)),
+        ("ACE's Pd at 0 to 40 dB in steps of 2", STANDARD, partial(pd, "ace", 1e-6, sinr_db=np.arange(0, 41, 2))),
+    ]:
+        dims = dimensions(shape)
+        table.at_most(f"{name}, {shape}, in direct trials", in_trials(dims, partial(job, dims), 1), 500_000)
+
+
 def start(table: Targets) -> None:
     code = "import time; start = time.perf_counter(); import mis_dist; print(time.perf_counter() - start)"
     table.at_most("`import mis_dist`, s", min(in_child(code) for _ in range(5)), 0.5)
@@ -247,7 +263,7 @@ def goodness_of_fit(table: Targets) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("error", md.AccuracyWarning)  # a doubtful result has no speed
     results = Targets("what", "target", "measured")
-    for part in sampler, threads, statistics, wishart, exact, simulated, start, scan, goodness_of_fit:
+    for part in sampler, threads, statistics, wishart, exact, simulated, awkward, start, scan, goodness_of_fit:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part(results)
     sys.exit(results.status())

@@ -5,7 +5,7 @@ import numpy as np
 from .._support.checks import SMALLEST_PIVOT
 from .._support.types import Array
 from . import factors
-from .variates import normals, random_entries
+from .variates import normals, pivot_shapes
 
 
 def gaussian(rng: np.random.Generator, share: float, *shape: int) -> Array:
@@ -23,18 +23,20 @@ def frames(
     return factors.orthonormalised(A)
 
 
-def bartlett(rng: np.random.Generator, share: float, df: Array, rows: int, columns: int) -> Array:
-    """The upper triangles are Bartlett factors, each with its own df, on the scale of ``gaussian``."""
-    factor, index = gaussian(rng, share, len(df), rows, columns), np.arange(rows)
-    if rows and len(df) and (df == df[0]).all():  # the compiled gammas are several times faster
-        pivots = random_entries(rng, share * (df[0] - index), 0, 0.5, len(df))[:, : len(df)].T
-    else:
-        pivots = np.sqrt(2 * rng.standard_gamma(share * (df[:, None] - index)).clip(SMALLEST_PIVOT))
-    factor[:, index, index] = pivots
-    return factor
+def bartlett(rng: np.random.Generator, entries: Array, df: Array | float, share: float, variance: float = 1.0) -> Array:
+    """Upper trapezoidal A with A'A central Wishart, from a batch of normals of that variance. Each may have its df."""
+    A, (count, rows, _) = np.triu(entries, 1), entries.shape
+    gammas = rng.standard_gamma(pivot_shapes(df, rows, share), (count, rows)).clip(SMALLEST_PIVOT)
+    A[:, np.arange(rows), np.arange(rows)] = np.sqrt(variance * gammas / share)
+    return A
+
+
+def quick_bartlett(rng: np.random.Generator, share: float, df: Array, rows: int, columns: int) -> Array:
+    """From ``gaussian``, and on its scale."""
+    return bartlett(rng, gaussian(rng, share, len(df), rows, columns), df, share, 2 * share)
 
 
 def quotients(rng: np.random.Generator, share: float, dfn: Array, spare: Array, rows: int, columns: int) -> Array:
     """Factors of a matrix F, each with its own degrees of freedom. The largest root has the tail index spare + 1."""
-    numerator = bartlett(rng, share, dfn, rows, columns)
-    return factors.quotient(numerator, bartlett(rng, share, spare + rows, rows, rows))
+    numerator = quick_bartlett(rng, share, dfn, rows, columns)
+    return factors.quotient(numerator, quick_bartlett(rng, share, spare + rows, rows, rows))

@@ -12,9 +12,14 @@ _AT_ONCE = 2**12  # entries, which the first cache holds until they are used
 _FEWEST_COLUMNS = 32  # over which the set-up of a row of gammas is spread
 
 
-def pivot_shapes(blocks: Array, share: float) -> Array:
+def pivot_shapes(df: Array | float, rows: int, share: float) -> Array:
+    """Of the gammas on a Bartlett factor's diagonal, along a new last axis."""
+    return share * np.subtract.outer(df, np.arange(float(rows)))
+
+
+def block_shapes(blocks: Array, share: float) -> Array:
     """Each row of ``blocks`` has a factor's dense rows, rows, columns and degrees of freedom."""
-    return share * np.concatenate([df - np.arange(float(rows - dense)) for dense, rows, _, df in blocks])
+    return np.concatenate([pivot_shapes(df, rows - dense, share) for dense, rows, _, df in blocks])
 
 
 def normal_count(blocks: Array, share: float) -> int:

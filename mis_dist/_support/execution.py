@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 Draw = Callable[..., None]
 MAX_THREADS = 1024
 _KEPT_BYTES = 48 * 2**20  # more than the temporaries of a simulation's chunk
+_REFUSAL = "the dask worker {} {}; install mis-dist {} on every worker"
 _vetted: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()  # each dask client's workers that have this version
 
 
@@ -32,7 +33,7 @@ class Items(Protocol):
 
 
 def _require_same_version(client: Any) -> None:
-    """A dask worker that cannot unpickle a task dies, and the task then kills the next one."""
+    """Of the workers that are there now. Each task checks its own worker again."""
     known = _vetted.setdefault(client, set())
     if not (new := sorted(client.nthreads().keys() - known)):
         return
@@ -43,13 +44,21 @@ def _require_same_version(client: Any) -> None:
             continue
         if version != __version__:
             fault = f"has mis_dist {version}" if isinstance(version, str) else f"cannot import mis_dist ({version})"
-            raise ValueError(f"the dask worker {address} {fault}; install mis-dist {__version__} on every worker")
+            raise ValueError(_REFUSAL.format(address, fault, __version__))
         known.add(address)
+
+
+def _client_of(workers: Any) -> Any:
+    """A dask client, from itself or from its executor; None for other workers."""
+    client = getattr(workers, "_client", workers)
+    return client if hasattr(client, "get_executor") else None
 
 
 def checked(workers: Workers) -> Any:
     """A thread count, an executor or a client; None and -1 mean one thread a core."""
     if isinstance(workers, Executor):
+        if (client := _client_of(workers)) is not None:
+            _require_same_version(client)
         return workers
     if hasattr(workers, "get_executor"):
         _require_same_version(workers)
@@ -72,6 +81,31 @@ def _run_pickled(payload: bytes, item: Any) -> Any:
     return pickle.loads(payload)(item)
 
 
+def _submitter(pool: Executor, task: Callable[[Any], Result], on_dask: bool) -> Callable[[Any], Future[Result]]:
+    """For workers in other processes."""
+    import cloudpickle  # plain pickle cannot send a lambda
+
+    # A nested function travels by value, so it runs on a worker that joined late and lacks the package.
+    def vetted(version: str, payload: bytes, item: bytes) -> Any:
+        import importlib
+        import pickle
+
+        from distributed import get_worker
+
+        try:
+            fault = f"has mis_dist {importlib.import_module('mis_dist').__version__}"
+        except Exception as error:  # a broken install may fail in any way
+            fault = f"cannot import mis_dist ({error})"
+        if fault != f"has mis_dist {version}":
+            raise ValueError(_REFUSAL.format(get_worker().address, fault, version))
+        return pickle.loads(payload)(pickle.loads(item))
+
+    payload = cloudpickle.dumps(task)
+    if on_dask:
+        return lambda item: pool.submit(vetted, __version__, payload, cloudpickle.dumps(item))
+    return lambda item: pool.submit(_run_pickled, payload, item)
+
+
 def ordered_map(task: Callable[[Any], Result], items: Items, workers: Workers, label: str) -> Iterator[Result]:
     """Yields ``task(item)`` in order. Few chunks are in flight, which bounds memory and lets Ctrl-C in."""
     pool = checked(workers)
@@ -82,21 +116,20 @@ def ordered_map(task: Callable[[Any], Result], items: Items, workers: Workers, l
                 yield task(item)
                 advance()
             return
-        queue = 2 if _shares_memory(pool) else 3  # chunks for each worker; a process's spend time in transit
-        if not _shares_memory(pool):
-            import cloudpickle  # plain pickle cannot send a lambda
-
-            task = partial(_run_pickled, cloudpickle.dumps(task))
+        shared, client = _shares_memory(pool), _client_of(pool)
+        queue = 2 if shared else 3  # chunks for each worker; a process's spend time in transit
         if isinstance(pool, int):
             width, pool = pool, stack.enter_context(ThreadPoolExecutor(pool))
-        elif isinstance(pool, Executor):
+        elif client is None:
             width = getattr(pool, "_max_workers", 16)
         else:
-            width, pool = max(sum(pool.nthreads().values()), 2), pool.get_executor(pure=False)
+            width = max(sum(client.nthreads().values()), 2)
+            pool = client.get_executor(**getattr(pool, "_kwargs", {}) | {"pure": False})
+        submit = partial(pool.submit, task) if shared else _submitter(pool, task, client is not None)
         pending: deque[Future[Result]] = deque()
         try:
             for item in items:
-                pending.append(pool.submit(task, item))
+                pending.append(submit(item))
                 if len(pending) >= queue * width:
                     yield pending.popleft().result()
                     advance()

@@ -18,13 +18,13 @@ from ..distributions.mis import mis
 from .detectors.checked import Detector
 from .exact import Tails
 from .exact.tails import Kind
-from .expectation import QuantileCurve, curve_of, expectation
+from .expectation import ROUGH, expectation, sound_logits
+from .panels import Panels
 from .plane.law import PlaneLaw
 from .simulation.survival import Survival
 
-_ENTROPY_LOGITS = np.arange(-22, 22.1, 0.5)  # the trapezoid rule is exact to rounding, and the rest holds 1e-9
+_ENTROPY_LOGITS = np.arange(-22, 22.1, 0.1)  # at which a simulated density is read
 _SLOPE_GAIN = 10  # a density by quadrature is so many times less certain than a tail
-_ROUGH = 0.25  # a simulated probability with a larger relative error comes with a warning
 
 
 class StatisticLaw(Immutable):
@@ -49,15 +49,9 @@ class StatisticLaw(Immutable):
     def _error(self, x: Array, pdf: bool) -> Array:
         return np.zeros(x.shape)
 
-    def _quantile_curve(self) -> QuantileCurve:
+    def _expectation(self, func: Callable[[float], float], lb: float, ub: float) -> tuple[float, float]:
+        """Given that range, and the log of its probability."""
         raise NotImplementedError
-
-    @cached_property
-    def _curve(self) -> QuantileCurve:
-        return self._quantile_curve()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_curve"}
 
     def _evaluate(self, kind: Kind, x: ArrayLike) -> Array:
         return self._log(kind, checks.real_array("x", x, infinite=True))[()]
@@ -130,12 +124,18 @@ class StatisticLaw(Immutable):
         conditional: bool = False,
     ) -> float:
         """E func(statistic) over lb to ub, or given that range; inf where the integral diverges."""
-        low = -np.inf if lb is None else float(self.logcdf(lb) - self.logsf(lb))
-        high = np.inf if ub is None else float(self.logcdf(ub) - self.logsf(ub))
+        low, high = (
+            default if x is None else float(checks.real_array(name, x, infinite=True))
+            for name, x, default in (("lb", lb, -np.inf), ("ub", ub, np.inf))
+        )
         if low > high:
             raise ValueError(f"lb={lb} must not exceed ub={ub}")
-        value = expectation(self._curve, func or float, low, high)
-        return value / expectation(self._curve, lambda _: 1.0, low, high) if conditional else value
+        value, log_probability = self._expectation(func or float, low, high)
+        if log_probability > -np.inf:
+            return value if conditional or np.isinf(value) else float(value * np.exp(log_probability))
+        if conditional:
+            raise ValueError(f"the law has no mass that can be computed from lb={lb} to ub={ub}; widen that range")
+        return 0.0
 
     def moment(self, order: int) -> float:
         """E statistic^order."""
@@ -172,15 +172,8 @@ class StatisticLaw(Immutable):
         return values if len(values) > 1 else values[0]
 
     def entropy(self) -> float:
-        """The differential entropy, in nats."""
-        logits = _ENTROPY_LOGITS[(self._curve.low <= _ENTROPY_LOGITS) & (self._curve.high >= _ENTROPY_LOGITS)]
-        logs = self._smoothed_log_pdf(np.array([self._curve.at(logit) for logit in logits]))
-        known = np.isfinite(logs)
-        return float(-np.average(logs[known], weights=1 / (1 + np.cosh(logits[known]))))
-
-    def _smoothed_log_pdf(self, x: Array) -> Array:
-        """``logpdf`` without its warning, for a use in which the far tails hardly count."""
-        return self._log("pdf", x)
+        """The differential entropy, in nats; -inf where the law has ties."""
+        raise NotImplementedError
 
     def rvs(self, size: Size = None, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None) -> Array:
         """Draws of the statistic, which are exact for every `method`."""
@@ -210,8 +203,18 @@ class ExactLaw(StatisticLaw):
             return _SLOPE_GAIN * self.pdf(x) * self._tails.relative_error
         return np.minimum(self.sf(x), self.cdf(x)) * self._tails.relative_error
 
-    def _quantile_curve(self) -> QuantileCurve:
-        return curve_of(self._tails, self._source.sinr)
+    @cached_property
+    def _panels(self) -> Panels:
+        return Panels(self._tails, self._source.sinr)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_panels"}
+
+    def _expectation(self, func: Callable[[float], float], lb: float, ub: float) -> tuple[float, float]:
+        return self._panels.expectation(func, lb, ub)
+
+    def entropy(self) -> float:
+        return float(self._panels.expectation(None)[0])
 
     def _log(self, kind: Kind, x: Array) -> Array:
         values = self._tails.log(kind, x, self._source.sinr)
@@ -237,11 +240,21 @@ class SimulatedLaw(StatisticLaw):
         density = self._survival.density(x)
         return np.where(density > 0, density * self._survival.density_error(x).clip(max=1e100), np.inf)
 
-    def _quantile_curve(self) -> QuantileCurve:
-        survival = self._survival
-        sound = survival.p[survival.stderr < _ROUGH * np.minimum(survival.p, 1 - survival.p)]
-        low, high = -scipy.special.logit([sound.max(initial=0.9), sound.min(initial=0.1)])
-        return QuantileCurve(lambda logit: float(survival.isf(scipy.special.expit(-logit))), low, high, 0.01)
+    def _expectation(self, func: Callable[[float], float], lb: float, ub: float) -> tuple[float, float]:
+        under = np.nextafter(lb, -np.inf)  # so that a tie at lb counts
+        low, high = (x if np.isinf(x) else float(self.logcdf(x) - self.logsf(x)) for x in (under, ub))
+        first, last = sound_logits(self._survival)
+        if max(low, first) >= min(high, last):
+            return np.nan, -np.inf
+        probability = expectation(self._survival, lambda _: 1.0, low, high)
+        return expectation(self._survival, func, low, high) / probability, np.log(probability)
+
+    def entropy(self) -> float:
+        low, high = sound_logits(self._survival)
+        logits = _ENTROPY_LOGITS[(low <= _ENTROPY_LOGITS) & (high >= _ENTROPY_LOGITS)]
+        logs = self._smoothed_log_pdf(self._survival.isf(scipy.special.expit(-logits)))
+        known = np.isfinite(logs)
+        return float(-np.average(logs[known], weights=1 / (1 + np.cosh(logits[known]))))
 
     def _warn_if_rough(self, rough: Any) -> None:
         if np.any(rough):
@@ -257,18 +270,18 @@ class SimulatedLaw(StatisticLaw):
     def _log(self, kind: Kind, x: Array) -> Array:
         survival = self._survival
         if kind == "pdf":
-            rough = (survival.density_error(x) > _ROUGH) | (survival.sf(x) < survival.audited)
+            rough = (survival.density_error(x) > ROUGH) | (survival.sf(x) < survival.audited)
             self._warn_if_rough(rough & np.isfinite(x))
             return self._smoothed_log_pdf(x)
         p = survival.sf(x)
         tail = p if kind == "sf" else 1 - p
-        self._warn_if_rough(((survival.error(x) > _ROUGH * tail) | (tail < survival.audited)) & np.isfinite(x))
+        self._warn_if_rough(((survival.error(x) > ROUGH * tail) | (tail < survival.audited)) & np.isfinite(x))
         with np.errstate(divide="ignore"):
             return np.log(p) if kind == "sf" else np.log1p(-p)
 
     def _quantile(self, kind: Kind, probability: Array) -> Array:
         p = probability if kind == "sf" else 1 - probability
         x = self._survival.isf(p)
-        rough = self._survival.relative_error(p) * p > _ROUGH * np.minimum(p, 1 - p)
+        rough = self._survival.relative_error(p) * p > ROUGH * np.minimum(p, 1 - p)
         self._warn_if_rough(rough | (p < self._survival.audited))
         return x

@@ -8,20 +8,17 @@ import numpy as np
 import scipy
 
 from .._numerics.linalg import adjoint, for_kernel, triangular_factor
-from .._numerics.variates import Source, normal_count, pivot_shapes
-from .._support.checks import SMALLEST_PIVOT
+from .._numerics.random_factors import bartlett
+from .._numerics.variates import Source, block_shapes, normal_count
 from .._support.streams import complex_normal, normal
 from .._support.types import Array
 
 LANES_UP_TO = 256  # past this dimension eight draws at once take too much memory, and LAPACK is the faster
 
 
-def bartlett(rng: np.random.Generator, count: int, df: float, dim: int, real: bool = False) -> Array:
-    """Upper trapezoidal A, (count, rows, dim), with A'A central Wishart."""
-    rows, share = np.arange(min(math.ceil(df), dim)), 0.5 if real else 1
-    A = np.triu(normal(rng, real, count, len(rows), dim), 1)
-    A[:, rows, rows] = np.sqrt(rng.standard_gamma(share * (df - rows), (count, len(rows))).clip(SMALLEST_PIVOT) / share)
-    return A
+def central_factor(rng: np.random.Generator, count: int, df: float, dim: int, real: bool = False) -> Array:
+    """(count, rows, dim), with as many rows as the Wishart matrix has rank."""
+    return bartlett(rng, normal(rng, real, count, min(math.ceil(df), dim), dim), df, 0.5 if real else 1)
 
 
 def splits(df: float, dim: int, rank: int) -> bool:
@@ -50,12 +47,12 @@ def large_quotient(
 ) -> None:
     """One draw of ``draw_quotient`` by LAPACK."""
     dim, real = len(out), out.dtype.kind == "f"
-    E = np.vstack([normal(rng, real, len(D), dim), bartlett(rng, 1, dfn - len(D), dim, real)[0]])
+    E = np.vstack([normal(rng, real, len(D), dim), central_factor(rng, 1, dfn - len(D), dim, real)[0]])
     if factor is not None:
         E = E @ (factor.real if real else factor)
     E[: len(D)] += D.real if real else D
     if dfd and len(E):
-        B = bartlett(rng, 1, dfd - dim + len(E), len(E), real)[0]
+        B = central_factor(rng, 1, dfd - dim + len(E), len(E), real)[0]
         E = scipy.linalg.solve_triangular(B, E, trans="C", overwrite_b=True, check_finite=False)
     np.matmul(adjoint(E), E, out=out)
     for i in range(dim):  # exactly Hermitian, with no second matrix
@@ -80,5 +77,5 @@ def draw_quotient(
     work = workspaces((rows, dim), (rows if dfd else 0, rows), (dim, dim), (dim, dim), (1, dim))
     spread(factor, work[2])
     spread(np.ones((1, dim)), work[4])
-    source = Source.random(rng, pivot_shapes(blocks, share), normal_count(blocks, share), len(out))
+    source = Source.random(rng, block_shapes(blocks, share), normal_count(blocks, share), len(out))
     sampling.draw_quotient(*source, share, work, dfn > 0, for_kernel(D)[0], out.view(float))

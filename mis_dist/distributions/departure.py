@@ -11,7 +11,7 @@ import scipy
 
 from .._numerics.linalg import for_kernel, gram
 from .._numerics.spectrum import SignalParts, Spectrum, log_determinant, signal_parts, spectrum
-from .._numerics.variates import Source, normal_count, pivot_shapes
+from .._numerics.variates import Source, block_shapes, normal_count
 from .._support.checks import DIAGONAL_LIFT
 from .._support.types import Array
 from ..problem.dimensions import Dimensions, field, share
@@ -183,7 +183,7 @@ class Departure:
     @cached_property
     def _layout(self) -> tuple[Array, Array, int]:
         blocks = self.blocks()
-        return blocks, pivot_shapes(blocks, share(self.dims)), normal_count(blocks, share(self.dims))
+        return blocks, block_shapes(blocks, share(self.dims)), normal_count(blocks, share(self.dims))
 
     def _fill_large(self, rng: np.random.Generator, amplitudes: Array | float, T_a: Array, T_b: Array) -> None:
         dims, factor = self.dims, None

@@ -10,7 +10,7 @@ from .._numerics.spectrum import log_determinant
 from .._support import checks
 from .._support.types import Array
 from . import base
-from .bartlett import bartlett
+from .bartlett import central_factor
 from .base import MatrixLaw
 
 
@@ -56,7 +56,7 @@ class complex_matrix_beta(MatrixLaw):
         if self.dim == 1:  # two gammas of tiny shape can both underflow, and numpy's beta copes
             out[:, 0, 0] = rng.beta(self.a, self.b, len(out))
             return
-        A, B = (bartlett(rng, len(out), df, self.dim) for df in (self.a, self.b))
+        A, B = (central_factor(rng, len(out), df, self.dim) for df in (self.a, self.b))
         Q, R = np.linalg.qr(np.concatenate([A, B], axis=1))
         out[:] = gram(Q[:, : A.shape[1]] * np.copysign(1, diagonal(R))[:, None, :])
 

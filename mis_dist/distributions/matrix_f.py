@@ -14,7 +14,7 @@ from .._numerics.spectrum import SignalParts, Spectrum, log_determinant, spectru
 from .._support import checks
 from .._support.types import Array
 from . import base
-from .bartlett import bartlett, draw_quotient, noncentral_factor, splits
+from .bartlett import central_factor, draw_quotient, noncentral_factor, splits
 from .base import MatrixLaw, unfreezable
 from .moments import Moments, quotient_moments
 
@@ -70,7 +70,10 @@ class complex_matrix_f(MatrixLaw):
         if splits(self.dfn, self.dim, len(self._D)):
             draw_quotient(rng, self.dfn, self.dfd, np.eye(self.dim), self._D, out, self._share)
         else:
-            A, B = (noncentral_factor(rng, len(out), self.dfn, self._D), bartlett(rng, len(out), self.dfd, self.dim))
+            A, B = (
+                noncentral_factor(rng, len(out), self.dfn, self._D),
+                central_factor(rng, len(out), self.dfd, self.dim),
+            )
             out[:] = gram(adjoint(np.linalg.inv(B)) @ A)
 
     @property

@@ -197,6 +197,20 @@ def test_a_dask_worker_without_this_version_is_refused():
                 md.mis(STANDARD).rvs(10, workers=client)
 
 
+@pytest.mark.parametrize("through_executor", [False, True])
+def test_a_dask_worker_that_joins_late_is_refused(through_executor, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=1, **options) as cluster, distributed.Client(cluster) as client:
+        workers = client.get_executor() if through_executor else client
+        client.run(exec, "import sys; sys.modules['mis_dist'] = None")
+        with pytest.raises(ValueError, match="cannot import mis_dist"):
+            md.mis(STANDARD).rvs(10, workers=workers)
+        monkeypatch.setattr(client, "nthreads", dict)  # as if the worker were not there yet when the call begins
+        with pytest.raises(ValueError, match=r"dask worker tcp://127.* cannot import mis_dist"):
+            md.mis(STANDARD).rvs(10, workers=workers)
+
+
 def test_disabled_compilation_gets_a_message():
     command = [sys.executable, "-m", "mis_dist", "threshold", "-N", "4", "-K", "9"]
     result = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)

@@ -54,7 +54,7 @@ class Computed(Engine):
         def pd_at(db: float) -> float:
             return np.exp(log_tail(db)) if kind == "sf" else -np.expm1(log_tail(db))
 
-        target, ends = np.log(min(pd, 1 - pd)), bracket(pd_at, pd, -np.inf)
+        target, ends = np.log(min(pd, 1 - pd)), bracket(pd_at, pd, costly=False)
         db = scipy.optimize.brentq(
             lambda db: log_tail(db) - target, *ends, xtol=1e-9 if tails.relative_error else 1e-12
         )

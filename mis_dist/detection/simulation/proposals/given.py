@@ -26,6 +26,6 @@ def with_pivots(
 ) -> tuple[Array, Array]:
     """Factors of T_a and T_b, given the roots of T_1a and the squared pivots 1 + radii of I + T_b."""
     count, M = radii.shape
-    Z = random_factors.bartlett(rng, share(dims), np.full(count, dims.q), min(dims.q, M), M)
+    Z = random_factors.quick_bartlett(rng, share(dims), np.full(count, dims.q), min(dims.q, M), M)
     both = factors.product(factors.from_pivots(Z, radii, roots), _frames(rng, dims, count, M, directions))
     return both[:, : roots.shape[1]], both[:, roots.shape[1] :]

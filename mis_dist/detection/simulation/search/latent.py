@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._numerics.linalg import adjoint, triangular_factor
-from ...._numerics.variates import Source, pivot_shapes
+from ...._numerics.variates import Source, block_shapes
 from ...._support.checks import SMALLEST_PIVOT
 from ...._support.simd import aligned, padded
 from ...._support.types import Array
@@ -38,7 +38,7 @@ class Latent:
         self.places = np.array(places)
         self.pivots = np.flatnonzero(self.places[:, 3] == _PIVOT)
         self._order = np.append(self.pivots, np.flatnonzero(self.places[:, 3] != _PIVOT))
-        self.tables = np.array([log_gamma_quantiles(shape) for shape in pivot_shapes(self.blocks, self.half)])
+        self.tables = np.array([log_gamma_quantiles(shape) for shape in block_shapes(self.blocks, self.half)])
         self._log_pivots = (self.tables - np.log(self.half)) / 2
         self.size = len(places) + self.fading.size
         starts = np.searchsorted(self.places[:, 0], np.arange(5))
