@@ -3,7 +3,7 @@
 from . import _moved, plot
 from ._support.warn import AccuracyWarning
 from ._version import __version__
-from .detection import detectors
+from .detection import detectors, estimators
 from .detection.estimate import Estimate
 from .detection.law_objects import StatisticLaw
 from .detection.laws import statistic_law
@@ -29,6 +29,7 @@ from .problem.dimensions import Dimensions
 from .problem.group import GroupElement, SufficientStatistic
 from .problem.model import Model
 from .problem.sample import MIS, conte_invariant, raghavan_invariant
+from .problem.scene import Scene
 from .recorded.detect import Detection, detect
 from .recorded.scan import Scan, scan
 
@@ -45,6 +46,7 @@ __all__ = [
     "Model",
     "Report",
     "Scan",
+    "Scene",
     "StatisticLaw",
     "StoredDraws",
     "SufficientStatistic",
@@ -60,6 +62,7 @@ __all__ = [
     "detect",
     "detection_probability",
     "detectors",
+    "estimators",
     "false_alarm_probability",
     "goodness_of_fit",
     "load",

@@ -27,7 +27,7 @@ from .layout import write
 
 
 @subroutine
-def _gather(lines: Array, windows: Array, start: int, X: Array) -> None:
+def gather(lines: Array, windows: Array, start: int, X: Array) -> None:
     """Cell n is window n % len(windows) of line n // len(windows). Past the last cell it repeats that one."""
     line, first = divmod(start, len(windows))
     # Away from a line's ends, each lane's window is the last one's moved by a snapshot, so whole vectors load at once.
@@ -61,7 +61,7 @@ def _reflect(X: Array, mirrors: Array, columns: int) -> None:
 
 
 @subroutine
-def _factor(X: Array, first: int, end: int, U: Array) -> None:
+def factor_scatter(X: Array, first: int, end: int, U: Array) -> None:
     """The upper triangular U with U'U = S, the scatter matrix of those columns, which it overwrites."""
     for i in range(len(X)):
         square = splat(0.0)
@@ -128,9 +128,9 @@ def statistics(
     X, U, inverses, W, Z, V, G = work
     N, M, (rows, r) = len(X), len(G), subspaces.shape[1:]
     for start in range(0, len(sizes), LANES):
-        _gather(lines, windows, start, X)
+        gather(lines, windows, start, X)
         _reflect(X, mirrors, windows.shape[1])
-        _factor(X, M, windows.shape[1], U)
+        factor_scatter(X, M, windows.shape[1], U)
         for i in range(N):
             store(inverses, 0, i, reciprocal(load(U, i, i)))
         _whiten(U, inverses, probes, W)

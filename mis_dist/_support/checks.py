@@ -166,7 +166,7 @@ def matrices(name: str, value: Any, shape: tuple[int, int] | None = None) -> Arr
 def asymmetry(array: Array) -> Array:
     """Which entries of a batch differ from their mirror images by more than rounding."""
     root = np.sqrt(np.abs(np.diagonal(array, axis1=-2, axis2=-1)).astype(float))
-    floor = 16 * _epsilon(array) * root.max(axis=-1)[..., None, None] ** 2
+    floor = 16 * epsilon(array) * root.max(axis=-1)[..., None, None] ** 2
     allowed = ROUNDING * root[..., :, None] * root[..., None, :] + floor
     return np.abs(array - array.conj().swapaxes(-1, -2)) > allowed
 
@@ -187,7 +187,7 @@ def hermitian(name: str, array: Array) -> Array:
     return half + half.conj().swapaxes(-1, -2)
 
 
-def _epsilon(array: Array) -> float:
+def epsilon(array: Array) -> float:
     single = array.dtype in (np.float16, np.float32, np.complex64)
     return float(np.finfo(np.float32 if single else np.float64).eps)
 
@@ -218,12 +218,12 @@ def positive_definite(name: str, value: Any, dim: int | None = None) -> tuple[Ar
 def semidefinite(name: str, value: Any, dim: int, max_rank: int, limit: str) -> tuple[Array, Array]:
     """The matrix, and D (rank x dim) with D'D equal to it. ``limit`` says where ``max_rank`` comes from."""
     array = _square(name, value, dim)
-    matrix, epsilon = hermitian(name, array), _epsilon(array)
+    matrix, precision = hermitian(name, array), epsilon(array)
     largest = np.abs(matrix).max()
     if largest == 0:
         return matrix, np.zeros((0, dim), complex)
     # On a unit diagonal a weak but real component stands out from the rounding of a strong one.
-    root = np.sqrt(np.maximum(np.abs(matrix.diagonal()) / largest, min(1, 1e7 * epsilon)))
+    root = np.sqrt(np.maximum(np.abs(matrix.diagonal()) / largest, min(1, 1e7 * precision)))
     scaled = matrix / largest / np.outer(root, root)
     values, vectors = np.linalg.eigh(scaled if scaled.imag.any() else scaled.real)  # a real matrix gets a real D
     noise = ROUNDING / 10 * dim
@@ -235,7 +235,7 @@ def semidefinite(name: str, value: Any, dim: int, max_rank: int, limit: str) -> 
     if (rank := int((values > noise).sum())) > max_rank:
         raise ValueError(f"{name} has rank {rank}, above {limit}; lower its rank")
     D = (np.sqrt(values.clip(0))[:, None] * vectors.conj().T * root)[::-1][:max_rank]
-    keep = (np.abs(D) ** 2).sum(axis=1) > 8 * dim * epsilon
+    keep = (np.abs(D) ** 2).sum(axis=1) > 8 * dim * precision
     return matrix, np.ascontiguousarray(D[keep] * np.sqrt(largest), complex)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._support import checks
 from ..detection import performance, planning, required_sinr, thresholds
-from ..detection.detectors.checked import resolve
 from ..detection.detectors.names import means_mpi
+from ..detection.detectors.resolving import resolve
 from ..detection.estimate import Estimate
 from ..gof import fit
 from ..gof import validate as validation

@@ -25,7 +25,8 @@ class Estimate(NDArrayOperatorsMixin, Immutable):
     value, stderr : float or ndarray
         `stderr` is 0 where the value is exact, and a bound on the error of quadrature.
     method : str
-        "exact", "quadrature", "monte_carlo" or "importance_sampling". An array that mixes them has the last.
+        "exact", "quadrature", "monte_carlo", "importance_sampling" or "splitting". An array that mixes them has the
+        last.
     draws : int or ndarray
         The draws behind each value, without those that tuned the proposal.
     ess : float, ndarray or None
@@ -134,7 +135,9 @@ def computed(value: Any, bound: Any, method: str) -> Estimate:
 def gathered(parts: list[tuple[Any, Estimate]], shape: tuple[int, ...]) -> Estimate:
     """One Estimate of that shape, from several with the index that each fills."""
     methods = {part.method for _, part in parts}
-    method = next((name for name in ("importance_sampling", "monte_carlo", "quadrature") if name in methods), "exact")
+    method = next(
+        (name for name in ("splitting", "importance_sampling", "monte_carlo", "quadrature") if name in methods), "exact"
+    )
     fields = {"value": np.nan, "stderr": 0.0, "draws": 0, "ess": np.inf, "pareto_k": -np.inf}
     arrays = {"value": np.empty(shape)}
     for index, part in parts:

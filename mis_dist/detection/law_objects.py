@@ -33,7 +33,7 @@ class StatisticLaw(Immutable):
     Attributes
     ----------
     method : str
-        "exact", "quadrature", "monte_carlo" or "importance_sampling".
+        "exact", "quadrature", "monte_carlo", "importance_sampling" or "splitting".
     """
 
     method: str
@@ -231,8 +231,8 @@ class ExactLaw(StatisticLaw):
 class SimulatedLaw(StatisticLaw):
     _survival: Survival
 
-    def __init__(self, detector: Detector, source: mis, survival: Survival) -> None:
-        self._set(method=survival.method, _detector=detector, _source=source, _survival=survival)
+    def __init__(self, detector: Detector, source: Any, survival: Survival, method: str) -> None:
+        self._set(method=method, _detector=detector, _source=source, _survival=survival)
 
     def _error(self, x: Array, pdf: bool) -> Array:
         if not pdf:

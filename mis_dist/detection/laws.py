@@ -6,17 +6,16 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Seed, Workers
-from ..distributions.mis import departure_of, mis
-from ..problem.dimensions import Dimensions
-from .detectors.checked import DetectorLike, resolve
+from ..problem.forms import Problem
+from .arguments import hypothesis, prepared
+from .detectors.checked import DetectorLike
 from .engines import ask
 from .law_objects import StatisticLaw
-from .options import Options
 
 
 def statistic_law(
     detector: DetectorLike,
-    dims: Dimensions,
+    dims: Problem,
     T_p: ArrayLike | None = None,
     *,
     sinr_db: float | None = None,
@@ -25,7 +24,7 @@ def statistic_law(
     noise_ratio: float = 1,
     min_pfa: float = 1e-10,
     method: str | None = None,
-    rtol: float = 0.01,
+    rtol: float | None = None,
     max_draws: int | None = None,
     random_state: Seed = None,
     rng: Seed = None,
@@ -45,8 +44,6 @@ def statistic_law(
     >>> float(md.statistic_law("amf", dims, sinr_db=20).sf(level).round(6))
     0.976199
     """
-    found = resolve(detector, dims)
-    source = mis(dims, T_p, sinr_db=sinr_db, T_q=T_q, cos2=cos2, noise_ratio=noise_ratio)
-    options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers).child("law")
-    depth = checks.fraction("min_pfa", min_pfa)
-    return ask(found, departure_of(source), options, lambda engine: engine.law(source, depth))
+    found, options = prepared(detector, dims, method, rtol, max_draws, random_state, rng, workers)
+    signal, depth = hypothesis(dims, T_p, sinr_db, T_q, cos2, noise_ratio), checks.fraction("min_pfa", min_pfa)
+    return ask(found, signal, options.child("law"), lambda engine: engine.law(depth))

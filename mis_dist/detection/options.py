@@ -14,9 +14,13 @@ from .._support.types import Seed, Workers
 from .._support.warn import warn
 from ..problem.dimensions import Dimensions
 
-EXACT, QUADRATURE, PLAIN, WEIGHTED = METHODS = "exact", "quadrature", "monte_carlo", "importance_sampling"
+METHODS = "exact", "quadrature", "monte_carlo", "importance_sampling", "splitting"
+EXACT, QUADRATURE, PLAIN, WEIGHTED, SPLITTING = METHODS
 FIRST_ROUND = 16384  # draws: enough for a first estimate of the variance
 _MOST_GROWTH = 7  # of a run in one round, as an early variance can be far too large
+_RAW = {"first_round": 1024, "common": 0.01, "evaluations_a_draw": 1}
+_RAW_BUDGET = 10**7  # evaluations: enough for 5% at Pfa = 1e-12
+_RAW_CHUNK = 512  # trials, at most
 
 
 @dataclass(frozen=True)
@@ -28,30 +32,44 @@ class Options:
     streams: Streams
     workers: Workers
     atol: float = 0.0
+    first_round: int = FIRST_ROUND
+    common: float = 0.05  # above this probability, plain draws are the cheaper
+    evaluations_a_draw: int = 4  # of a function of normals, that the budget counts as one weighted draw of the MIS
 
     @classmethod
     def of(
         cls,
         dims: Dimensions,
         method: str | None,
-        rtol: float,
+        rtol: float | None,
         max_draws: int | None,
         random_state: Seed,
         rng: Seed,
         workers: Workers,
+        raw: bool = False,
     ) -> "Options":
+        """``raw`` says that the data itself is simulated, which costs far more a draw."""
         if method not in (None, "auto", *METHODS):
             raise ValueError(f"method must be None or one of {', '.join(METHODS)}; got {method!r}")
-        if max_draws is None:  # about a minute
-            max_draws = min(max(13 * 10**8 // dims.M**3, 3 * 10**5), 2 * 10**7)
-        return cls(
+        if raw and method in (EXACT, QUADRATURE, WEIGHTED):
+            raise ValueError(
+                f"method={method!r} is for a function of the MIS in homogeneous Gaussian noise; here the raw data is "
+                f"simulated, so leave method out, or use {SPLITTING!r} or {PLAIN!r}"
+            )
+        budget = min(max(13 * 10**8 // dims.M**3, 3 * 10**5), 2 * 10**7)  # about a minute
+        options = cls(
             None if method == "auto" else method,
-            checks.fraction("rtol", rtol),
-            checks.integer("max_draws", max_draws, 100, 10**13),
-            min(execution.chunk_length(2 * dims.M**2), 8192),
+            checks.fraction("rtol", (0.05 if raw else 0.01) if rtol is None else rtol),
+            checks.integer(
+                "max_draws", (_RAW_BUDGET if raw else budget) if max_draws is None else max_draws, 100, 10**13
+            ),
+            min(execution.chunk_length(dims.N * dims.K), _RAW_CHUNK)
+            if raw
+            else min(execution.chunk_length(2 * dims.M**2), 8192),
             Streams.of(random_state, rng).child("detection"),
             execution.checked(workers),
         )
+        return replace(options, **_RAW) if raw else options  # type: ignore[arg-type]
 
     def child(self, key: int | str) -> "Options":
         return replace(self, streams=self.streams.child(key))
@@ -59,7 +77,7 @@ class Options:
     def wanted(self, drawn: int, error: float) -> int:
         """How many more draws should bring a relative error to rtol; 0 where it is met or the budget is spent."""
         if drawn == 0:
-            return min(FIRST_ROUND, self.max_draws)
+            return min(self.first_round, self.max_draws)
         progress.report(error, self.rtol)
         if error <= self.rtol:
             return 0

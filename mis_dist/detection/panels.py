@@ -152,7 +152,7 @@ class Panels:
             if finer == cuts:
                 break
             cuts = finer
-        if errors.sum() > _PROMISED * sizes.sum():
+        if errors.sum() > max(_PROMISED, 10 * tolerance) * sizes.sum():
             warn(f"the law has so many ties or kinks that this is right only to {errors.sum() / sizes.sum():.0e}")
         return [self._panel(*span) for span in spans]
 

@@ -14,14 +14,14 @@ from .._numerics.linalg import gram
 from .._support import checks
 from .._support.types import Array, Seed, Workers
 from ..distributions.departure import Departure
-from ..distributions.mis import departure_of, mis
-from ..problem.dimensions import Dimensions, as_dimensions
+from ..distributions.mis import mis
+from ..problem.forms import Problem
 from . import detectors
-from .detectors.checked import Detector, DetectorLike, resolve
-from .detectors.names import means_mpi
+from .arguments import is_bound, prepared, refuse_beside_scene, unit_signal
+from .detectors.checked import Detector, DetectorLike
 from .engines import ask, chosen
 from .estimate import Estimate, gathered
-from .options import Options
+from .options import SPLITTING, Options
 
 STEADY_BOUND = "the mpi bound is for a steady target; for a Swerling one give detectors.mpi(dims, T_p)"
 
@@ -38,20 +38,6 @@ class Cases(NamedTuple):
         """Where the cases lie along the multiples of one signal, and that signal."""
         for cos2, ratio in np.unique(np.column_stack([self.cos2.ravel(), self.noise_ratio.ravel()]), axis=0):
             yield (self.cos2 == cos2) & (self.noise_ratio == ratio), replace(direction.split(cos2), noise_ratio=ratio)
-
-
-def unit_signal(dims: Dimensions, signal: ArrayLike | None, swerling: int) -> Departure:
-    """``signal``, a T_p, scaled to an SINR of 1."""
-    if isinstance(swerling, np.ndarray) or swerling not in range(5):
-        raise ValueError(f"swerling must be 0 (a steady target), 1, 2, 3 or 4, got {swerling!r}")
-    if swerling and dims.real:
-        raise ValueError(f"swerling={swerling} has no accepted meaning for real data, which has no phase; leave it out")
-    if signal is None:
-        signal = np.ones((dims.M, dims.M)) if swerling in (2, 4) else 1
-    direction = departure_of(mis(dims, signal))
-    if not direction.sinr:
-        raise ValueError("signal is zero, so it has no direction; leave it out for a rank-one T_p")
-    return replace(direction.scaled(1 / direction.sinr), swerling=int(swerling))
 
 
 def threshold_options(options: Options) -> Options:
@@ -79,6 +65,8 @@ def bound(cases: Cases, direction: Departure, options: Options) -> Estimate:
     """``_power`` of the MPI detector that is made for each case."""
     if direction.swerling:
         raise ValueError(STEADY_BOUND)
+    if options.method == SPLITTING:
+        raise ValueError(f"method={SPLITTING!r} is for raw data, which the mpi bound has none of; leave method out")
     dims, parts = direction.dims, []
     for group, signal in cases.groups(direction):
         for sinr in np.unique(cases.sinr[group]):
@@ -95,7 +83,7 @@ def bound(cases: Cases, direction: Departure, options: Options) -> Estimate:
 def detection_probability(
     detector: DetectorLike,
     pfa: ArrayLike,
-    dims: Dimensions,
+    dims: Problem,
     T_p: ArrayLike | None = None,
     sinr_db: ArrayLike | None = None,
     *,
@@ -104,7 +92,7 @@ def detection_probability(
     noise_ratio: ArrayLike = 1,
     swerling: int = 0,
     method: str | None = None,
-    rtol: float = 0.01,
+    rtol: float | None = None,
     atol: float = 0,
     max_draws: int | None = None,
     random_state: Seed = None,
@@ -142,8 +130,7 @@ def detection_probability(
     >>> md.detection_probability("kelly", 1e-6, md.Dimensions(N=12, K=25), sinr_db=20)
     Estimate(0.9831917065, exact)
     """
-    dims = as_dimensions(dims)
-    options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers)
+    refuse_beside_scene(dims, T_p=T_p, signal=signal, cos2=cos2, noise_ratio=noise_ratio)
     if (T_p is None) == (sinr_db is None) or (T_p is not None and signal is not None):
         raise ValueError("give either T_p or sinr_db; to scale a T_p along a curve, give it as signal= with sinr_db")
     sinr = checks.linear_sinr(sinr_db) if T_p is None else np.array(mis(dims, T_p).sinr)
@@ -156,7 +143,8 @@ def detection_probability(
         cos2=checks.cos2(cos2),
         noise_ratio=checks.noise_ratio(noise_ratio),
     )
-    cases, options = Cases(*arrays), replace(options, atol=atol)
-    if means_mpi(detector):
-        return bound(cases, direction, options)
-    return _power(resolve(detector, dims), cases, direction, options)
+    settings = method, rtol, max_draws, random_state, rng, workers
+    if is_bound(detector, dims):
+        return bound(Cases(*arrays), direction, replace(Options.of(direction.dims, *settings), atol=atol))
+    found, options = prepared(detector, dims, *settings)
+    return _power(found, Cases(*arrays), direction, replace(options, atol=atol))

@@ -14,16 +14,23 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.types import Array
 from .._support.warn import AccuracyWarning
-from ..problem.dimensions import Dimensions, as_dimensions, changed, share
+from ..problem.dimensions import Dimensions, share, sizes_of
+from ..problem.forms import Problem, with_training
+from ..problem.scene import Scene
+from .arguments import unit_signal
+from .detectors.calling import Failed
 from .detectors.checked import DetectorLike
+from .detectors.combinations import leaves
 from .detectors.names import least_training
+from .detectors.raw import OfData
 from .engines.computed import Unresolvable
 from .estimate import Estimate, gathered
 from .exact.tails import Kind, Tails
-from .options import EXACT, QUADRATURE
-from .performance import detection_probability, unit_signal
+from .options import EXACT, QUADRATURE, SPLITTING
+from .performance import detection_probability
 
 _CERTAIN = 12.0  # with the amplitude this far over the threshold's root, a miss is rarer than 1e-60
+_MOST_RAW = 64  # training snapshots for each channel, where raw data is made: the loss is then under 0.1 dB
 _DOUBLINGS = 4  # of the training size; after them the limit is tried, so that a hopeless search ends early
 
 
@@ -40,7 +47,7 @@ class _KnownCovariance(Tails):
             return np.log(scipy.stats.ncx2.sf(2 * x, 2 * self.shape, 2 * nc))
 
 
-def matched_filter_pd(pfa: ArrayLike, dims: Dimensions, sinr_db: ArrayLike, swerling: int = 0) -> Estimate:
+def matched_filter_pd(pfa: ArrayLike, dims: Problem, sinr_db: ArrayLike, swerling: int = 0) -> Estimate:
     """The Pd of the GLR where the covariance is known: the limit of the adaptive GLR as training grows.
 
     `pfa` and `sinr_db` broadcast. Of `dims` only r, M and real count. `swerling` is that of `detection_probability`.
@@ -51,8 +58,7 @@ def matched_filter_pd(pfa: ArrayLike, dims: Dimensions, sinr_db: ArrayLike, swer
     >>> f"{md.matched_filter_pd(1e-8, md.Dimensions(N=4, K=9), 13):.4f}"
     '0.6287'
     """
-    dims = as_dimensions(dims)
-    shape, law = unit_signal(dims, None, swerling).gamma_shape, _KnownCovariance(dims)
+    shape, law = unit_signal(dims, None, swerling).gamma_shape, _KnownCovariance(sizes_of(dims))
     rates, sinr = checks.broadcast(pfa=checks.probability("pfa", pfa), sinr_db=checks.linear_sinr(sinr_db))
     levels = scipy.special.gammainccinv(law.shape, rates.ravel())
     return Estimate(np.exp(law.log_fluctuating("sf", levels, sinr.ravel(), shape)).reshape(rates.shape))
@@ -79,7 +85,7 @@ def _least_training(power: Callable[[int], Estimate], pd: float, fewest: int, mo
 
 
 def required_training(
-    detector: DetectorLike, pd: ArrayLike, pfa: ArrayLike, dims: Dimensions, sinr_db: ArrayLike, **options: Any
+    detector: DetectorLike, pd: ArrayLike, pfa: ArrayLike, dims: Problem, sinr_db: ArrayLike, **options: Any
 ) -> Estimate:
     """The least training size, K - M, with which the probability of detection reaches `pd`.
 
@@ -93,7 +99,6 @@ def required_training(
     >>> int(md.required_training("kelly", 0.9, 1e-6, md.Dimensions(N=12, training=12), sinr_db=17))
     30
     """
-    dims = as_dimensions(dims)
     wanted, rates, signals, shares, ratios = checks.broadcast(
         pd=checks.probability("pd", pd),
         pfa=checks.probability("pfa", pfa),
@@ -101,23 +106,36 @@ def required_training(
         cos2=checks.cos2(options.pop("cos2", 1)),
         noise_ratio=checks.noise_ratio(options.pop("noise_ratio", 1)),
     )
-    fewest = least_training(detector, dims)
+    sizes = sizes_of(dims)
+    fewest, most = least_training(detector, sizes), checks.MAX_SNAPSHOTS - sizes.M
+    if isinstance(dims, Scene) and sizes.training < sizes.N:  # the detector is one that bears little training
+        fewest = 1
+    if (
+        isinstance(dims, Scene)
+        or options.get("method") == SPLITTING
+        or any(isinstance(x, OfData) for x in leaves(detector))
+    ):
+        most = _MOST_RAW * sizes.N
 
     def search(index: tuple[int, ...]) -> Estimate:
         case = {"sinr_db": signals[index], "cos2": shares[index], "noise_ratio": ratios[index]}
         # A Pd far under the one wanted need not be known well.
-        settings = {"atol": options.get("rtol", 0.01) * wanted[index]} | case | options
+        settings = {"atol": (options.get("rtol") or 0.01) * wanted[index]} | case | options
         caught: dict[int, list[warnings.WarningMessage]] = {}
 
         @cache
         def power(training: int) -> Estimate:
             with warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as caught[training]:
                 try:
-                    return detection_probability(detector, rates[index], changed(dims, training=training), **settings)
+                    return detection_probability(detector, rates[index], with_training(dims, training), **settings)
                 except Unresolvable:  # with so little training, no threshold holds the rate
                     return Estimate(0.0)
+                except Failed:  # nor does a function of raw data work
+                    if training > sizes.N:
+                        raise
+                    return Estimate(0.0)
 
-        result = _least_training(power, wanted[index], fewest, checks.MAX_SNAPSHOTS - dims.M)
+        result = _least_training(power, wanted[index], fewest, most)
         for warning in caught[result.value]:
             warnings.warn(warning.message, stacklevel=3)
         return result

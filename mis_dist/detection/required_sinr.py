@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.types import Array, Seed, Workers
 from ..distributions.departure import Departure
-from ..problem.dimensions import Dimensions, as_dimensions
-from .detectors.checked import Detector, DetectorLike, resolve
-from .detectors.names import means_mpi
+from ..problem.forms import Problem
+from .arguments import is_bound, prepared, refuse_beside_scene, unit_signal
+from .detectors.checked import Detector, DetectorLike
 from .engines import ask
 from .estimate import Estimate, gathered
 from .options import Options
-from .performance import Cases, bound, threshold_options, unit_signal
+from .performance import Cases, bound, threshold_options
 from .simulation.curves.thresholds import Thresholds
 from .sinr_search import needed_rtol, searched
 
@@ -53,14 +53,14 @@ def required_sinr_db(
     detector: DetectorLike,
     pd: ArrayLike,
     pfa: ArrayLike,
-    dims: Dimensions,
+    dims: Problem,
     *,
     signal: ArrayLike | None = None,
     cos2: ArrayLike = 1,
     noise_ratio: ArrayLike = 1,
     swerling: int = 0,
     method: str | None = None,
-    rtol: float = 0.01,
+    rtol: float | None = None,
     max_draws: int | None = None,
     random_state: Seed = None,
     rng: Seed = None,
@@ -76,8 +76,7 @@ def required_sinr_db(
     >>> f"{md.required_sinr_db('kelly', 0.9, 1e-6, md.Dimensions(N=12, K=25)):.2f} dB"
     '18.58 dB'
     """
-    dims = as_dimensions(dims)
-    options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers)
+    refuse_beside_scene(dims, signal=signal, cos2=cos2, noise_ratio=noise_ratio)
     direction = unit_signal(dims, signal, swerling)
     wanted, rates, shares, ratios = checks.broadcast(
         pd=checks.probability("pd", pd),
@@ -90,6 +89,8 @@ def required_sinr_db(
             f"pd={wanted[low][0]:g} must exceed pfa={rates[low][0]:g}; the order is (detector, pd, pfa, dims)"
         )
     cases = Cases(rates, np.zeros(wanted.shape), shares, ratios)
-    if means_mpi(detector):
-        return _required_of_bound(wanted, cases, direction, options)
-    return _required(resolve(detector, dims), wanted, cases, direction, options)
+    settings = method, rtol, max_draws, random_state, rng, workers
+    if is_bound(detector, dims):
+        return _required_of_bound(wanted, cases, direction, Options.of(direction.dims, *settings))
+    found, options = prepared(detector, dims, *settings)
+    return _required(found, wanted, cases, direction, options)

@@ -10,20 +10,20 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.types import Seed, Workers
 from ..distributions.departure import Departure
-from ..problem.dimensions import Dimensions
-from .detectors.checked import DetectorLike, resolve
+from ..problem.forms import Problem
+from .arguments import prepared, refuse_beside_scene
+from .detectors.checked import DetectorLike
 from .engines import ask
 from .estimate import Estimate, gathered
-from .options import Options
 
 
 def threshold(
     detector: DetectorLike,
     pfa: ArrayLike,
-    dims: Dimensions,
+    dims: Problem,
     *,
     method: str | None = None,
-    rtol: float = 0.01,
+    rtol: float | None = None,
     max_draws: int | None = None,
     random_state: Seed = None,
     rng: Seed = None,
@@ -34,15 +34,17 @@ def threshold(
     Parameters
     ----------
     detector : str or callable
-        A name from `mis_dist.detectors`, in any letter case, or a function of an `MIS` batch that gives one
-        real number a draw.
+        A name from `mis_dist.detectors`, in any letter case; a function of an `MIS` batch that gives one real number
+        a draw; or one of raw data, by `detectors.from_data` or `detectors.plug_in`.
     pfa : array_like
         False-alarm probabilities, in (0, 1).
-    dims : Dimensions
-    method : {None, "exact", "quadrature", "importance_sampling", "monte_carlo"}
+    dims : Dimensions, Model or Scene
+    method : {None, "exact", "quadrature", "importance_sampling", "monte_carlo", "splitting"}
         By default the exact law where there is one, quadrature where M = 1, and otherwise the cheaper simulation.
-    rtol : float
-        The relative standard error that a simulation should reach, on the probability.
+        A Scene, or a detector that is no function of the MIS, takes one of the last two, on raw data.
+    rtol : float, optional
+        The relative standard error that a simulation should reach, on the probability: 1% by default, and 5% for raw
+        data.
     max_draws : int, optional
         The budget for one value. Where it ends before `rtol` is met, an `AccuracyWarning` says so.
     random_state, rng : None, int or numpy Generator
@@ -61,8 +63,7 @@ def threshold(
     >>> md.threshold("glr", 1e-6, md.Dimensions(N=16, K=36, M=4, r=2, t=2))
     Estimate(4.050401821, exact)
     """
-    found = resolve(detector, dims)
-    options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers)
+    found, options = prepared(detector, dims, method, rtol, max_draws, random_state, rng, workers)
     rates = checks.probability("pfa", pfa)
     return ask(found, Departure.none(found.dims), options, lambda engine: engine.threshold(rates))
 
@@ -70,11 +71,11 @@ def threshold(
 def false_alarm_probability(
     detector: DetectorLike,
     threshold: ArrayLike,
-    dims: Dimensions,
+    dims: Problem,
     *,
     noise_ratio: ArrayLike = 1,
     method: str | None = None,
-    rtol: float = 0.01,
+    rtol: float | None = None,
     max_draws: int | None = None,
     random_state: Seed = None,
     rng: Seed = None,
@@ -91,8 +92,8 @@ def false_alarm_probability(
     >>> md.false_alarm_probability("kelly", 0.5, md.Dimensions(N=4, K=14))
     Estimate(0.0009765625, exact)
     """
-    found = resolve(detector, dims)
-    options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers)
+    found, options = prepared(detector, dims, method, rtol, max_draws, random_state, rng, workers)
+    refuse_beside_scene(dims, noise_ratio=noise_ratio)
     levels = checks.real_array("threshold", threshold, infinite=True)
     levels, ratios = checks.broadcast(threshold=levels, noise_ratio=checks.noise_ratio(noise_ratio))
     parts = []

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.linalg import for_kernel, hermitian_part, inverse_root_of_shifted, trace
+from .._numerics.linalg import for_kernel, gram, hermitian_part, inverse_root_of_shifted, trace
 from .._numerics.special import log_multibeta
 from .._numerics.spectrum import log_determinant, spectrum
 from .._support import checks
@@ -17,7 +17,9 @@ from .._support.immutable import Immutable
 from .._support.streams import Streams
 from .._support.types import Array, Seed, Size, Workers
 from ..problem.dimensions import Dimensions, as_dimensions, field, share
+from ..problem.forms import Problem
 from ..problem.sample import MIS, as_mis, matrix_pair, unchecked_mis
+from ..problem.scene import Scene
 from . import base
 from .base import MatrixLaw, unfreezable
 from .departure import Departure, LikelihoodRatio, log_noise_ratio
@@ -57,7 +59,8 @@ class mis(Immutable):
 
     Parameters
     ----------
-    dims : Dimensions
+    dims : Dimensions, Model or Scene
+        A Scene must be homogeneous and Gaussian.
     T_p : array_like, optional
         The induced invariant, of rank min(r, M) at most: an M x M matrix, a vector of eigenvalues, or one
         number, the linear SINR of a rank-one T_p. None is H0.
@@ -87,7 +90,7 @@ class mis(Immutable):
 
     def __init__(
         self,
-        dims: Dimensions,
+        dims: Problem,
         T_p: ArrayLike | None = None,
         *,
         sinr_db: float | None = None,
@@ -95,6 +98,13 @@ class mis(Immutable):
         cos2: float = 1,
         noise_ratio: float = 1,
     ) -> None:
+        if isinstance(dims, Scene) and (
+            not dims._is_homogeneous or (sinr_db is not None and not dims._has_default_signal)
+        ):
+            raise ValueError(
+                f"the law of the MIS is for homogeneous Gaussian noise and its own signal, not for {dims}; give "
+                "scene.dims for that law, or use scene.rvs or statistic_law"
+            )
         dims = as_dimensions(dims)
         if sinr_db is not None:
             if T_p is not None:
@@ -260,3 +270,11 @@ class mis(Immutable):
 
 def departure_of(law: mis) -> Departure:
     return law._departure
+
+
+def law_of(signal: Departure) -> mis:
+    """The inverse of ``departure_of``."""
+    law, T_p, T_q = object.__new__(mis), gram(signal.D_p), gram(signal.D_q)
+    T_p, T_q = (T_p.real, T_q.real) if signal.dims.real else (T_p, T_q)
+    law._set(dims=signal.dims, T_p=T_p, T_q=T_q, noise_ratio=signal.noise_ratio, _departure=signal)
+    return law

@@ -9,7 +9,7 @@ from .._numerics.linalg import trace
 from .._support import checks
 from .._support.streams import Streams
 from .._support.types import Seed, Workers
-from ..detection.detectors.checked import resolve
+from ..detection.detectors.resolving import resolve
 from ..distributions.departure import Departure
 from ..distributions.mis import departure_of, mis
 from ..problem.dimensions import Dimensions

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.warn import AccuracyWarning
-from ..detection.detectors.checked import DetectorLike, resolve
+from ..detection.detectors.checked import DetectorLike
+from ..detection.detectors.resolving import resolve
 from ..detection.laws import statistic_law
 from ..detection.thresholds import threshold
 from ..distributions.mis import mis

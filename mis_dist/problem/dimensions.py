@@ -64,7 +64,7 @@ class Dimensions(Immutable):
         K = checks.integer("K", K, 1, checks.MAX_SNAPSHOTS)
         if r + t > N:
             raise ValueError(f"r + t = {r + t} exceeds N={N}: independent subspaces need r + t <= N")
-        if K - M < N:
+        if K - M < N and type(self) is not Sizes:
             raise ValueError(
                 f"too few training snapshots: K - M = {K - M}, but N={N} channels need at least {N} "
                 f"(K >= {N + M}, as K counts the primary snapshots too)"
@@ -105,6 +105,10 @@ class Dimensions(Immutable):
         return f"Dimensions({', '.join(f'{name}={value}' for name, value in self.to_dict().items())})"
 
 
+class Sizes(Dimensions):
+    """Those of a scene, which may have too little training data for an MIS."""
+
+
 def share(dims: Dimensions) -> float:
     """What multiplies every beta and gamma parameter, and every Poisson mean: a half for real data."""
     return 0.5 if dims.real else 1.0
@@ -120,7 +124,14 @@ def changed(dims: Dimensions, **changes: int) -> Dimensions:
     return Dimensions(**fields)
 
 
-def as_dimensions(dims: Any) -> Dimensions:
-    if not isinstance(dims, Dimensions):
-        raise TypeError(f"dims must be a Dimensions, got {dims!r}; use Dimensions(N=..., K=...) or model.dims")
+def sizes_of(problem: Any) -> Dimensions:
+    """Of Dimensions, a Model or a Scene."""
+    if not isinstance(dims := getattr(problem, "dims", problem), Dimensions):
+        raise TypeError(f"dims must be a Dimensions, a Model or a Scene, got {problem!r}; use Dimensions(N=..., K=...)")
     return dims
+
+
+def as_dimensions(problem: Any) -> Dimensions:
+    """The same, where there is an MIS."""
+    dims = sizes_of(problem)
+    return changed(dims) if isinstance(dims, Sizes) else dims

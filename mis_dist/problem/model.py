@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -142,13 +143,9 @@ class Model(SpecialCases, Immutable):
         data = self._data(X, finite=False)
         batch, (N, K), M = data.shape[:-2], data.shape[-2:], self.dims.M
         data = data.reshape(-1, N, K)
-        T_a, T_b, condition = self._compiled(data)
-        again = np.flatnonzero(~(condition < _PLAINLY_REGULAR))
-        if len(again):
+        T_a, T_b, condition = self._unchecked(data, len(data) * N * K >= _BLOCK_ENTRIES)
+        if not (condition < _PLAINLY_REGULAR).all() or not np.isfinite(trace(T_a) + trace(T_b)).all():
             checks.finite("X", X)
-        for start in range(0, len(again), step := max(1, _BLOCK_ENTRIES // (N * K))):
-            part = again[start : start + step]
-            T_a[part], T_b[part], condition[part] = whitened_statistic(self._canonical(data[part]), self.dims)
         if len(data):
             self._require_regular(data, condition, batch)
             if not self.dims.real and not (data[0].imag.any() or data.imag.any()):
@@ -157,18 +154,37 @@ class Model(SpecialCases, Immutable):
             raise ValueError("the MIS of X overflows; give the primary and training data in the same units")
         return unchecked_mis(T_a.reshape(*batch, M, M), T_b.reshape(*batch, M, M))
 
-    def _compiled(self, data: Array) -> tuple[Array, Array, Array]:
+    def _unchecked(self, data: Array, worth_compiling: bool = True) -> tuple[Array, Array, Array]:
+        """T_a, T_b and the condition numbers, for a flat batch."""
+        T_a, T_b, condition = self._compiled(data, worth_compiling)
+        again, step = (
+            np.flatnonzero(~(condition < _PLAINLY_REGULAR)),
+            max(1, _BLOCK_ENTRIES // (self.dims.N * self.dims.K)),
+        )
+        for part in (again[start : start + step] for start in range(0, len(again), step)):
+            with np.errstate(invalid="ignore"):
+                T_a[part], T_b[part], condition[part] = whitened_statistic(self._canonical(data[part]), self.dims)
+        return T_a, T_b, condition
+
+    @cached_property
+    def _windows(self) -> Windows:
+        return Windows(self.dims, self.A_t, self.A_r[None])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_windows"}
+
+    def _compiled(self, data: Array, worthwhile: bool) -> tuple[Array, Array, Array]:
         """The MIS and the condition numbers, which are NaN for the matrices that are left to LAPACK."""
         dims, count = self.dims, len(data)
         T_a, T_b = (np.empty((count, dims.M, dims.M), field(dims)) for _ in range(2))
         condition = np.full(count, np.nan)
-        if count * dims.N * dims.K < _BLOCK_ENTRIES or count < _FEWEST_COMPILED or dims.N * dims.K > _BLOCK_ENTRIES:
+        if not worthwhile or count < _FEWEST_COMPILED or dims.N * dims.K > _BLOCK_ENTRIES:
             return T_a, T_b, condition
-        windows, step = Windows(dims, self.A_t, self.A_r[None]), LANES * max(1, _BLOCK_ENTRIES // (2 * dims.N * dims.K))
+        step = LANES * max(1, _BLOCK_ENTRIES // (2 * dims.N * dims.K))
         for part in (slice(start, start + step) for start in range(0, count, step)):
             with np.errstate(invalid="ignore"):
                 lines = self._primary_first(data[part])
-            (T_a[part],), (T_b[part],), condition[part] = windows.statistics(lines, np.arange(dims.K)[None])
+            (T_a[part],), (T_b[part],), condition[part] = self._windows.statistics(lines, np.arange(dims.K)[None])
         condition[~np.isfinite(trace(T_a) + trace(T_b))] = np.nan
         return T_a, T_b, condition
 

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Array, Seed, Workers
-from ..detection.detectors.checked import DetectorLike, resolve
+from ..detection.detectors.checked import DetectorLike
+from ..detection.detectors.resolving import resolve
 from ..detection.engines import ask, chosen
 from ..detection.estimate import Estimate
 from ..detection.options import Options

@@ -15,7 +15,8 @@ from .._support.execution import ordered_map
 from .._support.immutable import Immutable
 from .._support.types import Array, Seed, Workers
 from .._support.warn import warn
-from ..detection.detectors.checked import DetectorLike, resolve
+from ..detection.detectors.checked import DetectorLike
+from ..detection.detectors.resolving import resolve
 from ..detection.engines import ask, chosen
 from ..detection.estimate import Estimate
 from ..detection.options import Options

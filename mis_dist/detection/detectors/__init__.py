@@ -35,10 +35,12 @@ from .formulas import (
     wald,
 )  # fmt: skip
 from .optimal import mpi
+from .raw import from_data, plug_in
 from .rules import glr_scaled, kalson
 
 __all__ = [
-    "abort", "ace", "aed", "all_of", "amf", "anmf", "any_of", "direction", "durbin", "energy", "gamf", "gasd", "glr",
-    "glr_scaled", "glrt", "gradient", "kalson", "kelly", "lawley_hotelling", "mpi", "pillai", "rao", "roy", "rx",
-    "two_step_glr", "w_abort", "wald",
+    "abort", "ace", "aed", "all_of", "amf", "anmf", "any_of", "direction", "durbin", "energy", "from_data", "gamf",
+    "gasd", "glr",
+    "glr_scaled", "glrt", "gradient", "kalson", "kelly", "lawley_hotelling", "mpi", "pillai",
+    "plug_in", "rao", "roy", "rx", "two_step_glr", "w_abort", "wald",
 ]  # fmt: skip

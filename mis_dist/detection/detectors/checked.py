@@ -1,4 +1,4 @@
-"""Turns what a user calls a detector into a function whose output is checked."""
+"""A detector for one problem, whose output is checked."""
 
 from __future__ import annotations
 
@@ -12,15 +12,16 @@ import numpy as np
 from ..._support.streams import complex_normal
 from ..._support.types import Array
 from ...distributions.departure import Departure
-from ...problem.dimensions import Dimensions, as_dimensions
+from ...problem.dimensions import Dimensions
 from ...problem.sample import MIS, unchecked_mis
+from ...problem.scene import Scene
 from ..exact import Tails
+from .calling import required_count
 from .combinations import alternatives
-from .names import named
 from .output import real_numbers, refuse_nan
 from .records import Record, label, record_of
 
-DetectorLike: TypeAlias = str | Callable[[MIS], Any]
+DetectorLike: TypeAlias = str | Callable[..., Any]
 _LARGEST_TRIAL = 10**6  # entries of the raw data that a failing function is tried on
 
 
@@ -72,14 +73,16 @@ class Detector:
         except (TypeError, AttributeError, IndexError, ValueError) as error:
             if "'MIS' object is not subscriptable" in str(error) or self._takes_raw_data():
                 raise TypeError(
-                    f"the detector {self.name} seems to be a function of raw data, but it is given an MIS; write it in "
-                    "terms of T_a and T_b, or test it as it is with check_cfar"
+                    f"the detector {self.name} seems to be a function of raw data, but it is given an MIS; wrap it in "
+                    "detectors.from_data, or test it as it is with check_cfar"
                 ) from error
             raise
         return real_numbers(output, sample.shape, self.name)
 
     def _takes_raw_data(self) -> bool:
         N, K = self.dims.N, self.dims.K
+        if required_count(self.function) > 1:
+            return True
         for shape in [(N, K), (2, N, K)] if N * K <= _LARGEST_TRIAL else []:
             try:
                 self.function(complex_normal(np.random.default_rng(0), *shape))  # type: ignore[arg-type]
@@ -94,7 +97,15 @@ class Detector:
         return values
 
 
-def resolve(detector: DetectorLike, dims: Dimensions) -> Detector:
-    found = Detector(named(detector, as_dimensions(dims)), dims)
-    found.record.require(dims)
-    return found
+@dataclass(frozen=True, kw_only=True)
+class RawDetector(Detector):
+    """Its function takes a flat batch of raw data, with the primary snapshots first, which ``scene`` gives."""
+
+    scene: Scene
+    nominal: bool  # the scene is white noise that stands for any covariance, and the hypothesis says what is in it
+
+    def exact_law(self, signal: Departure) -> None:
+        return None
+
+    def unchecked(self, sample: Any) -> Array:
+        return self.function(sample)

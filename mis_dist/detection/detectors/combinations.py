@@ -13,10 +13,11 @@ from ...problem.dimensions import Dimensions
 from ...problem.sample import MIS, as_mis
 from .names import named
 from .output import real_numbers
+from .raw import OfData, OnData
 from .records import Record, Rule, label, record_of
 
 
-class _Combination(Rule):
+class Combination(Rule):
     parts: tuple[tuple[Callable[[MIS], Any], float], ...]
 
     def __init__(self, *parts: tuple[Any, float]) -> None:
@@ -33,17 +34,28 @@ class _Combination(Rule):
                 record.require(dims)
 
         title = (" or " if isinstance(self, any_of) else " and ").join(record.title for record in records)
-        return Record(title, require=require, symmetric=all(record.symmetric for record in records))
+        return Record(
+            title,
+            require=require,
+            symmetric=all(record.symmetric for record in records),
+            costly=any(record.costly for record in records),
+        )
 
-    def _margins(self, sample: MIS) -> Array:
-        sample = as_mis(sample)
-        return np.array([real_numbers(part(sample), sample.shape, label(part)) - level for part, level in self.parts])
+    def _margins(self, sample: Any) -> Array:
+        if isinstance(sample, np.ndarray) and all(isinstance(part, OnData | Combination) for part, _ in self.parts):
+            shape = sample.shape[:1]
+        elif any(isinstance(part, OfData) for part, _ in self.parts):
+            raise TypeError(f"{self!r} has parts of raw data, which need a problem; give it to detect or threshold")
+        else:
+            sample = as_mis(sample)
+            shape = sample.shape
+        return np.array([real_numbers(part(sample), shape, label(part)) - level for part, level in self.parts])
 
     def __repr__(self) -> str:
         return f"{label(self)}({', '.join(f'({label(part)}, {level:g})' for part, level in self.parts)})"
 
 
-class any_of(_Combination):
+class any_of(Combination):
     """The rule that fires where any part does. A part is (detector, level); the rule exceeds 0 where it fires.
 
     Its value is the largest of the parts' margins over their levels. A simulation searches each part on its own, so
@@ -61,11 +73,25 @@ class any_of(_Combination):
         return self._margins(sample).max(axis=0)
 
 
-class all_of(_Combination):
+class all_of(Combination):
     """The rule that fires where all parts do, as in `any_of`. Its value is the smallest of their margins."""
 
     def __call__(self, sample: MIS) -> Array:
         return self._margins(sample).min(axis=0)
+
+
+def mapped(function: Any, change: Callable[[Any], Any]) -> Any:
+    """With each detector in it changed, in nested rules too."""
+    if not isinstance(function, Combination):
+        return change(function)
+    return type(function)(*((mapped(part, change), level) for part, level in function.parts))
+
+
+def leaves(function: Any) -> list[Any]:
+    """The detectors that a rule is made of."""
+    if not isinstance(function, Combination):
+        return [function]
+    return [leaf for part, _ in function.parts for leaf in leaves(part)]
 
 
 def alternatives(function: Callable[[MIS], Any]) -> list[Callable[[MIS], Any]]:

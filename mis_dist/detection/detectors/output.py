@@ -37,3 +37,10 @@ def checked_output(output: Any, shape: tuple[int, ...], name: str) -> Array:
     values = real_numbers(output, shape, name)
     refuse_nan(name, np.isnan(values))
     return values
+
+
+def constant(name: str, value: float) -> ValueError:
+    return ValueError(
+        f"the detector {name} is constant: it returned {value:g} for every draw, extreme ones included, so it has no "
+        "threshold"
+    )

@@ -24,6 +24,7 @@ class Record(NamedTuple):
     law: Callable[[Departure], Tails | None] = _no_law
     require: Callable[[Dimensions], None] = _anywhere  # raises where it is undefined
     symmetric: bool = True  # no rotation of the snapshots changes it
+    costly: bool = False  # too slow for the finest quadrature
 
 
 # By identity: an attribute would pass to a user's wrapper through functools.wraps, and the exact law with it.

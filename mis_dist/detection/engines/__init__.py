@@ -5,12 +5,13 @@ from typing import TypeVar
 
 from ..._support import progress
 from ...distributions.departure import Departure
-from ..detectors.checked import Detector
+from ..detectors.checked import Detector, RawDetector
 from ..options import EXACT, QUADRATURE, Options
 from ..plane.boundary import TooRough
 from ..plane.law import PlaneLaw
 from .base import Engine
 from .computed import Exact, Quadrature
+from .raw import Raw
 from .simulated import Simulated
 
 Answer = TypeVar("Answer")
@@ -19,6 +20,8 @@ Answer = TypeVar("Answer")
 def chosen(detector: Detector, signal: Departure, options: Options) -> Engine:
     """The most precise engine that the method allows."""
     dims, method = detector.dims, options.method
+    if isinstance(detector, RawDetector):
+        return Raw(detector, signal, options)
     if method in (None, EXACT) and (law := detector.exact_law(signal)) is not None:
         return Exact(detector, signal, options, law)
     if method == EXACT:

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._support.types import Array
 from ...distributions.departure import Departure
-from ...distributions.mis import mis
 from ...problem.sample import MIS
 from ..detectors.checked import Detector
 from ..estimate import Estimate
@@ -54,8 +53,8 @@ class Engine(ABC):
         """In dB."""
 
     @abstractmethod
-    def law(self, source: mis, depth: float) -> StatisticLaw:
-        """Under the signal as it is, whose draws come from ``source``. A null law holds down to ``depth``."""
+    def law(self, depth: float) -> StatisticLaw:
+        """Under the signal as it is. A null law holds down to ``depth``."""
 
     def statistic(self, sample: MIS) -> tuple[Array, Array]:
         """The statistic, and the key: the number that its p-value is best computed from."""

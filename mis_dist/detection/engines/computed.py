@@ -8,13 +8,13 @@ import scipy
 
 from ..._support.types import Array
 from ..._support.warn import warn
-from ...distributions.mis import mis
+from ...distributions.mis import law_of
 from ...problem.sample import MIS
 from ..detectors.formulas import log_glr
 from ..estimate import Estimate, computed
 from ..exact.tails import FRACTION, GLR, Kind, Monotone, Tails
 from ..law_objects import ExactLaw, StatisticLaw
-from ..plane.law import PROMISED, PlaneLaw
+from ..plane.law import PlaneLaw
 from ..simulation.curves.thresholds import Thresholds
 from ..simulation.tail import require_reachable, warn_of_ties
 from ..sinr_search import SLOPE_STEP, bracket
@@ -63,8 +63,8 @@ class Computed(Engine):
         slope = abs(log_tail(db + SLOPE_STEP) - log_tail(db - SLOPE_STEP)) / (2 * SLOPE_STEP)
         return computed(db, 2 * tails.relative_error / slope if slope else np.inf, tails.method)
 
-    def law(self, source: mis, depth: float) -> StatisticLaw:
-        return ExactLaw(self.detector, source, self.tails)
+    def law(self, depth: float) -> StatisticLaw:
+        return ExactLaw(self.detector, law_of(self.signal), self.tails)
 
 
 class Exact(Computed):
@@ -110,12 +110,17 @@ class Quadrature(Computed):
     def threshold(self, pfa: Array) -> Estimate:
         require_reachable(pfa.min(initial=1))
         level, bound, achieved = self.tails.inverses("sf", pfa)
-        warn_of_ties(pfa.ravel(), np.ravel(level), np.ravel(achieved), max(PROMISED, 2 * self.tails.relative_error))
+        warn_of_ties(
+            pfa.ravel(),
+            np.ravel(level),
+            np.ravel(achieved),
+            max(self.tails.resolution.promised, 2 * self.tails.relative_error),
+        )
         return computed(level, bound, self.tails.method)
 
-    def law(self, source: mis, depth: float) -> StatisticLaw:
-        self.tails.vet(source.sinr, max(depth, _DEEPEST_VETTED))
-        return super().law(source, depth)
+    def law(self, depth: float) -> StatisticLaw:
+        self.tails.vet(self.signal.sinr, max(depth, _DEEPEST_VETTED))
+        return super().law(depth)
 
     def _pvalues(self, key: Array) -> tuple[Array, Array]:
         under = np.nextafter(key, -np.inf)  # a p-value counts ties

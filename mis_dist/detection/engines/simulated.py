@@ -1,35 +1,56 @@
 """The engine that simulates the MIS."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from ..._support.types import Array
 from ..._support.warn import warn
-from ...distributions.mis import mis
+from ...distributions.mis import law_of
 from ..estimate import Estimate
 from ..law_objects import SimulatedLaw, StatisticLaw
-from ..options import PLAIN, WEIGHTED, Options, warn_of_budget
+from ..options import PLAIN, Options, warn_of_budget
 from ..simulation.curves.curve import Curve
 from ..simulation.curves.power import simulated_power
+from ..simulation.curves.rare import rare_points, warn_of_rounding
+from ..simulation.curves.rounds import Points
 from ..simulation.curves.thresholds import SimulatedThresholds, Thresholds
-from ..simulation.tail import Tail, require_hits, simulated_probability, threshold_runs, warn_if_tied, warn_of_ties
+from ..simulation.run import Source
+from ..simulation.survival import Survival
+from ..simulation.tail import (
+    AuditedTail,
+    Tail,
+    require_hits,
+    simulated_probability,
+    threshold_runs,
+    warn_if_tied,
+    warn_of_ties,
+)
 from ..simulation.whole_law import joined, null_bands, signal_band
 from ..sinr_search import needed_rtol, searched
 from .base import Engine, Test, in_parts
 
 _UNSEEN = 0.3  # a simulated p-value with a larger relative error is replaced by a bound
 _COMMON_PD = 0.05  # above this, a search for an SINR takes plain draws
-_FEWEST_DRAWS = 2**15  # at each SINR of that search
+_FEWEST_ROUNDS = 2  # at each SINR of that search
 
 
 class Simulated(Engine):
+    @property
+    def _source(self) -> Source:
+        return self.signal
+
     def _tail(self, options: Options) -> Tail:
-        return Tail(self.detector, self.signal, options)
+        return AuditedTail(self.detector, self.signal, options)
 
     def _curve(self, sinr: Array, pfa: Array, thresholds: Thresholds, options: Options) -> Curve:
-        return simulated_power(self.detector, self.signal, sinr, pfa, thresholds, options)
+        signal = self.signal.aligned() if self.detector.record.symmetric else self.signal
+        warn_of_rounding(signal, sinr.max(initial=0))
+        rare = partial(rare_points, self.detector, signal)
+        return simulated_power(
+            self.detector, signal, rare, Points(sinr, pfa, thresholds.levels(pfa)), thresholds, options
+        )
 
     def threshold(self, pfa: Array) -> Estimate:
         tail = self._tail(self.options.child("threshold"))
@@ -57,8 +78,10 @@ class Simulated(Engine):
     def required_sinr(self, pd: float, pfa: float, thresholds: Thresholds) -> Estimate:
         options, rtol = self.options.child("power"), needed_rtol(pd, self.options)
         settings = replace(options, rtol=2**0.5 * rtol)  # with the threshold's share
-        if pd > _COMMON_PD and options.method != WEIGHTED:  # the same draws at every SINR, enough for the root
-            draws = int(min(max(1.2 * (1 - pd) / pd / rtol**2, _FEWEST_DRAWS), options.max_draws))
+        if pd > _COMMON_PD and options.method in (None, PLAIN):  # the same draws at every SINR, enough for the root
+            draws = int(
+                min(max(1.2 * (1 - pd) / pd / rtol**2, _FEWEST_ROUNDS * options.first_round), options.max_draws)
+            )
             settings = replace(options, method=PLAIN, rtol=0, max_draws=draws)
 
         @cache
@@ -69,12 +92,14 @@ class Simulated(Engine):
         warn_of_budget(((1 - pd) / max(result.ess, 1)) ** 0.5, 1.1 * options.rtol, result.draws)
         return result
 
-    def law(self, source: mis, depth: float) -> StatisticLaw:
-        if source.sinr or self.options.method == PLAIN:
-            survival = signal_band(self.detector, self.signal, self.options).survival
-        else:
-            survival = joined(null_bands(self._tail(self.options), depth))
-        return SimulatedLaw(self.detector, source, survival)
+    def _survival(self, depth: float) -> Survival:
+        if self.signal.sinr or self.options.method == PLAIN:
+            return signal_band(self.detector, self._source, self.options).survival
+        return joined(null_bands(self._tail(self.options), depth))
+
+    def law(self, depth: float) -> StatisticLaw:
+        survival = self._survival(depth)
+        return SimulatedLaw(self.detector, law_of(self.signal), survival, survival.method)
 
     def test(self, key: Array, pfa: Array) -> Test:
         runs = null_bands(self._tail(self.options), float(pfa.min()), np.fmax.reduce(key, axis=None, initial=-np.inf))

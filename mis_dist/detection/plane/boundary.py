@@ -10,14 +10,17 @@ from ...problem.dimensions import field
 from ...problem.sample import unchecked_mis
 from ..detectors.checked import Detector
 from ..marginals import RANGE, marginals
+from .resolution import FINE, Resolution
 
 # The grid along t_1a, by the logit of its probability under H0: dense wherever a false alarm can come from.
 _LOGITS = np.concatenate([-np.geomspace(230, 9, 22), np.arange(-8, 40.1, 0.4)])
 # Beyond, by factors: where targets lie, then up to 150 dB, then out to where a heavy tail can reach.
 _BEYOND = np.concatenate([np.geomspace(1.4, 1e3, 20), np.geomspace(3e3, 1e24, 22), np.geomspace(1e30, 1e120, 10)])
 _RESOLUTION = 1e-11  # of a crossing, relative; a probability is up to a few hundred times as sensitive
+_FRUGAL = 1e-4  # the same for a coarse grid, over its tolerance
 _POINTS_A_CALL = 2048  # a call of the detector costs as much as about so many more points do
 _PEAK_STEPS = 12  # each narrows a peak's place fourfold
+_MODERATE = 1e-10, 1e10
 _FOCUS_DEPTH = 300  # nodes crowd this much closer than a narrow interval is wide, as it may taper to a tip
 _FOCUS_NODES = 150  # on each side
 NOISE = 1e-11  # relative differences between values that rounding can explain
@@ -56,10 +59,12 @@ def differs(first: Array, second: Array) -> Array:
 
 
 class Boundary:
-    def __init__(self, detector: Detector, fineness: int, foci: list[Focus]) -> None:
+    def __init__(self, detector: Detector, resolution: Resolution, fineness: int, foci: list[Focus]) -> None:
         self.detector, self.saw_nan, self.allowance = detector, False, np.inf
+        self.resolution = resolution
         coarse = marginals(detector.dims)[0].quantiles(_LOGITS)
         logs = np.log(np.unique(np.append(coarse, coarse.max() * _BEYOND).clip(*RANGE)))
+        logs = np.append(logs[: -1 : resolution.stride], logs[-1])
         self.grid = np.exp(np.interp(np.arange((len(logs) - 1) * fineness + 1) / fineness, np.arange(len(logs)), logs))
         for place, width in foci:
             offsets = np.geomspace(width / _FOCUS_DEPTH, 0.5, _FOCUS_NODES)
@@ -90,6 +95,8 @@ class Boundary:
         sign = np.where(rising[row, node], 1.0, -1.0)
         left, best, right = (sign * values[row, node + k] for k in range(3))
         real = differs(best, np.minimum(left, right))
+        if self.resolution != FINE:  # rounding makes peaks far out, which are not worth a slow function's time
+            real &= (self.grid[node] > _MODERATE[0]) & (self.grid[node] * (1 + t_b[row]) < _MODERATE[1])
         if not real.any():
             return Rows(t_1a, values)
         row, node, sign, best = row[real], node[real] + 1, sign[real], best[real]
@@ -117,10 +124,34 @@ class Boundary:
             low = low + width * np.logical_and.accumulate(same).sum(axis=0)
         return low + width / 2
 
+    def _frugal_crossings(self, t_b: Array, low: Array, high: Array, level: float) -> Array:
+        """By interpolation with bisection as its fallback, which takes far fewer values but more calls."""
+        from scipy.optimize.elementwise import find_root
+
+        def gap(log: Array, t_b: Array) -> Array:
+            with np.errstate(invalid="ignore", over="ignore"):
+                gaps = np.nan_to_num(self.values(np.exp(log), t_b) - level).clip(-1e100, 1e100)
+            return np.where(gaps > 0, gaps, np.minimum(gaps, -1e-100))  # a tie at the level is no root
+
+        tolerances = {"xatol": self.resolution.tolerance * _FRUGAL, "fatol": 0}
+        found = find_root(gap, (np.log(low), np.log(high)), args=(t_b,), tolerances=tolerances)
+        # Rounding can put an end on the other side, where it is the crossing.
+        return np.exp(
+            np.where(
+                found.success,
+                found.x,
+                np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket),
+            )
+        )
+
     def intervals(self, t_b: Array, rows: Rows, level: float) -> Intervals:
         above = rows.values > level
         row, cell = np.nonzero(above[:, 1:] != above[:, :-1])
-        crossings = self._crossings(t_b[row], rows.t_1a[row, cell], rows.t_1a[row, cell + 1], above[row, cell], level)
+        cells = t_b[row], rows.t_1a[row, cell], rows.t_1a[row, cell + 1]
+        if self.resolution == FINE or not len(row):
+            crossings = self._crossings(*cells, above[row, cell], level)
+        else:
+            crossings = self._frugal_crossings(*cells, level)
         # Each row has an interval that starts at 0, and one more that starts at each crossing.
         count = len(t_b)
         owner = np.append(np.arange(count), row)

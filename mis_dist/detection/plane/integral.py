@@ -13,6 +13,7 @@ from ..exact.tails import Kind
 from . import probes
 from .boundary import Boundary, Focus, Intervals, Rows
 from .density import Density
+from .resolution import Resolution
 
 Panel = tuple[float, float]
 # The nodes include a panel's ends, so a jump shows wherever it lies.
@@ -59,8 +60,12 @@ def _masses(density: Density, edges: Array) -> Array:
 class Grid:
     """One detector at one fineness, with the rows and the last level's intervals kept for each panel."""
 
-    def __init__(self, detector: Detector, fineness: int, foci: list[Focus]) -> None:
-        self.boundary, self.has_t_b, self.fineness = Boundary(detector, fineness, foci), detector.dims.q > 0, fineness
+    def __init__(self, detector: Detector, resolution: Resolution, fineness: int, foci: list[Focus]) -> None:
+        self.boundary, self.has_t_b, self.fineness = (
+            Boundary(detector, resolution, fineness, foci),
+            detector.dims.q > 0,
+            fineness,
+        )
         self._rows: dict[Panel, Rows] = {}
         self._intervals: dict[Panel, Intervals] = {}
         self._level = np.nan
@@ -135,7 +140,8 @@ class Grid:
         self, kind: Kind, level: float, density: Density, tolerance: float, edges: Array | None = None
     ) -> Integral:
         """``edges`` are those of an earlier integral of the same density, which spare most of the refining."""
-        self.boundary.allowance = _HOPELESS
+        thinning = self.boundary.resolution.thinning**2
+        self.boundary.allowance = _HOPELESS / thinning / self.boundary.resolution.stride
         if not self.has_t_b:
             ((value, error),) = self._sums(kind, level, density, [_WHOLE], np.ones((1, len(density.sinr)), bool))
             return Integral(value, error, np.array(_WHOLE), self._narrow(level, density, [_WHOLE], tolerance * value))
@@ -157,7 +163,7 @@ class Grid:
             if ((masses > least) & ~covered).any():
                 continue
             excess = (errors / (_SHARE * allowed) * (error > allowed)).max(axis=1) * (np.diff(edges) > _NARROWEST)
-            if not excess.any() or spent > _MOST_POINTS * min(self.fineness, 4):
+            if not excess.any() or spent > _MOST_POINTS / thinning * min(self.fineness, 4):
                 used = [panels[i] for i in np.flatnonzero(covered.any(axis=1))]
                 return Integral(total, error, edges, self._narrow(level, density, used, allowed))
             # A panel that is far off is likely to hold a jump, so it is quartered.

@@ -17,13 +17,11 @@ from .boundary import Focus, TooRough
 from .density import Density
 from .integral import Grid, Integral
 from .inverse import least_level
+from .resolution import FINE, resolution_of
 
-TOLERANCE = 1e-7  # relative; the stated bound is never less
-PROMISED = 1e-6  # a larger bound comes with a warning
-_USELESS = 1e-3  # and past this one, simulation is the safer
 _FINENESSES = 1, 4, 16, 64
 _WORTHWHILE = 48  # levels in one panel of an interpolant, which costs 24 integrals
-_SLOPE_TOLERANCE = 1e-9  # a density is a derivative, which magnifies errors a hundredfold
+_SLOPE_GAIN = 100  # a density is a derivative, which magnifies errors so much
 _SLOPE_STEP = 1e-4  # on the line, where no series converges
 _NEAR_END = 1e3  # an end of the values within so many interquartile ranges is taken to be a bound
 
@@ -34,11 +32,14 @@ def _is_nan(detector: Detector, sample: MIS) -> Array:
 
 class PlaneLaw(Tails):
     method = QUADRATURE
-    relative_error = TOLERANCE
-    tolerance = TOLERANCE / 10
+    resolution = FINE  # the defaults serve pickles from before there was a choice
+    relative_error = FINE.tolerance
+    tolerance = FINE.tolerance / 10
 
     def __init__(self, detector: Detector, signal: Departure) -> None:
         self.detector, self.cos2, self.noise_ratio = detector, signal.cos2, signal.noise_ratio
+        self.resolution = resolution_of(detector)
+        self.relative_error, self.tolerance = self.resolution.tolerance, self.resolution.tolerance / 10
         self._curves: dict[tuple[Kind, float, float], Interpolant] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -48,7 +49,7 @@ class PlaneLaw(Tails):
     def _grid(self) -> Grid:
         """The coarsest, which serves most detectors at every level."""
         if "grid" not in self.detector.scratch:
-            self.detector.scratch["grid"] = Grid(self.detector, 1, [])
+            self.detector.scratch["grid"] = Grid(self.detector, self.resolution, 1, [])
         return self.detector.scratch["grid"]
 
     def _density(self, sinr: Any) -> Density:
@@ -58,49 +59,55 @@ class PlaneLaw(Tails):
         if not self._grid.boundary.saw_nan:
             return
         if "nan" not in self.detector.scratch:
-            self.detector.scratch["nan"] = Grid(Detector(partial(_is_nan, self.detector), self.detector.dims), 1, [])
+            self.detector.scratch["nan"] = Grid(
+                Detector(partial(_is_nan, self.detector), self.detector.dims), self.resolution, 1, []
+            )
         share = self.detector.scratch["nan"].integral("sf", 0.5, density, 0.1).probability
-        if (share > np.maximum(TOLERANCE * probability, 1e-60)).any():
+        if (share > np.maximum(self.resolution.tolerance * probability, 1e-60)).any():
             raise ValueError(
                 f"the detector {self.detector.name} returned NaN, with the probability {share.max():.2g}; return -inf "
                 "where it should not detect"
             )
 
     def _checked(
-        self, kind: Kind, level: float, density: Density, tolerance: float = TOLERANCE, edges: Array | None = None
+        self, kind: Kind, level: float, density: Density, tolerance: float | None = None, edges: Array | None = None
     ) -> tuple[Integral, Grid]:
         """The integral on the coarsest grid that the probes and a finer one bear out, and that grid."""
         previous, foci, scratch = None, list[Focus](), self.detector.scratch
         for fineness in _FINENESSES:
             grid = (
-                self._grid if fineness == 1 else scratch.get((fineness, *foci)) or Grid(self.detector, fineness, foci)
+                self._grid
+                if fineness == 1
+                else scratch.get((fineness, *foci)) or Grid(self.detector, self.resolution, fineness, foci)
             )
             if fineness > 1:  # another signal at this level is likely to want it again
                 for key in [key for key in scratch if key[0] == fineness]:
                     del scratch[key]
                 scratch[fineness, *foci] = grid
-            result = grid.integral(kind, level, density, tolerance, edges)
+            result = grid.integral(kind, level, density, tolerance or self.resolution.tolerance, edges)
             p, foci = result.probability, result.narrow
             self._refuse_nan(density, p)
-            if (density.joint(*grid.row_surprises.at(level)) > TOLERANCE * p).any():
+            if (density.joint(*grid.row_surprises.at(level)) > self.resolution.tolerance * p).any():
                 previous = None
                 continue
             error = result.error if previous is None else result.error + np.abs(p - previous)
-            compared = previous is not None and ((error <= PROMISED * p).all() or fineness == _FINENESSES[-1])
+            compared = previous is not None and (
+                (error <= self.resolution.promised * p).all() or fineness == _FINENESSES[-1]
+            )
             if compared or (not foci and previous is None):
-                if (error > _USELESS * p + 1e-290).any():
+                if (error > self.resolution.useless * p + 1e-290).any():
                     break
-                return result._replace(error=np.maximum(error, TOLERANCE * p)), grid
+                return result._replace(error=np.maximum(error, self.resolution.tolerance * p)), grid
             previous = p
         raise TooRough(self.detector)
 
     def _note(self, result: Integral) -> None:
         worst = float((result.error / result.probability.clip(1e-290)).max())
-        if worst > PROMISED >= self.relative_error:
+        if worst > self.resolution.promised >= self.relative_error:
             warn(f"quadrature of {self.detector.name} has reached only {worst:.0e}, relative; stderr is that bound")
         self.relative_error = max(self.relative_error, worst)
 
-    def measure(self, kind: Kind, x: Any, sinr: Any, tolerance: float = TOLERANCE) -> tuple[Array, Array]:
+    def measure(self, kind: Kind, x: Any, sinr: Any, tolerance: float | None = None) -> tuple[Array, Array]:
         """A tail's probabilities, and bounds on their errors."""
         x, sinr = np.broadcast_arrays(np.asarray(x, float), np.asarray(sinr, float))
         p, error = np.empty(x.shape), np.empty(x.shape)
@@ -111,7 +118,7 @@ class PlaneLaw(Tails):
             p[x == level], error[x == level] = result.probability[position], result.error[position]
         return np.minimum(p, 1), error
 
-    def _direct(self, kind: Kind, x: Any, sinr: Any, tolerance: float = TOLERANCE) -> Array:
+    def _direct(self, kind: Kind, x: Any, sinr: Any, tolerance: float | None = None) -> Array:
         with np.errstate(divide="ignore"):
             return np.log(self.measure(kind, x, sinr, tolerance)[0])
 
@@ -179,12 +186,15 @@ class PlaneLaw(Tails):
         kind: Kind
         for kind, side in ("cdf", z < median), ("sf", z >= median):  # type: ignore[assignment]
             here = z[side & np.isfinite(z)]
-            curve = self._curve(kind, sinr, _SLOPE_TOLERANCE, 1)
+            curve = self._curve(kind, sinr, self.resolution.tolerance / _SLOPE_GAIN, 1)
             with np.errstate(all="ignore"):
                 slopes = np.exp(curve.where_smooth(here)) * curve.where_smooth(here, 1)
                 ends = np.exp(
                     self._on_line(
-                        kind, sinr, _SLOPE_TOLERANCE, here[np.isnan(slopes), None] + [-_SLOPE_STEP, _SLOPE_STEP]
+                        kind,
+                        sinr,
+                        self.resolution.tolerance / _SLOPE_GAIN,
+                        here[np.isnan(slopes), None] + [-_SLOPE_STEP, _SLOPE_STEP],
                     )
                 )
                 slopes[np.isnan(slopes)] = np.diff(ends)[:, 0] / (2 * _SLOPE_STEP)
@@ -218,10 +228,15 @@ class PlaneLaw(Tails):
             edges = result.edges if len(result.edges) < 200 else None
             return sign * float(np.log(max(result.probability[0], 1e-300) / target))
 
-        found, slope = least_level(gap, values, sign * np.log(tails.clip(1e-300) / target), masses, TOLERANCE)
+        found, slope = least_level(
+            gap, values, sign * np.log(tails.clip(1e-300) / target), masses, self.resolution.tolerance
+        )
         result, needed = self._checked(kind, found.level, density, edges=edges)
         p, error = float(result.probability[0]), float(result.error[0])
-        if needed.fineness > grid.fineness and abs(sign * np.log(max(p, 1e-300) / target) - found.gap) > TOLERANCE:
+        if (
+            needed.fineness > grid.fineness
+            and abs(sign * np.log(max(p, 1e-300) / target) - found.gap) > self.resolution.tolerance
+        ):
             return self._inverse(kind, target, density, needed)
         self._note(result)
         return found.level, slope * (error + abs(p - target)) / target, p

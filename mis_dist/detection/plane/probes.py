@@ -63,14 +63,16 @@ def _surprises(t_1a: Array, t_b: Array, values: Array, coarse: Array, cell: Arra
 
 def along_rows(boundary: Boundary) -> Surprises:
     rng, laws = np.random.default_rng(_SEED), marginals(boundary.detector.dims)
-    t_b = _lines(laws[1], _ROWS, rng) if len(laws) > 1 else np.zeros(_ROWS)
-    t_1a, cell = _between(laws[0], boundary.grid, (_POINTS_A_ROW, 1), _ROWS, rng)
+    rows, points = (count // boundary.resolution.thinning for count in (_ROWS, _POINTS_A_ROW))
+    t_b = _lines(laws[1], rows, rng) if len(laws) > 1 else np.zeros(rows)
+    t_1a, cell = _between(laws[0], boundary.grid, (points, 1), rows, rng)
     return _surprises(t_1a, t_b[:, None], boundary.values(t_1a, t_b[:, None]), boundary.rows(t_b).values, cell)
 
 
 def along_columns(boundary: Boundary) -> Surprises:
     rng, (signal, ancillary) = np.random.default_rng(_SEED), marginals(boundary.detector.dims)
-    t_1a = _lines(signal, _COLUMNS, rng)[:, None]
+    columns, *points = (count // boundary.resolution.thinning for count in (_COLUMNS, _POINTS_A_COLUMN, _POINTS_A_CELL))
+    t_1a = _lines(signal, columns, rng)[:, None]
     nodes = np.unique(ancillary.quantiles(np.append(-_COLUMN_LOGITS, _COLUMN_LOGITS)))
-    t_b, cell = _between(ancillary, nodes, (_POINTS_A_COLUMN, _POINTS_A_CELL), _COLUMNS, rng)
+    t_b, cell = _between(ancillary, nodes, (points[0], points[1]), columns, rng)
     return _surprises(t_1a, t_b, boundary.values(t_1a, t_b), boundary.values(t_1a, nodes), cell)

@@ -36,6 +36,7 @@ _HEAVIEST = 0.1  # of the judge's particles, that a further part is fitted to
 _MENDING = 0.25  # that part's share
 _GROUPS = 48  # of weighted draws, at least, which stand for runs
 _FEWEST_DRAWS = 128  # in one of them
+_MOST_DRAWS = 8192
 _SPLITTING_COST = 6.0  # evaluations times the relative variance, over the squared log of the probability
 _CORRELATED = 3.0  # particles that are worth one independent draw
 _DRAWS_A_NORMAL = 30  # effective ones, that a fit should rest on
@@ -46,7 +47,6 @@ _TRUST = 2.0  # the normal law must be this many times cheaper than splitting
 _MARGIN = 30.0  # in probability, by which the levels counted reach under the first one wanted
 _EDGES_A_STAGE = 96
 _MOST_GROWTH = 3.0  # of the runs, in one round
-_DRAW_COST = 0.25  # of a weighted draw of the MIS, which the budget counts in
 _NEGLIGIBLE = 1e-3  # of the probability: a draw that the detector fails on must weigh less
 
 Factors = Callable[[Array], Array]
@@ -107,14 +107,19 @@ class _Runner:
             return hits
         return hits.select(np.argmax([part(hits.z) for part in self.parts], axis=0) == number)
 
+    def _for_run(self, rng: np.random.Generator) -> "_Runner":
+        streams = Streams.of(rng)
+        return replace(self, parts=[part.for_run(streams) for part in self.parts])
+
     def climbed(self, routes: list[list[Rung]], schedule: Schedule, key: int | str) -> tuple[_Hits, int]:
         """With the evaluations that it took."""
         rng, found, evaluations = self.streams.child("splitting").child(key).generator(), [], 0
-        for number, (part, route) in enumerate(zip(self.parts, routes, strict=True)):
+        runner = self._for_run(rng)
+        for number, (part, route) in enumerate(zip(runner.parts, routes, strict=True)):
             splitting = Splitting(part, schedule, rng)
             for stage, ending in splitting.follow(route):
                 hits = _Hits(stage.z, stage.values, np.full(len(stage.z), stage.probability / len(stage.z)))
-                found.append(self._owned(hits.select(ending & (stage.values >= self.edges[0])), number))
+                found.append(runner._owned(hits.select(ending & (stage.values >= self.edges[0])), number))
             evaluations += splitting.evaluations
         return _Hits.joined(found), evaluations
 
@@ -134,7 +139,7 @@ class _Runner:
 
     def weighted(self, law: Gaussians, count: int, index: int) -> _Outcome:
         rng = self.streams.child("weighted").child(index).generator()
-        return _Outcome(self._binned(self.hits(law, rng, count)), count)
+        return _Outcome(self._binned(self._for_run(rng).hits(law, rng, count)), count)
 
 
 def _edges(pilots: list[Splitting], levels: Array, probability: float) -> Array:
@@ -184,7 +189,7 @@ class Ascent:
         schedule = PILOT._replace(chains=int(np.clip(chains, _FEWEST_CHAINS, self._most // PILOT.length)))
         law, draws = self._judged(self._fitted(pilots, rough, cost), routes, cost)
         if law is not None and _TRUST * draws < cost:
-            count = int(np.clip(draws / _GROUPS, _FEWEST_DRAWS, min(self._most, self._options.chunk)))
+            count = int(np.clip(draws / _GROUPS, _FEWEST_DRAWS, min(self._most, _MOST_DRAWS)))
             self._task = partial(self._runner.weighted, law, count)
             self._add(_GROUPS)
         else:
@@ -193,7 +198,7 @@ class Ascent:
 
     @property
     def _budget(self) -> float:
-        return self._options.max_draws / _DRAW_COST
+        return self._options.max_draws * self._options.evaluations_a_draw
 
     def _add(self, count: int) -> None:
         indices = range(len(self._outcomes), len(self._outcomes) + count)

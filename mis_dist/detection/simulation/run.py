@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 import scipy
@@ -16,10 +17,10 @@ from .search.audit import Plan, warn_if_stranded
 from .search.pilot import weighted_draws
 from .survival import Survival, Tally
 
-_PILOT = 8192, 2**22  # the least and the most plain draws that choose the bin edges
+_LARGEST_PILOT = 2**22  # of the plain draws that choose the bin edges
 _RUN_A_PILOT_DRAW = 64  # the kept extremes of a run that much longer reach past the outer bins
 _EDGES = 1024
-_AUDIT_REACH = 30  # an audit shows a region with 1e-3 of the event, which is 3% of an event this much rarer
+AUDIT_REACH = 30  # an audit shows a region with 1e-3 of the event, which is 3% of an event this much rarer
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,22 @@ class Run:
 Error = Callable[[Survival], float]
 
 
-def plain_pilot(detector: Detector, law: Departure, probability: float, options: Options) -> Array:
+class Source(Protocol):
+    """Plain draws of what a detector takes: the MIS, or raw data."""
+
+    def draw(self, rng: np.random.Generator, count: int) -> Any: ...
+
+    def scaled(self, factor: float) -> "Source":
+        """With a multiple of the signal."""
+
+
+def plain_pilot(detector: Detector, law: Source, probability: float, options: Options) -> Array:
     """Sorted values, enough to bin the run that an event of that probability takes."""
     expected = min(1 / (probability * options.rtol**2), options.max_draws)
-    count, rng = int(np.clip(expected / _RUN_A_PILOT_DRAW, *_PILOT)), options.streams.child("pilot").generator()
+    count, rng = (
+        int(np.clip(expected / _RUN_A_PILOT_DRAW, options.first_round // 2, _LARGEST_PILOT)),
+        options.streams.child("pilot").generator(),
+    )
     sizes = [min(options.chunk, count - start) for start in range(0, count, options.chunk)]
     return np.sort(np.concatenate([detector(law.draw(rng, size)) for size in sizes]))
 
@@ -48,7 +61,7 @@ def plain_edges(pilot: Array) -> Array:
     )
 
 
-def _plain_tally(detector: Detector, law: Departure, edges: Array, rng: np.random.Generator, count: int) -> Tally:
+def _plain_tally(detector: Detector, law: Source, edges: Array, rng: np.random.Generator, count: int) -> Tally:
     return Tally.of(edges, detector(law.draw(rng, count)), np.zeros(count), np.inf)
 
 
@@ -77,7 +90,7 @@ class _Draws:
         return bool(more)
 
 
-def plain_run(detector: Detector, law: Departure, edges: Array, error: Error, options: Options) -> Run:
+def plain_run(detector: Detector, law: Source, edges: Array, error: Error, options: Options) -> Run:
     draws = _Draws(partial(_plain_tally, detector, law, edges), options)
     while True:
         survival = draws.tally.survival(edges, draws.count, False)
@@ -95,7 +108,7 @@ def weighted_run(detector: Detector, law: Departure, plan: Plan, edges: Array, e
         whole = own if remainder is None else own.plus(remainder.survivals()[0])
         own_error = np.hypot(own.stderr, plan.unseen(draws.count) * whole.p)
         split_error = np.sqrt((whole.stderr**2 - own.stderr**2).clip(0))
-        whole = replace(whole, stderr=np.hypot(own_error, split_error), audited=plan.least / _AUDIT_REACH)
+        whole = replace(whole, stderr=np.hypot(own_error, split_error), audited=plan.least / AUDIT_REACH)
         if remainder is None:
             if not draws.extend(error(whole)):
                 return Run(whole, plan.level, error(whole), draws.tally.top.judged())

@@ -1,5 +1,6 @@
 """Thresholds and tail probabilities by simulation."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property, partial
 
@@ -11,31 +12,92 @@ from ...distributions.departure import Departure
 from ..detectors.checked import Detector
 from ..estimate import Estimate
 from ..options import PLAIN, WEIGHTED, Options, warn_of_budget
-from .run import Run, plain_edges, plain_pilot, plain_run, weighted_run
+from .run import Error, Run, Source, plain_edges, plain_pilot, plain_run, weighted_run
 from .search.audit import Plan, Planner
 from .search.regions import DEEPEST, Goal
 from .survival import Survival
 
 LARGEST_M = 64  # a search holds an M x M matrix for each of its draws
-COMMON = 0.05  # above this probability, plain draws are the cheaper
-SPAN = 100.0  # one proposal serves probabilities that differ by this factor
-_SAME = 3.0  # and needs no second audit for those that differ by less
-_MOST_LEVELS = 4096  # that become bin edges; more are interpolated
+_SAME = 3.0  # probabilities that differ by less need no second search
+MOST_LEVELS = 4096  # that become bin edges; more are interpolated
 
 
 def quantile_precision(p: Array | float, survival: Survival) -> float:
     return float(survival.relative_error(np.asarray(p)).max())
 
 
-def _probability_error(x: Array, patient: bool, survival: Survival) -> float:
+def probability_error(x: Array, patient: bool, survival: Survival) -> float:
     p = survival.sf(x)
     if patient and not p.all():
         return np.inf
     return float((survival.error(x)[p > 0] / p[p > 0]).max(initial=0))
 
 
-class Tail:
-    """Runs for ever deeper parts of one detector's upper tail under one law."""
+class Tail(ABC):
+    """Runs for ever deeper parts of one detector's upper tail under one law. A subclass makes the rare ones."""
+
+    deepest = DEEPEST
+    span = 100.0  # one run serves probabilities that differ by this factor
+
+    def __init__(self, detector: Detector, law: Source, options: Options) -> None:
+        self.detector, self.source, self.options, self._runs = detector, law, options, 0
+
+    @abstractmethod
+    def _refuse_constant(self, options: Options) -> None:
+        """A detector that is constant far out as well."""
+
+    @abstractmethod
+    def _rare_quantiles(self, p: Array, error: Error, options: Options) -> Run: ...
+
+    @abstractmethod
+    def _rare_probabilities(self, x: Array, options: Options) -> tuple[Run, int]: ...
+
+    def is_plain(self, probability: float) -> bool:
+        return self.options.method == PLAIN or (self.options.method is None and probability > self.options.common)
+
+    def _next(self, options: Options | None = None) -> Options:
+        self._runs += 1
+        return (options or self.options).child(self._runs)
+
+    def _plain_pilot(self, probability: float, options: Options) -> Array:
+        pilot = plain_pilot(self.detector, self.source, probability, options)
+        if pilot[0] == pilot[-1]:
+            self._refuse_constant(options)
+        return pilot
+
+    def quantiles(self, p: Array, plain: bool, options: Options | None = None) -> Run:
+        """A run that meets rtol at those falling probabilities."""
+        options, error = self._next(options), partial(quantile_precision, p)
+        if plain:
+            return plain_run(self.detector, self.source, plain_edges(self._plain_pilot(p[-1], options)), error, options)
+        return self._rare_quantiles(p, error, options)
+
+    def bands(self, p: Array) -> Iterator[Array]:
+        """Falling probabilities, in the groups that one run serves."""
+        while len(p):
+            band = p[[self.is_plain(each) for each in p]] if self.is_plain(p[0]) else p[p >= p[0] / self.span]
+            yield band
+            p = p[len(band) :]
+
+    def probabilities(self, x: Array) -> tuple[Run, int]:
+        """A run that meets rtol at the first of those rising levels, and at how many of them it does."""
+        options = self._next()
+        pilot = self._plain_pilot(options.common, options)
+        rough = 1 - np.searchsorted(pilot, x, side="right") / len(pilot)
+        if not self.is_plain(rough[0]):
+            return self._rare_probabilities(x, options)
+        x = x[[self.is_plain(p) for p in rough]]
+        edges = np.union1d(plain_edges(pilot), x[:MOST_LEVELS])
+        return plain_run(self.detector, self.source, edges, partial(probability_error, x, True), options), len(x)
+
+
+def ends_of(p: Array) -> list[float]:
+    """Those of a band's falling probabilities that need a search."""
+    return [p[0], p[-1]] if p[0] > _SAME * p[-1] else [p[-1]]
+
+
+class AuditedTail(Tail):
+    """For a function of the MIS, by importance sampling."""
 
     def __init__(self, detector: Detector, law: Departure, options: Options) -> None:
         if law.dims.M > LARGEST_M:
@@ -43,77 +105,47 @@ class Tail:
                 f"M={law.dims.M} is past the limit of {LARGEST_M} for a simulated tail; use a detector with an "
                 "exact law, such as roy, or glr up to r M = 16,384"
             )
-        self.detector, self.law = detector.at_noise(law)
-        self.options, self._runs = options, 0
+        detector, self.law = detector.at_noise(law)
+        super().__init__(detector, self.law, options)
         self._plans: dict[tuple[float, float], tuple[Plan, Array]] = {}
 
     @cached_property
     def planner(self) -> Planner:
         return Planner(self.detector, self.law, self.options)
 
-    def is_plain(self, probability: float) -> bool:
-        return self.options.method == PLAIN or (self.options.method is None and probability > COMMON)
-
-    def _next(self, options: Options | None = None) -> Options:
-        self._runs += 1
-        return (options or self.options).child(self._runs)
-
-    def _plain_pilot(self, probability: float, options: Options) -> Array:
-        pilot = plain_pilot(self.detector, self.law, probability, options)
-        if pilot[0] == pilot[-1]:  # the planner refuses a detector that is constant far out as well
-            self.planner.plan([Goal(probability=COMMON)], options)
-        return pilot
-
-    def quantiles(self, p: Array, plain: bool, options: Options | None = None) -> Run:
-        """A run that meets rtol at those falling probabilities."""
-        options, error = self._next(options), partial(quantile_precision, p)
-        if plain:
-            return plain_run(self.detector, self.law, plain_edges(self._plain_pilot(p[-1], options)), error, options)
-        return weighted_run(self.detector, self.law, *self.planned(p, options), error, options)
+    def _refuse_constant(self, options: Options) -> None:
+        self.planner.plan([Goal(probability=options.common)], options)
 
     def planned(self, p: Array, options: Options) -> tuple[Plan, Array]:
         """The plan and the bin edges for those falling probabilities. A second run needs no second search."""
         if (p[0], p[-1]) not in self._plans:
-            ends = [p[0], p[-1]] if p[0] > _SAME * p[-1] else [p[-1]]
-            plan, pilot = self.planner.plan([Goal(probability=end) for end in ends], options)
+            plan, pilot = self.planner.plan([Goal(probability=end) for end in ends_of(p)], options)
             self._plans[p[0], p[-1]] = plan, pilot.edges()
         plan, edges = self._plans[p[0], p[-1]]
         return plan.suited(options), edges
 
-    def bands(self, p: Array) -> Iterator[Array]:
-        """Falling probabilities, in the groups that one run serves."""
-        while len(p):
-            band = p[[self.is_plain(each) for each in p]] if self.is_plain(p[0]) else p[p >= p[0] / SPAN]
-            yield band
-            p = p[len(band) :]
+    def _rare_quantiles(self, p: Array, error: Error, options: Options) -> Run:
+        return weighted_run(self.detector, self.law, *self.planned(p, options), error, options)
 
-    def probabilities(self, x: Array) -> tuple[Run, int]:
-        """A run that meets rtol at the first of those rising levels, and at how many of them it does."""
-        options = self._next()
-        pilot = self._plain_pilot(COMMON, options)
-        rough = 1 - np.searchsorted(pilot, x, side="right") / len(pilot)
-        if self.is_plain(rough[0]):
-            x = x[[self.is_plain(p) for p in rough]]
-            edges = np.union1d(plain_edges(pilot), x[:_MOST_LEVELS])
-            return plain_run(self.detector, self.law, edges, partial(_probability_error, x, True), options), len(x)
+    def _rare_probabilities(self, x: Array, options: Options) -> tuple[Run, int]:
         plan, weighted = self.planner.plan([Goal(x[0])], options)
         rough = weighted.sf(x)
-        x = x[: max(1, int(((rough >= rough[0] / SPAN) & (rough > 0)).sum()))]
+        x = x[: max(1, int(((rough >= rough[0] / self.span) & (rough > 0)).sum()))]
         if rough[0] > _SAME * rough[len(x) - 1]:
             plan, weighted = self.planner.plan([Goal(x[0]), Goal(x[-1])], options)
-        edges = np.union1d(weighted.edges(), x[:_MOST_LEVELS])
-        error = partial(_probability_error, x, bool(rough[0] > 0))
+        edges = np.union1d(weighted.edges(), x[:MOST_LEVELS])
+        error = partial(probability_error, x, bool(rough[0] > 0))
         return weighted_run(self.detector, self.law, plan, edges, error, options), len(x)
 
 
-def require_reachable(pfa: float) -> None:
-    if pfa < DEEPEST:
-        raise ValueError(f"pfa={pfa:g} is past the limit of {DEEPEST:g} for simulation; use a larger pfa")
+def require_reachable(pfa: float, deepest: float = DEEPEST) -> None:
+    if pfa < deepest:
+        raise ValueError(f"pfa={pfa:g} is past the limit of {deepest:g} for simulation; use a larger pfa")
 
 
 def require_hits(survival: Survival, pfa: Array) -> None:
     if (survival.relative_error(pfa) > 0.5).any():
-        remedy = "raise max_draws" if survival.weighted else f"raise max_draws, or use method={WEIGHTED!r}"
+        remedy = "raise max_draws" if survival.weighted else "raise max_draws, or leave method out"
         raise ValueError(f"{survival.draws:,} draws gave too few hits for a threshold at pfa={pfa.min():g}; {remedy}")
 
 
@@ -131,7 +163,7 @@ def _combined(rows: Array, runs: list[Run], position: Array, options: Options) -
 
 def threshold_runs(tail: Tail, pfa: Array, options: Options) -> tuple[Estimate, dict[float, Run]]:
     """The thresholds, and the run behind each Pfa."""
-    require_reachable(pfa.min(initial=1))
+    require_reachable(pfa.min(initial=1), tail.deepest)
     negated, position = np.unique(-pfa, return_inverse=True)
     wanted, runs = -negated, list[Run]()
     rows = np.empty((3, len(wanted)))

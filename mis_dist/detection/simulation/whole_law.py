@@ -5,43 +5,47 @@ from functools import partial
 
 import numpy as np
 
-from ...distributions.departure import Departure
 from ..detectors.checked import Detector
-from ..options import PLAIN, WEIGHTED, Options, warn_of_budget
-from .run import Run, plain_edges, plain_pilot, plain_run
+from ..options import PLAIN, Options, warn_of_budget
+from .run import Run, Source, plain_edges, plain_pilot, plain_run
 from .survival import Survival
-from .tail import COMMON, SPAN, Tail, quantile_precision, require_reachable
+from .tail import Tail, quantile_precision, require_reachable
 
-_ROUGH = 0.05  # the relative error of the bands that only give extreme p-values
-_ROUGH_SPAN = 1000.0  # and their width
+# The bands that only give extreme p-values have so many times rtol, within these limits, and this width.
+_ROUGH, _FINEST_ROUGH, _ROUGHEST = 3, 0.05, 0.15
+_ROUGH_SPAN = 1000.0
 _SMALLEST_PVALUE = 1e-30
 _SIGNAL_DEPTH = 0.01  # a law with a signal meets rtol down to this probability
 
 
 def null_bands(tail: Tail, depth: float, reach: float = -np.inf) -> list[Run]:
     """Bands that meet rtol down to the probability ``depth``, then rough ones until they pass ``reach``."""
-    require_reachable(depth)
+    require_reachable(depth, tail.deepest)
     options, runs = tail.options, list[Run]()
-    top, bottom = 1.0, depth if options.method == PLAIN else max(COMMON, depth)
+    top, bottom = 1.0, depth if options.method == PLAIN else max(options.common, depth)
     while True:
-        settings = options if top > depth else replace(options, rtol=max(options.rtol, _ROUGH))
+        settings = (
+            options
+            if top > depth
+            else replace(options, rtol=max(options.rtol, min(_ROUGH * options.rtol, _ROUGHEST), _FINEST_ROUGH))
+        )
         run = tail.quantiles(np.array([top, bottom] if runs else [bottom]), not runs, settings)
         if top > depth:
             warn_of_budget(run.error, settings.rtol, run.survival.draws)
         runs.append(run)
         end = run.survival.isf(np.array(bottom))
-        finished = bottom <= depth and (end >= reach or bottom <= _SMALLEST_PVALUE)
+        finished = bottom <= depth and (end >= reach or bottom <= max(_SMALLEST_PVALUE, 1.001 * tail.deepest))
         ceiling = run.survival.weighted and run.survival.sf(end) == 0
         if finished or ceiling or options.method == PLAIN:
             return runs
         top = bottom
-        bottom = max(bottom / SPAN, depth) if bottom > depth else bottom / _ROUGH_SPAN
+        bottom = max(bottom / tail.span, depth) if bottom > depth else bottom / _ROUGH_SPAN
 
 
-def signal_band(detector: Detector, law: Departure, options: Options) -> Run:
+def signal_band(detector: Detector, law: Source, options: Options) -> Run:
     """Plain draws."""
-    if options.method == WEIGHTED:
-        raise ValueError(f"method={WEIGHTED!r} gives a whole law under H0 only; use method={PLAIN!r}")
+    if options.method not in (None, PLAIN):
+        raise ValueError(f"method={options.method!r} gives a whole law under H0 only; use method={PLAIN!r}")
     edges = plain_edges(plain_pilot(detector, law, _SIGNAL_DEPTH, options))
     run = plain_run(detector, law, edges, partial(quantile_precision, _SIGNAL_DEPTH), options)
     warn_of_budget(run.error, options.rtol, run.survival.draws)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...._support.types import Array
-from ...options import FIRST_ROUND, Options
+from ...options import Options
 from ..survival import TopWeights
 from .curve import Curve
 
@@ -46,7 +46,7 @@ def in_rounds(
     """Each point takes draws until it meets rtol. The rounds are fixed, so its draws do not depend on the others."""
     curve, todo, drawn, sums = Curve.empty(len(points.sinr)), np.arange(len(points.sinr)), 0, None
     while len(todo):
-        more = min(max(drawn // (_GROWTH * FIRST_ROUND), 1) * FIRST_ROUND, options.max_draws - drawn)
+        more = min(max(drawn // (_GROWTH * options.first_round), 1) * options.first_round, options.max_draws - drawn)
         left = points.select(todo)
         for part in options.run(partial(reduce, left), drawn, more):
             sums = part if sums is None else sums + part

@@ -23,7 +23,7 @@ from ..search.audit import Plan, Planner, warn_if_stranded
 from ..search.pilot import NEGLIGIBLE
 from ..search.regions import Goal
 from ..survival import TopWeights
-from ..tail import Tail
+from ..tail import AuditedTail
 from .curve import Curve, Unanchored
 from .rounds import Points, Sums, in_rounds
 from .thresholds import Anchor, Thresholds
@@ -125,7 +125,7 @@ class SharedPoints:
     choosy: bool  # whether to give up where the fit is poor
 
     def _plan(self, sinr: float, end: int) -> dict[Planner, Plan]:
-        planner = Tail(self.detector, self.direction.scaled(sinr), self.options.child(end)).planner
+        planner = AuditedTail(self.detector, self.direction.scaled(sinr), self.options.child(end)).planner
         return {planner: planner.plan([Goal(self.points.levels[0, 1])], self.options)[0]}
 
     @cached_property
@@ -192,7 +192,7 @@ class SharedPoints:
         curve = Curve.empty(len(self.points.sinr))
         settings = replace(self.options, rtol=self.options.rtol / 2**0.5) if levels[0] < levels[2] else self.options
         for i, sinr in enumerate(self.points.sinr):
-            tail = Tail(self.detector, self.direction.scaled(sinr), settings.child("alone").child(i))
+            tail = AuditedTail(self.detector, self.direction.scaled(sinr), settings.child("alone").child(i))
             run, _ = tail.probabilities(np.unique(levels))
             point = Curve.of(run.survival.sf(levels)[None], run.survival.error(levels[1:2]), run.survival.draws)
             curve.put(np.array([i]), point._replace(pareto_k=np.array([run.pareto_k])))

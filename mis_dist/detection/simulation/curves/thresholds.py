@@ -9,7 +9,7 @@ from ...._support.types import Array
 from ...estimate import Estimate
 from ..search.audit import Plan, Planner
 from ..survival import REACH, SIDES
-from ..tail import Tail, threshold_runs, warn_if_tied
+from ..tail import AuditedTail, Tail, threshold_runs, warn_if_tied
 from .curve import anchor_error
 
 _ROUGH = 0.05  # the first relative error sought, which one round of draws mostly meets
@@ -97,7 +97,7 @@ class SimulatedThresholds(Thresholds):
 
     def anchor(self, pfa: float) -> Anchor | None:
         survival = self._runs[pfa].survival
-        if not survival.weighted:
+        if not survival.weighted or not isinstance(self._tail, AuditedTail):
             return None
         band = next(band for band in self._tail.bands(self._pfa[::-1]) if pfa in band)
         plan, _ = self._tail.planned(band, self._options)

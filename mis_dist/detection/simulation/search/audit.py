@@ -8,6 +8,7 @@ from ...._support.types import Array
 from ...._support.warn import warn
 from ....distributions.departure import Departure
 from ...detectors.checked import Detector
+from ...detectors.output import constant
 from ...options import FIRST_ROUND, Options
 from ..proposals.mixing import effective_size
 from ..proposals.mixture import Proposal
@@ -125,10 +126,7 @@ class Planner:
             pilot = self._whole.draw(proposal, least)
         stage = self._whole.splitting.stages[-1]
         if stage.level is None and (np.append(pilot.values, stage.values) == stage.values[0]).all():
-            raise ValueError(
-                f"the detector {self.detector.name} is constant: it returned {stage.values[0]:g} for every draw, "
-                "extreme ones included, so it has no threshold"
-            )
+            raise constant(self.detector.name, stage.values[0])
         audits = [_audit(self.searches, list(own), proposal, pilot) for own in zip(*events, strict=True)]
         _warn_of_span(pilot, audits[-1].level)
         return Plan(proposal, audits, _cutoff(audits, options)), pilot

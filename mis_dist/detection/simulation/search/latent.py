@@ -8,6 +8,7 @@ from ...._numerics.linalg import adjoint, triangular_factor
 from ...._numerics.variates import Source, block_shapes
 from ...._support.checks import SMALLEST_PIVOT
 from ...._support.simd import aligned, padded
+from ...._support.streams import Streams
 from ...._support.types import Array
 from ....distributions.departure import Departure
 from ....problem.dimensions import share
@@ -122,6 +123,9 @@ class Detected:
 
     def __call__(self, z: Array) -> Array:
         return values_or_nan(self.detector, self.latent.sample(z))
+
+    def for_run(self, streams: Streams) -> "Detected":
+        return self
 
 
 def _positive(R: Array) -> Array:

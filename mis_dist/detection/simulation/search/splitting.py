@@ -8,6 +8,7 @@ import numpy as np
 
 from ...._numerics.variates import normals
 from ...._support import progress
+from ...._support.streams import Streams
 from ...._support.types import Array
 from ...detectors.output import refuse_nan
 
@@ -33,6 +34,9 @@ class Statistic(Protocol):
         """The runs of normals that moves take in turn."""
 
     def __call__(self, z: Array) -> Array: ...
+
+    def for_run(self, streams: Streams) -> "Statistic":
+        """With a run's own draws of whatever is no function of the normals."""
 
 
 class Schedule(NamedTuple):

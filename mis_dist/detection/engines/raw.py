@@ -1,0 +1,73 @@
+"""The engine that simulates raw data."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ..._support.types import Array
+from ..detectors.checked import RawDetector
+from ..estimate import Estimate
+from ..law_objects import SimulatedLaw, StatisticLaw
+from ..options import SPLITTING, WEIGHTED, Options
+from ..simulation.curves.curve import Curve
+from ..simulation.curves.power import simulated_power
+from ..simulation.curves.rounds import Points
+from ..simulation.curves.separate import Band, separate_points
+from ..simulation.curves.thresholds import Thresholds
+from ..simulation.raw.tail import RawTail
+from ..simulation.raw.trials import Trials, statistics_of
+from ..simulation.search.scores import Fading
+from ..simulation.search.splitting import Statistic
+from ..simulation.tail import Tail
+from .base import Test
+from .simulated import Simulated
+
+
+def _named(result: Estimate) -> Estimate:
+    """The weights of raw data all come from splitting, or from the law that is fitted to it."""
+    if result.method != WEIGHTED:
+        return result
+    return Estimate(result.value, result.stderr, SPLITTING, result.draws, result.ess)
+
+
+@dataclass(frozen=True)
+class Raw(Simulated):
+    detector: RawDetector
+
+    @cached_property
+    def _source(self) -> Trials:
+        return Trials.of(self.detector, self.signal)
+
+    def _tail(self, options: Options) -> Tail:
+        return RawTail(self.detector, self._source, options)
+
+    def _statistics(self, sinr: float, band: Band | None) -> list[Statistic]:
+        return [*statistics_of(self.detector, self._source.scaled(sinr), self.options.streams.child("pool"), band)]
+
+    def _rare_points(self, points: Points, thresholds: Thresholds, options: Options) -> Curve:
+        thresholds.refine(points.pfa)
+        points = replace(points, levels=thresholds.levels(points.pfa))
+        return separate_points(self._statistics, Fading(*self.signal.fading), points, options)
+
+    def _curve(self, sinr: Array, pfa: Array, thresholds: Thresholds, options: Options) -> Curve:
+        points = Points(sinr, pfa, thresholds.levels(pfa))
+        return simulated_power(self.detector, self._source, self._rare_points, points, thresholds, options)
+
+    def threshold(self, pfa: Array) -> Estimate:
+        return _named(super().threshold(pfa))
+
+    def probability(self, levels: Array) -> Estimate:
+        return _named(super().probability(levels))
+
+    def power(self, sinr: Array, pfa: Array, thresholds: Thresholds) -> Estimate:
+        return _named(super().power(sinr, pfa, thresholds))
+
+    def required_sinr(self, pd: float, pfa: float, thresholds: Thresholds) -> Estimate:
+        return _named(super().required_sinr(pd, pfa, thresholds))
+
+    def law(self, depth: float) -> StatisticLaw:
+        survival = self._survival(depth)
+        return SimulatedLaw(self.detector, self._source, survival, SPLITTING if survival.weighted else survival.method)
+
+    def test(self, key: Array, pfa: Array) -> Test:
+        test = super().test(key, pfa)
+        return test._replace(threshold=_named(test.threshold))

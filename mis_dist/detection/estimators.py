@@ -1,0 +1,94 @@
+"""Estimators of a covariance, for `mis_dist.detectors.plug_in`. Each maps training data Z, (..., N, L), to (..., N, N).
+
+Examples
+--------
+>>> import numpy as np, mis_dist as md
+>>> md.estimators.loaded(2.0)(np.ones((2, 4)))
+array([[3., 1.],
+       [1., 3.]])
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._numerics.linalg import adjoint, for_kernel, gram, trace
+from .._support import checks
+from .._support.immutable import Immutable
+from .._support.types import Array
+from .._support.warn import warn
+
+__all__ = ["loaded", "persymmetric", "tyler"]
+
+_TOLERANCE = 1e-10  # of the relative changes in Tyler's weights
+_MOST_ITERATIONS = 5000  # a few dozen serve where L = 2 N, and the number grows as L nears N
+
+
+def _training(Z: ArrayLike) -> Array:
+    data = checks.finite("Z", Z)
+    if data.ndim < 2 or not data.shape[-2]:
+        raise ValueError(f"Z must have shape (..., N, L), with a column a snapshot; got {data.shape}")
+    return data.astype(np.result_type(data, float), copy=False)
+
+
+def _sample_covariance(Z: ArrayLike) -> Array:
+    data = _training(Z)
+    return gram(adjoint(data)) / max(data.shape[-1], 1)
+
+
+class loaded(Immutable):
+    """Diagonal loading: Z Z' / L + `level` I. The level is a power, in the units of the data."""
+
+    level: float
+
+    def __init__(self, level: float) -> None:
+        if (value := checks.real("level", level)) < 0:
+            raise ValueError(f"level must not be negative, got {value:g}; it is a linear power, not dB")
+        self._set(level=value)
+
+    def __call__(self, Z: ArrayLike) -> Array:
+        covariance = _sample_covariance(Z)
+        return covariance + self.level * np.eye(covariance.shape[-1])
+
+    def __repr__(self) -> str:
+        return f"loaded({self.level:g})"
+
+
+def persymmetric(Z: ArrayLike) -> Array:
+    """The mean of Z Z' / L and its flipped conjugate: the estimate for an array that is symmetric about its centre."""
+    covariance = _sample_covariance(Z)
+    return (covariance + covariance[..., ::-1, ::-1].conj()) / 2
+
+
+def tyler(Z: ArrayLike) -> Array:
+    """Tyler's fixed point, with the trace N. The snapshots' powers do not matter to it. It needs L > N.
+
+    An `AccuracyWarning` says where the iteration has not converged.
+    """
+    from .._kernels.lane_matrices import workspaces
+    from .._kernels.tyler import iterate
+
+    data = _training(Z)
+    N, L = data.shape[-2:]
+    if L <= N and not L == N == 1:
+        raise ValueError(f"Tyler's estimator needs more snapshots than the N={N} channels, got {L}; add training data")
+    peaks = np.abs(data).max(axis=-2, keepdims=True)
+    if not peaks.all():
+        *batch, _, column = np.argwhere(peaks == 0)[0].tolist()
+        raise ValueError(
+            f"snapshot {column} of Z{batch or ''} is zero, and has no direction for Tyler's estimator; drop it"
+        )
+    data = data / peaks
+    flat = for_kernel(data)
+    out = np.empty((len(flat), L + 1))
+    iterate(flat, np.arange(L)[None], workspaces((N, L), (N, N), (1, L + 1)), _TOLERANCE, _MOST_ITERATIONS, out)
+    cause = "too many snapshots lie in one subspace; look for dead or repeated channels and repeated snapshots"
+    if (failed := ~np.isfinite(out).all(axis=1)).any():
+        raise ValueError(f"Tyler's estimator does not exist for {failed.sum()} of {len(out)} matrices, as {cause}")
+    if (slow := out[:, L] > _TOLERANCE**2).any():
+        warn(
+            f"Tyler's iteration has not converged in {_MOST_ITERATIONS:,} steps for {slow.sum()} of {len(out)} "
+            f"matrices, as {cause}"
+        )
+    weights = out[:, :L] / out[:, :L].max(axis=1, keepdims=True, initial=0)
+    scatter = gram(adjoint(data * np.sqrt(weights).reshape(*data.shape[:-2], 1, L)))
+    return scatter * (N / trace(scatter))[..., None, None]
