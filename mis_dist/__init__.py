@@ -31,7 +31,8 @@ from .problem.model import Model
 from .problem.sample import MIS, conte_invariant, raghavan_invariant
 from .problem.scene import Scene
 from .recorded.detect import Detection, detect
-from .recorded.scan import Scan, scan
+from .recorded.maps import Scan
+from .recorded.scan import scan
 
 _moved.keep_old_names()
 

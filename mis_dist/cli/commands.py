@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .._support import checks
 from ..detection import performance, planning, required_sinr, thresholds
 from ..detection.detectors.names import means_mpi
 from ..detection.detectors.resolving import resolve
@@ -18,12 +17,13 @@ from ..io.atomic import writable
 from ..io.draws import format_version, save
 from ..io.report_page import save_report
 from ..plot import power, style
-from ..problem.dimensions import Dimensions
+from ..problem.dimensions import sizes_of
+from ..problem.forms import Problem
 from . import inputs
 from .output import figure_for, print_json, print_rows, save_figure
 
 
-def _detectors(args: Namespace, dims: Dimensions) -> dict[str, Any]:
+def _detectors(args: Namespace, dims: Problem) -> dict[str, Any]:
     """By the user's words. A slip in the last one fails at once."""
     named = {word: inputs.detector(word) for word in args.detector}
     for detector in named.values():
@@ -49,17 +49,17 @@ def _target(args: Namespace) -> dict[str, Any]:
 
 
 def threshold(args: Namespace) -> int:
-    dims, rows = inputs.dimensions(args), []
+    dims, rows = inputs.problem(args), []
     for name, detector in _detectors(args, dims).items():
         rows += _rows(name, thresholds.threshold(detector, args.pfa, dims, **inputs.simulation(args)), pfa=args.pfa)
-    print_rows(args, rows, _headings("threshold", "pfa"), {"dims": dims.to_dict()})
+    print_rows(args, rows, _headings("threshold", "pfa"), {"dims": sizes_of(dims).to_dict()})
     return 0
 
 
 def pfa(args: Namespace) -> int:
-    dims, options = inputs.dimensions(args), {"noise_ratio": args.noise_ratio} | inputs.simulation(args)
+    dims, options = inputs.problem(args), {"noise_ratio": args.noise_ratio} | inputs.simulation(args)
     result = thresholds.false_alarm_probability(inputs.detector(args.detector), args.threshold, dims, **options)
-    context = {"dims": dims.to_dict(), "noise_ratio": args.noise_ratio}
+    context = {"dims": sizes_of(dims).to_dict(), "noise_ratio": args.noise_ratio}
     print_rows(args, _rows(args.detector, result, threshold=args.threshold), _headings("pfa", "threshold"), context)
     return 0
 
@@ -75,9 +75,7 @@ def sample(args: Namespace) -> int:
     return 0
 
 
-def _draw_pd(
-    ax: Any, args: Namespace, dims: Dimensions, curves: dict[str, power.Curve], options: dict[str, Any]
-) -> None:
+def _draw_pd(ax: Any, args: Namespace, dims: Problem, curves: dict[str, power.Curve], options: dict[str, Any]) -> None:
     sinr_db, cos2 = options.pop("sinr_db"), options.get("cos2", 1)
     heading = style.title(dims, pfa=args.pfa, **options)
     if np.ndim(cos2) and len(sinr_db) > 1:
@@ -93,7 +91,7 @@ def _draw_pd(
 
 
 def pd(args: Namespace) -> int:
-    dims, grid = inputs.dimensions(args), {"sinr_db": np.concatenate(args.sinr_db)}
+    dims, grid = inputs.problem(args), {"sinr_db": np.concatenate(args.sinr_db)}
     named, figure = _detectors(args, dims), figure_for(args.plot) if args.plot else None
     if args.cos2 is not None:
         shares = np.unique(np.concatenate(args.cos2))
@@ -110,31 +108,31 @@ def pd(args: Namespace) -> int:
     if figure is not None:
         _draw_pd(figure.subplots(), args, dims, curves, options)
         save_figure(figure, args.plot)
-    print_rows(args, rows, _headings("pd", *grid), {"dims": dims.to_dict(), "pfa": args.pfa})
+    print_rows(args, rows, _headings("pd", *grid), {"dims": sizes_of(dims).to_dict(), "pfa": args.pfa})
     return 0
 
 
 def sinr(args: Namespace) -> int:
-    dims, rows = inputs.dimensions(args), []
+    dims, rows = inputs.problem(args), []
     for name, detector in _detectors(args, dims).items():
         result = required_sinr.required_sinr_db(
             detector, args.pd, args.pfa, dims, **_target(args), **inputs.simulation(args)
         )
         rows += _rows(name, result, pd=args.pd)
-    print_rows(args, rows, _headings("sinr_db", "pd"), {"dims": dims.to_dict(), "pfa": args.pfa})
+    print_rows(args, rows, _headings("sinr_db", "pd"), {"dims": sizes_of(dims).to_dict(), "pfa": args.pfa})
     return 0
 
 
 def training(args: Namespace) -> int:
     if args.K is None and args.training is None and args.N is not None:
-        args.training = checks.MAX_SNAPSHOTS // 2  # any size at which every detector exists
-    dims, rows = inputs.dimensions(args), []
+        args.training = 2 * args.N * (args.M or 1)  # any size at which every detector exists
+    dims, rows = inputs.problem(args), []
     options = _target(args) | inputs.simulation(args)
     for name, detector in _detectors(args, dims).items():
         rows += _rows(
             name, planning.required_training(detector, args.pd, args.pfa, dims, args.sinr_db, **options), pd=args.pd
         )
-    sizes = {name: value for name, value in dims.to_dict().items() if name != "K"}
+    sizes = {name: value for name, value in sizes_of(dims).to_dict().items() if name != "K"}
     print_rows(args, rows, _headings("training", "pd"), {"dims": sizes, "pfa": args.pfa, "sinr_db": args.sinr_db})
     return 0
 

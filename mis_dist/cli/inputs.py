@@ -4,18 +4,24 @@ import math
 import runpy
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._support.types import Array
+from ..detection.detectors.calling import required_count
+from ..detection.detectors.raw import from_data
 from ..detection.detectors.records import Rule, record_of
 from ..distributions.mis import mis
 from ..io.draws import load
 from ..io.reader import Reading, batch_first, load_variable, read_fitting, split_source, variables_of
 from ..problem.dimensions import Dimensions
+from ..problem.forms import Problem
+from ..problem.model import Model
 from ..problem.sample import MIS
+from ..problem.scene import Scene
 
 
 def dimensions(args: Namespace, stored: Dimensions | None = None) -> Dimensions:
@@ -99,13 +105,11 @@ def reading(args: Namespace) -> Reading:
     return Reading(args.batch_axis, False, args.decimal, header, index)
 
 
-def detector(word: str) -> Any:
-    """A name as it is, or the function that FILE.py:function stands for."""
+def _defined(word: str, what: str, fits: Callable[[Any], bool]) -> Any:
+    """What FILE.py:name stands for."""
     file, _, name = word.rpartition(":")
-    if word.endswith(".py"):
-        raise ValueError(f"name the function in {word}, as in {word}:my_detector")
     if not file.endswith(".py"):
-        return word
+        raise ValueError(f"name the {what} in {word}, as in {word if word.endswith('.py') else 'FILE.py'}:my_{what}")
     if not (path := Path(file).expanduser()).is_file():
         raise FileNotFoundError(f"{file} does not exist")
     sys.path.append(str(path.resolve().parent))  # for the modules beside it
@@ -113,12 +117,47 @@ def detector(word: str) -> Any:
         namespace = runpy.run_path(str(path))
     except Exception as error:  # the user's code may fail in any way
         raise ValueError(f"{file} failed as it was loaded: {type(error).__name__}: {error}") from error
-    if not callable(namespace.get(name)):
-        known = ", ".join(key for key, value in namespace.items() if callable(value)) or "none"
-        raise ValueError(f"{file} has no function {name!r}; its functions are: {known}")
-    function = namespace[name]
+    if not fits(namespace.get(name)):
+        known = ", ".join(key for key, value in namespace.items() if fits(value)) or "none"
+        raise ValueError(f"{file} has no {what} {name!r}; its {what}s are: {known}")
+    return namespace[name]
+
+
+def problem(args: Namespace) -> Problem:
+    """The scene that is named, or else the dimensions."""
+    if args.scene is None:
+        return dimensions(args)
+    if given := [name for name in (*"NKMrt", "training", "real") if getattr(args, name) not in (None, False)]:
+        raise ValueError(f"--scene has its own dimensions, so leave out {', '.join(given)}")
+    return _defined(args.scene, "scene", lambda value: isinstance(value, Scene | Model))
+
+
+def _reads_mis(function: Callable[..., Any]) -> bool:
+    """Whether it looks at T_a or T_b when it is given an MIS."""
+    seen = set()
+
+    class Watched(MIS):
+        def __getattribute__(self, name: str) -> Any:
+            seen.add(name)
+            return super().__getattribute__(name)
+
+    try:
+        function(Watched(np.ones((2, 1, 1)), np.ones((2, 1, 1))))
+    except Exception:  # a user's function may fail in any way
+        return bool(seen & {"T_a", "T_b"})
+    return True
+
+
+def detector(word: str) -> Any:
+    """A name as it is, or the function that FILE.py:function stands for: one of the MIS, or of raw data."""
+    file, _, name = word.rpartition(":")
+    if not (word.endswith(".py") or file.endswith(".py")):
+        return word
+    function = _defined(word, "function", callable)
     if isinstance(function, Rule) or record_of(function).symmetric:  # the package's own
         return function
+    if required_count(function) > 1 or not _reads_mis(function):
+        return from_data(function)
 
     def guarded(sample: MIS) -> Any:
         try:

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -14,6 +15,7 @@ from ..recorded.window import EDGES
 from . import commands, recordings
 
 _MOST_POINTS = 10_000
+_PAIRS = "--axis", "--guard", "--ring", "--stride", "-M"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,6 +23,18 @@ class _Parser(argparse.ArgumentParser):
         # Abbreviations would break scripts as soon as a new flag shared a prefix.
         super().__init__(allow_abbrev=False, **options)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -10:20:1 is a value
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """A pair may be two words. As nargs="+" it would swallow a file's name that follows."""
+        words = list(sys.argv[1:] if args is None else args)
+        for i, word in enumerate(words):
+            if (
+                word in _PAIRS
+                and len(pair := words[i + 1 : i + 3]) == 2
+                and all(re.fullmatch(r"-?\d+", x) for x in pair)
+            ):
+                words[i + 1 : i + 3] = [",".join(pair)]
+        return super().parse_known_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
@@ -46,8 +60,20 @@ def number_range(text: str) -> list[float]:
     return (start + step * np.arange(int((stop - start) / step + 1e-9) + 1)).round(10).tolist()
 
 
-def _dimensions(parser: argparse.ArgumentParser) -> None:
+def one_or_two(text: str) -> int | tuple[int, ...]:
+    """A whole number, or one for each axis of an image."""
+    numbers = tuple(map(int, text.split(",")))
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def count_or_all(text: str) -> int | str:
+    return text if text == "all" else int(text)
+
+
+def _dimensions(parser: argparse.ArgumentParser, scene: bool = False) -> None:
     group = parser.add_argument_group("dimensions")
+    if scene:
+        group.add_argument("--scene", metavar="FILE.py:name", help="a Scene or a Model, in place of the dimensions")
     group.add_argument("-N", type=count, help="channels")
     group.add_argument("-K", type=count, help="all snapshots, primary and training")
     group.add_argument("--training", type=count, help="training snapshots, K - M, in place of -K")
@@ -86,7 +112,7 @@ def _target(parser: argparse.ArgumentParser, nargs: str | None) -> None:
 
 
 def _detection(parser: argparse.ArgumentParser, detectors: str | None, rates: str | None, pfa: bool = True) -> None:
-    names = f"{', '.join(NAMES)} (default glr), kalson(EPSILON), or FILE.py:function"
+    names = f"{', '.join(NAMES)} (default glr), kalson(EPSILON), or FILE.py:function of the MIS or of raw data"
     parser.add_argument(
         "--detector", nargs=detectors, default=["glr"] if detectors else "glr", metavar="NAME", help=names
     )
@@ -97,7 +123,7 @@ def _detection(parser: argparse.ArgumentParser, detectors: str | None, rates: st
         )
     group = parser.add_argument_group("simulation, where there is no exact law")
     group.add_argument("--method", choices=METHODS, help="force a method")
-    group.add_argument("--rtol", type=float, default=0.01, help="relative error on the probability (default 0.01)")
+    group.add_argument("--rtol", type=float, help="relative error on the probability (default 0.01; 0.05 for raw data)")
     group.add_argument("--max-draws", type=count, metavar="N", help="the budget for one value")
 
 
@@ -115,6 +141,8 @@ def _files(parser: argparse.ArgumentParser, trials: bool = True) -> None:
 def _recording(parser: argparse.ArgumentParser, *roles: str) -> None:
     parser.add_argument("--interference", metavar="FILE", help="the interference subspace, N x t")
     parser.add_argument("--real", action="store_true", help="the data is real-valued")
+    parser.add_argument("--center", action="store_true", help="the snapshots share an unknown mean")
+    parser.add_argument("--threshold", type=float, metavar="LEVEL", help="in place of the one for --pfa")
     others = ", ".join(roles)
     parser.add_argument(
         "--iq",
@@ -137,17 +165,29 @@ def _recording(parser: argparse.ArgumentParser, *roles: str) -> None:
 
 def _scan(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", metavar="CUBE", help="an array with a channel axis and an axis to slide along")
-    parser.add_argument("--steering", required=True, metavar="FILE", help="N, L x N for L vectors, or L x N x r")
-    window = parser.add_argument_group("the window; axes count from 0")
+    parser.add_argument(
+        "--steering", metavar="FILE", help="N, L x N for L vectors, or L x N x r (default: any anomaly)"
+    )
+    parser.add_argument("--nodata", type=float, action="append", metavar="VALUE", help="marks a missing cell")
+    window = parser.add_argument_group("the window; axes count from 0, and an image takes pairs, as in --axis 0,1")
+    window.add_argument("--channel-axis", type=int, default=1, metavar="N", help="where the channels are (default 1)")
+    window.add_argument(
+        "--training",
+        type=count_or_all,
+        default=32,
+        metavar="N",
+        help="training cells, half on each side (default 32), or all",
+    )
+    window.add_argument(
+        "--ring", type=one_or_two, metavar="N", help="in an image, the width of the training cells' ring"
+    )
     for flag, default, what in [
-        ("--channel-axis", 1, "where the channels are"),
         ("--axis", 2, "what the window slides along"),
-        ("--training", 32, "training cells, half on each side"),
         ("--guard", 3, "cells left out on each side"),
         ("--stride", 1, "between training cells"),
         ("-M", 1, "neighbours in a test cell"),
     ]:
-        window.add_argument(flag, type=int, default=default, metavar="N", help=f"{what} (default {default})")
+        window.add_argument(flag, type=one_or_two, default=default, metavar="N", help=f"{what} (default {default})")
     window.add_argument("--edges", choices=EDGES, default="shift", help="what happens near the ends (default shift)")
     parser.add_argument("-o", "--output", metavar="FILE", help="write the maps: .npz, .mat, .h5 or .hdf5")
     parser.add_argument("--plot", metavar="FILE", help="draw the detection map")
@@ -174,11 +214,11 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     sub = command("threshold", commands.threshold, "thresholds for detectors and false-alarm rates", True)
-    _dimensions(sub)
+    _dimensions(sub, scene=True)
     _detection(sub, "+", "+")
 
     sub = command("pfa", commands.pfa, "the false-alarm probability of thresholds", True)
-    _dimensions(sub)
+    _dimensions(sub, scene=True)
     _detection(sub, None, None, pfa=False)
     sub.add_argument("--threshold", type=float, nargs="+", required=True, metavar="LEVEL")
     sub.add_argument("--noise-ratio", type=float, default=1, metavar="RATIO", help="primary over training noise power")
@@ -190,7 +230,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("-o", "--output", required=True, metavar="FILE", help=".npz, .mat, .h5 or .hdf5")
 
     sub = command("pd", commands.pd, "the probability of detection against SINR; the detector mpi is the bound", True)
-    _dimensions(sub)
+    _dimensions(sub, scene=True)
     _detection(sub, "+", None)
     sub.add_argument(
         "--sinr-db", type=number_range, nargs="+", required=True, metavar="DB", help="values, or START:STOP:STEP"
@@ -206,7 +246,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     for name, run, what in [("sinr", commands.sinr, "SINR"), ("training", commands.training, "training size")]:
         sub = command(name, run, f"the least {what} at which the probability of detection is reached", True)
-        _dimensions(sub)
+        _dimensions(sub, scene=True)
         _detection(sub, "+", None)
         _target(sub, None)
         sub.add_argument("--pd", type=float, nargs="+", required=True, help="the probability of detection wanted")
@@ -233,6 +273,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--training", metavar="FILE", help="the training data, if DATA holds only the primary data")
     sub.add_argument("-M", type=count, help="primary snapshots (default 1)")
     sub.add_argument("-C", "--C", metavar="FILE", help="a general right subspace, M x K")
+    sub.add_argument("--C-0", metavar="FILE", help="rows of the snapshots' effects that are no part of the hypothesis")
     _files(sub)
     _recording(sub, "steering", "interference", "C")
 

@@ -12,9 +12,13 @@ from .._support.types import Array
 from .._support.warn import warn
 from ..io.maps import checked_suffix, save_maps
 from ..io.reader import Fits, Reading, read_fitting
+from ..problem.dimensions import Dimensions
 from ..problem.model import Model
+from ..problem.scene import Scene
 from ..recorded import detect as detection
 from ..recorded import scan as scanning
+from ..recorded.cube import checked_axes
+from ..recorded.maps import Scan
 from . import inputs
 from .inputs import axis_hint
 from .output import figure_for, print_json, print_rows, save_figure
@@ -38,8 +42,14 @@ def _warn_if_real(args: Namespace, data: Array) -> None:
         )
 
 
-def _level(result: detection.Detection | scanning.Scan) -> dict[str, float | str]:
-    return {"threshold": result.threshold.value, "threshold_stderr": result.threshold.stderr, "method": result.method}
+def _level(result: detection.Detection | Scan) -> dict[str, float | str]:
+    """Of several thresholds, the highest."""
+    level = result.threshold
+    return {
+        "threshold": float(np.nanmax(level.value)),
+        "threshold_stderr": float(np.max(level.stderr)),
+        "method": result.method,
+    }
 
 
 def _subspace(args: Namespace, source: str, role: str) -> Array:
@@ -88,36 +98,55 @@ def _is_data(N: int) -> Fits:
     return lambda shape: len(shape) >= 2 and N in shape and math.prod(shape) >= N * N
 
 
-def _data_and_model(args: Namespace) -> tuple[Array, Array | None, Model]:
+def _rows_over_snapshots(args: Namespace, source: str | None, K: int, data: Array) -> Array | None:
+    if source is None:
+        return None
+    rows = _read(args, source, "C", lambda shape: len(shape) <= 2 and K in shape and shape != data.shape)
+    return rows.reshape(1, K) if rows.size == K else rows
+
+
+def _data_and_model(args: Namespace) -> tuple[Array, Array | None, Model | Scene]:
     A_r = _subspace(args, args.steering, "steering")
     A_t = None if args.interference is None else _subspace(args, args.interference, "interference")
-    N = max(A_r.shape, default=1)  # Model refuses a transposed subspace
-    if args.training is not None:
-        if args.C is not None:
-            raise ValueError("-C spans all the snapshots, so give them in one file, without --training")
+    N, training = max(A_r.shape, default=1), None  # Model refuses a transposed subspace
+    if args.training is None:
+        X = _snapshots(args, args.data, _read(args, args.data, "data", _is_data(N)), N)
+        K, M = X.shape[-1], args.M
+    elif args.C is None:
         X, training = _separate(args, N)
-        _warn_if_real(args, X)
-        return X, training, Model(A_r, A_t, M=X.shape[-1], training=training.shape[-1], real=args.real)
-    X = _snapshots(args, args.data, _read(args, args.data, "data", _is_data(N)), N)
+        K, M = X.shape[-1] + training.shape[-1], X.shape[-1]
+    else:
+        raise ValueError("-C spans all the snapshots, so give them in one file, without --training")
     _warn_if_real(args, X)
-    K, C = X.shape[-1], None
-    if args.C is not None:
-        C = _read(args, args.C, "C", lambda shape: len(shape) <= 2 and K in shape and shape != X.shape)
-        C = C.reshape(1, K) if C.size == K else C
-    return X, None, Model(A_r, A_t, C, K=K, M=args.M, real=args.real)
+    C, C_0 = (_rows_over_snapshots(args, source, K, X) for source in (args.C, args.C_0))
+    if args.threshold is not None and K - (M or 1) < N and C is None and C_0 is None and not args.center:
+        return X, training, Scene(A_r, A_t, K - (M or 1), M or 1, real=args.real)  # sizes that have no MIS
+    return X, training, Model(A_r, A_t, C, K=K, M=M, real=args.real, C_0=C_0, center=args.center)
+
+
+def _heading(args: Namespace, dims: Dimensions) -> str:
+    level = f"pfa {args.pfa:g}" if args.threshold is None else f"threshold {args.threshold:g}"
+    return f"{args.detector} at {level}, {dims}"
 
 
 def detect(args: Namespace) -> int:
     detector, (X, training, model) = inputs.detector(args.detector), _data_and_model(args)
-    result = detection.detect(X, model, detector, args.pfa, training=training, **inputs.simulation(args))
-    columns = {name: np.asarray(getattr(result, name)) for name in ("statistic", "pvalue", "pvalue_stderr", "detected")}
+    result = detection.detect(
+        X, model, detector, args.pfa, training=training, threshold=args.threshold, **inputs.simulation(args)
+    )
+    names = "statistic", "pvalue", "pvalue_stderr", "detected"
+    columns = {name: np.broadcast_to(getattr(result, name), np.shape(result.statistic)) for name in names}
     level = _level(result)
     if args.json:
-        context = {"dims": model.dims.to_dict(), "detector": args.detector, "pfa": args.pfa}
+        context = {
+            "dims": model.dims.to_dict(),
+            "detector": args.detector,
+            "pfa": args.pfa if args.threshold is None else None,
+        }
         print_json(context | level | {name: values.tolist() for name, values in columns.items()})
         return 0
     if not args.csv:
-        print(f"{args.detector} at pfa {args.pfa:g}, {model.dims}")
+        print(_heading(args, model.dims))
     values = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
     rows = [{"trial": i, **dict(zip(columns, row, strict=True)), **level} for i, row in enumerate(values)]
     print_rows(
@@ -126,7 +155,9 @@ def detect(args: Namespace) -> int:
     return 0
 
 
-def _steering(args: Namespace, N: int) -> Array:
+def _steering(args: Namespace, N: int) -> Array | None:
+    if args.steering is None:
+        return None
     steering = _read(args, args.steering, "steering", lambda shape: N in shape and len(shape) <= 3)
     return steering.ravel() if steering.size == N == max(steering.shape) else steering
 
@@ -135,14 +166,16 @@ def scan(args: Namespace) -> int:
     detector, figure = inputs.detector(args.detector), figure_for(args.plot) if args.plot else None
     if args.output:
         checked_suffix(args.output)
-    cube = _read(args, args.data, "data", lambda shape: len(shape) > max(args.axis, args.channel_axis, 1))
+    cube = _read(args, args.data, "data", lambda shape: len(shape) > max(*np.ravel(args.axis), args.channel_axis, 1))
     _warn_if_real(args, cube)
-    N = cube.shape[scanning.checked_axes(cube.shape, args.channel_axis, args.axis)[0]]
+    N = cube.shape[checked_axes(cube.shape, args.channel_axis, args.axis)[0]]
     window = {
-        name: getattr(args, name) for name in ("channel_axis", "axis", "training", "guard", "stride", "M", "edges")
+        name: getattr(args, name)
+        for name in ("channel_axis", "axis", "training", "guard", "stride", "M", "edges", "ring")
     }
     interference = None if args.interference is None else _subspace(args, args.interference, "interference")
     test = {"interference": interference, "detector": detector, "pfa": args.pfa, "real": args.real}
+    test |= {"center": args.center, "nodata": args.nodata, "threshold": args.threshold}
     result = scanning.scan(cube, _steering(args, N), **window, **test, **inputs.simulation(args))
     if args.output:
         save_maps(args.output, result)
@@ -152,14 +185,12 @@ def scan(args: Namespace) -> int:
     table, report = result.detections(), result.check() if args.check else None
     names = list(table.dtype.names or ())
     if args.json:
-        context = {"dims": result.dims.to_dict(), "detector": args.detector, "pfa": args.pfa, **_level(result)}
+        context = {"dims": result.dims.to_dict(), "detector": args.detector, "pfa": result.pfa, **_level(result)}
         counts = {"tests": int(result.valid.sum()), "check": None if report is None else report.to_dict()}
         print_json(context | counts | {name: table[name].tolist() for name in names})
     else:
         if not args.csv:
-            print(
-                f"{args.detector} at pfa {args.pfa:g}, {result.dims}: {len(table):,} of {result.valid.sum():,} detected"
-            )
+            print(f"{_heading(args, result.dims)}: {len(table):,} of {result.valid.sum():,} detected")
         print_rows(args, [dict(zip(names, row, strict=True)) for row in table.tolist()], {n: n for n in names}, {})
         if report is not None:
             print(f"\n{report}", file=sys.stderr if args.csv else sys.stdout)

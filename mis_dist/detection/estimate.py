@@ -121,8 +121,8 @@ class Estimate(NDArrayOperatorsMixin, Immutable):
         def text(x: Any, digits: int) -> str:
             return np.array2string(np.asarray(x, float), formatter={"float": f"{{:.{digits}g}}".format})
 
-        if self.method == "exact":
-            return f"Estimate({text(self.value, 10)}, exact)"
+        if self.method in ("exact", "given"):
+            return f"Estimate({text(self.value, 10)}, {self.method})"
         digits = 8 if self.method == "quadrature" else 6
         return f"Estimate({text(self.value, digits)} +/- {text(self.stderr, 2)}, {self.method})"
 

@@ -20,6 +20,7 @@ from .expectation import beyond
 _NODES = (chebyshev.chebpts2(13) + 1) / 2
 _DEPTH = 70.0  # logits past the mass that is asked for, after which the rest is extrapolated
 _GROWTH = 1.5  # of the panels' widths, outwards
+_SHORTEST = 0.05  # of those widths, before an overflow
 _NARROWEST = 1e-11  # relative: towards a bound the values run out of digits
 _SMOOTH = 1e-3  # a series with a larger error is not integrated
 _STEEP = 5.0  # times the median slope on a panel: a tie, or the end of a gap
@@ -107,11 +108,17 @@ class Panels:
         cuts, z = [start], float(self._tails._to_line(start))
         depth = max(sign * self._logit(start), 0) + _DEPTH
         while sign * self._logit(cuts[-1]) < depth and self._tails.limits[0] < z < self._tails.limits[1]:
-            z, width = float(np.clip(z + sign * width, *self._tails.limits)), width * _GROWTH
-            x = float(self._tails._from_line(np.array(z)))
+            following = float(np.clip(z + sign * width, *self._tails.limits))
+            x = float(self._tails._from_line(np.array(following)))
+            if np.isinf(self._statistic(x) ** 4) and width > _SHORTEST:  # a fourth moment must not overflow
+                width /= 2
+                continue
+            z, width = following, width * _GROWTH
             if sign * x >= sign * bound:
                 return [*cuts, bound]
-            if not np.isfinite(self._tails._to_line(x)) or abs(x - cuts[-1]) <= _NARROWEST * abs(x):
+            if not np.isfinite(self._tails._to_line(x) + self._statistic(x) ** 4) or abs(
+                x - cuts[-1]
+            ) <= _NARROWEST * abs(x):
                 break
             cuts.append(x)
         return cuts
@@ -209,6 +216,8 @@ class Panels:
     def expectation(self, function: Function | None, lb: float = -np.inf, ub: float = np.inf) -> tuple[float, float]:
         """Given lb <= statistic <= ub, and the log of that probability. With no function, the entropy."""
         low, high = self._inside(lb), self._inside(ub)
+        if low == np.inf or high == -np.inf:
+            return np.nan, -np.inf
         low = float(np.nextafter(low, -np.inf))  # so that a tie at lb counts
         log_whole = float(_log_mass(self._logit(low) if low > -np.inf else low, self._logit(high)))
         if log_whole == -np.inf:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,10 @@ from .._numerics.linalg import adjoint, gram
 from .._support import checks
 from .._support.streams import Streams, normal
 from .._support.types import Array, Seed, Workers
+from ..detection.detectors.calling import required_count
+from ..detection.detectors.guard import NOT_INVARIANT, Kind
 from ..detection.detectors.output import checked_output
+from ..detection.detectors.raw import OfData, from_data
 from ..detection.detectors.records import label
 from ..problem.group import GroupElement
 from ..problem.model import Model
@@ -25,26 +28,22 @@ RawDetector = Callable[[Array], Any]
 _UNCHANGED = 1e-4
 
 
-def _whole(detector: RawDetector, X: Array) -> Array:
-    return checked_output(detector(X.copy()), X.shape[:1], label(detector))
+def _forgiving(detector: Callable[..., Any]) -> OfData:
+    """A function of X alone may change its input here."""
+    if isinstance(detector, OfData):
+        return detector
+    if required_count(detector) > 1:
+        return from_data(detector)
+
+    def on_copy(X: Array) -> Any:
+        return detector(X.copy())
+
+    on_copy.__name__ = label(detector)
+    return from_data(on_copy)
 
 
-def _one_by_one(detector: RawDetector, X: Array) -> Array:
-    return checked_output([np.squeeze(detector(x.copy())) for x in X], X.shape[:1], label(detector))
-
-
-def _batched(detector: RawDetector, X: Array) -> Callable[[Array], Array]:
-    """The detector on a batch: whole, where that gives what one matrix at a time gives."""
-    whole = None
-    with contextlib.suppress(Exception):  # a function written for one matrix may fail in any way on a batch
-        whole = _whole(detector, X)
-    try:
-        single = _one_by_one(detector, X)
-    except Exception:
-        if whole is None:
-            raise
-        single = whole
-    return partial(_whole if whole is not None and np.allclose(whole, single, atol=0) else _one_by_one, detector)
+def _of_users_data(function: RawDetector, model: Model, X: Array) -> Array:
+    return checked_output(function(model._primary_first(X)), X.shape[:1], label(function))
 
 
 def _check_invariance(findings: Findings, detector: RawDetector, model: Model, streams: Streams) -> None:
@@ -86,7 +85,7 @@ def _scenarios(model: Model, rng: np.random.Generator) -> dict[str, Scenario]:
 
 
 def check_cfar(
-    detector: RawDetector,
+    detector: Callable[..., Any],
     model: Model,
     pfa: float = 0.01,
     size: int = 10_000,
@@ -99,12 +98,14 @@ def check_cfar(
     """Tests whether a function of raw data has a constant false-alarm rate.
 
     It must be unchanged by the group, and its rate and its whole law in white noise must hold under other
-    covariances, jammers and interference.
+    covariances, jammers and interference. The report's `kind` says whether it is a function of the MIS, only
+    invariant, or neither.
 
     Parameters
     ----------
     detector : callable
-        Maps X, one N x K matrix or a batch of them, to one real number a matrix.
+        Maps X, one N x K matrix or a batch of them, to one real number a matrix. The other forms of
+        `detectors.from_data` work too, as does a `detectors.plug_in`.
     model : Model
     pfa : float
         The rate that is compared.
@@ -126,9 +127,8 @@ def check_cfar(
     if size * pfa < 20:
         raise ValueError(f"size={size} is too small to measure pfa={pfa:g}; use at least {np.ceil(20 / pfa):.0f}")
     findings = Findings()
-    # A batch length that no axis of X shares, so that a wrong reduction cannot look right
-    probe = next(n for n in (3, 5, 7) if n not in (model.dims.N, model.dims.K))
-    batched = _batched(detector, model.simulate(probe, random_state=streams.child("probe").root))
+    wrapped = _forgiving(detector)
+    batched = partial(_of_users_data, wrapped.on(model), model)
     white = np.concatenate(Scenario(model).apply(batched, size, streams.child("white"), workers))
     if white.min() == white.max():
         raise ValueError(f"the detector {label(detector)} is constant in white noise: it returned {white[0]:g}")
@@ -144,4 +144,9 @@ def check_cfar(
         )
         scalar_tests.Pooled(both, size).two_sample(findings, f"law in {name}", False)
         findings.quantiles.append(scalar_tests.quantiles(name, values, white))
-    return findings.report(f"CFAR check of {label(detector)} with {model.dims}", alpha, size, size)
+    report = findings.report(f"CFAR check of {label(detector)} with {model.dims}", alpha, size, size)
+    try:
+        kind = wrapped.kind(model)
+    except ValueError as error:  # such as a function with random numbers of its own, whose rate can still be checked
+        kind = Kind(NOT_INVARIANT, str(error))
+    return replace(report, kind=kind.name, reason=kind.reason)

@@ -61,6 +61,8 @@ class Report:
         have been found at least 95% of the time.
     quantiles : tuple
         What `mis_dist.plot.qq`, `ecdf` and `tails` draw.
+    kind, reason : str or None
+        From `check_cfar`: "function of the MIS", "invariant" or "not invariant", and what showed it.
     """
 
     title: str
@@ -69,6 +71,8 @@ class Report:
     size: int
     detectable: float
     quantiles: tuple[Quantiles, ...] = ()
+    kind: str | None = None
+    reason: str | None = None
 
     @property
     def failed(self) -> list[str]:
@@ -90,7 +94,8 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes and checks, as plain Python values."""
-        names = "title", "passed", "pvalue", "alpha", "size", "detectable", "failed"
+        names = ["title", "passed", "pvalue", "alpha", "size", "detectable", "failed"]
+        names += ["kind", "reason"] if self.kind else []
         checks = [asdict(c) | {"statistic": c.statistic if math.isfinite(c.statistic) else None} for c in self.checks]
         return {"format_version": FORMAT_VERSION, **{name: getattr(self, name) for name in names}, "checks": checks}
 
@@ -107,6 +112,7 @@ class Report:
             verdict,
             f"p = {self.pvalue:.3g} after Holm's correction, at alpha = {self.alpha:g}.",
             f"With {self.size:,} draws, a gap of {self.detectable:.2g} in a probability is found 95% of the time.",
+            *([f"Its kind is {self.kind}: {self.reason}."] if self.kind else []),
         ]
 
     def _rows(self) -> list[tuple[str, ...]]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..recorded.scan import Scan
+from ..recorded.maps import Scan
 from .atomic import PathLike, replacing, writable
 
 MAPS_VERSION = 1
@@ -25,9 +25,12 @@ def checked_suffix(path: PathLike) -> str:
 
 def save_maps(path: PathLike, result: Scan) -> None:
     suffix = checked_suffix(path)
-    fields: dict[str, Any] = {name: getattr(result, name) for name in ("statistic", "pvalue", "pvalue_stderr")}
+    fields: dict[str, Any] = {name: getattr(result, name) for name in ("statistic", "pvalue", "pvalue_stderr", "pfa")}
+    if result.pvalue is None:  # of a detector that is not invariant
+        unknown = np.full(result.statistic.shape, np.nan)
+        fields |= {"pvalue": unknown, "pvalue_stderr": unknown, "pfa": np.nan}
     fields |= {name: getattr(result, name).astype(np.uint8) for name in ("detected", "valid")}
-    fields |= {"maps_version": MAPS_VERSION, "pfa": result.pfa, "threshold": result.threshold.value}
+    fields |= {"maps_version": MAPS_VERSION, "threshold": result.threshold.value}
     fields |= {"threshold_stderr": result.threshold.stderr, **result.dims.to_dict(), "real": int(result.dims.real)}
     with replacing(path) as temporary, temporary.open("xb+") as file:
         if suffix == ".npz":

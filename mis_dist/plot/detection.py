@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import numbers
 import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,27 +12,32 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.warn import AccuracyWarning
-from ..detection.detectors.checked import DetectorLike
+from ..detection.arguments import hypothesis
+from ..detection.detectors.checked import DetectorLike, RawDetector
 from ..detection.detectors.resolving import resolve
+from ..detection.estimate import gathered
 from ..detection.laws import statistic_law
-from ..detection.thresholds import threshold
+from ..detection.thresholds import false_alarm_probability, threshold
+from ..distributions.departure import Departure
 from ..distributions.mis import mis
-from ..problem.dimensions import Dimensions
+from ..problem.dimensions import sizes_of
+from ..problem.forms import Problem, model_of
 from ..problem.sample import MIS
+from ..problem.scene import Scene
 from .style import Detectors, axes, finish, labelled, line_style, title, title_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def signal_law(dims: Dimensions, T_p: ArrayLike | None, sinr_db: float | None) -> mis:
+def signal_law(dims: Problem, T_p: ArrayLike | None, sinr_db: float | None) -> Departure:
     if T_p is None and sinr_db is None:
         raise ValueError("give the signal, as T_p or sinr_db")
-    return mis(dims, T_p, sinr_db=sinr_db)
+    return hypothesis(dims, T_p, sinr_db)
 
 
 def pfa_vs_threshold(
-    detectors: Detectors, dims: Dimensions, pfa: ArrayLike | None = None, *, ax: Axes | None = None, **options: Any
+    detectors: Detectors, dims: Problem, pfa: ArrayLike | None = None, *, ax: Axes | None = None, **options: Any
 ) -> Axes:
     """Pfa (1e-10 to 0.5 by default) against the threshold."""
     grid = np.geomspace(1e-10, 0.5, 40) if pfa is None else checks.probability("pfa", pfa).ravel()
@@ -43,10 +50,54 @@ def pfa_vs_threshold(
     return finish(ax, "threshold", "Pfa", title(dims))
 
 
+def pfa_vs_scene(
+    detectors: Detectors,
+    pfa: float,
+    scenes: Mapping[Any, Scene],
+    design: Problem,
+    *,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """The Pfa that each detector achieves in each scene, with its threshold set for `pfa` in `design`.
+
+    The keys of `scenes` are the abscissa: numbers, such as the K distribution's shape, or labels. The bars are 95%
+    intervals for the thresholds as they were found.
+    """
+    pfa = checks.fraction("pfa", pfa)
+    if not isinstance(scenes, Mapping) or not scenes:
+        raise TypeError(f"scenes must be a dict from numbers or labels to Scenes, got {scenes!r}")
+    for key, scene in scenes.items():
+        if sizes_of(scene) != sizes_of(design):
+            raise ValueError(
+                f"scenes[{key!r}] has {sizes_of(scene)}, but design has {sizes_of(design)}; make them the same"
+            )
+    numeric = all(isinstance(key, numbers.Real) and np.isfinite(float(key)) for key in scenes)
+    keys = sorted(scenes) if numeric else list(scenes)
+    x = np.array(keys, float) if numeric else np.arange(len(keys))
+    rates = {}
+    for name, detector in labelled(detectors, design).items():
+        level = threshold(detector, pfa, design, **options | {"method": None})
+        points = [false_alarm_probability(detector, level, scenes[key], **options) for key in keys]
+        rates[name] = gathered(list(enumerate(points)), x.shape)
+    ax = axes(ax)
+    for index, (name, rate) in enumerate(rates.items()):
+        style = line_style(index) | {"markevery": None}
+        ax.plot(x, rate.value, label=name, **style)
+        ax.vlines(x, *rate.interval(), color=style["color"], linewidth=1)
+    ax.axhline(pfa, color="black", linestyle=":", linewidth=0.9, label="nominal")
+    ax.set_yscale("log")
+    if not numeric:
+        ax.set_xticks(x, [str(key) for key in keys], parse_math=False)
+    elif x[0] > 0 and x[-1] >= 10 * x[0]:
+        ax.set_xscale("log")
+    return finish(ax, "scene", "achieved Pfa", title(design, pfa=pfa))
+
+
 def laws(
     detector: DetectorLike,
     pfa: float,
-    dims: Dimensions,
+    dims: Problem,
     T_p: ArrayLike | None = None,
     *,
     sinr_db: float | None = None,
@@ -55,10 +106,12 @@ def laws(
 ) -> Axes:
     """The densities of the statistic under H0 and H1, with the threshold. The shaded area is Pd."""
     signal, pfa = signal_law(dims, T_p, sinr_db), checks.fraction("pfa", pfa)
+    if "T_q" in options and sinr_db is not None:  # it is then the matched part alone
+        T_p, sinr_db = signal.sinr, None
     departures = {name: options.pop(name) for name in ("T_q", "cos2", "noise_ratio") if name in options}
     level = float(threshold(detector, pfa, dims, **options))
     null = statistic_law(detector, dims, min_pfa=1e-3, **options)
-    target = statistic_law(detector, dims, signal.T_p, min_pfa=1e-3, **departures, **options)
+    target = statistic_law(detector, dims, T_p, sinr_db=sinr_db, min_pfa=1e-3, **departures, **options)
     low, high = float(null.ppf(0.005)), max(float(target.isf(0.01)), level)
     x = np.union1d(np.linspace(low, high + 0.05 * (high - low), 120), np.linspace(low, float(null.isf(0.005)), 60))
     x = np.union1d(x, [level])
@@ -76,7 +129,7 @@ def laws(
 def decision_regions(
     detectors: Detectors,
     pfa: float,
-    dims: Dimensions,
+    dims: Problem,
     *,
     sinr_db: float | None = None,
     ax: Axes | None = None,
@@ -85,16 +138,21 @@ def decision_regions(
     """For M = 1, the (t_a, t_b) plane with each detector's region shaded, and draws under H0 and at `sinr_db`."""
     named, pfa = labelled(detectors, dims), checks.fraction("pfa", pfa)
     sources = {"H0": mis(dims)} | ({} if sinr_db is None else {"H1": mis(dims, sinr_db=sinr_db)})
-    if dims.M != 1 or dims.q == 0:
+    if sizes_of(dims).M != 1 or sizes_of(dims).q == 0:
         raise ValueError(f"the (t_a, t_b) plane needs M = 1 and J < N, got {dims}")
+    dims = model_of(dims) if isinstance(dims, Scene) else dims  # a homogeneous one, or mis has refused it
+    functions = {name: resolve(detector, dims) for name, detector in named.items()}
+    for name, function in functions.items():
+        if isinstance(function, RawDetector):
+            raise ValueError(f"{name} is no function of the MIS, so it has no region in the (t_a, t_b) plane")
     levels = {name: float(threshold(d, pfa, dims, **options)) for name, d in named.items()}
     points = {name: np.array(list(law.rvs(400, i))).real[..., 0, 0] for i, (name, law) in enumerate(sources.items())}
     wald, null = float(threshold("wald", pfa, dims)), points["H0"]
     t_a = np.geomspace(np.median(null[0]) / 5, max(20 * wald, *(p[0].max() for p in points.values())), 300)
     t_b = np.geomspace(null[1].min() / 10, null[1].max() * 10, 300)
     grid, ax = MIS(*(T[..., None, None] for T in np.meshgrid(t_a, t_b))), axes(ax)
-    for index, (name, detector) in enumerate(named.items()):
-        margin = np.nan_to_num(resolve(detector, dims)(grid), posinf=1e100, neginf=-1e100) - max(levels[name], -1e99)
+    for index, (name, function) in enumerate(functions.items()):
+        margin = np.nan_to_num(function(grid), posinf=1e100, neginf=-1e100) - max(levels[name], -1e99)
         colour, dashes = (line_style(index)[key] for key in ("color", "linestyle"))
         ax.plot([], [], label=f"{name} detects", color=colour, linestyle=dashes)
         if margin.max() > 0:

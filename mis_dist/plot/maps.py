@@ -1,10 +1,10 @@
 """The figure of a scan."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..recorded.scan import Scan
+from ..recorded.maps import Scan
 from .style import axes, finish, title
 
 if TYPE_CHECKING:
@@ -18,29 +18,36 @@ _MARK = "#D55E00"
 def detection_map(result: Scan, *, ax: "Axes | None" = None) -> "Axes":
     """-log10 of the p-values, with the detections marked and the cells that are not valid in grey.
 
-    The window's axis runs across. Where the maps have more than two axes, each cell shows its smallest p-value over
+    An image is drawn as one, with its first row at the top; else the window's axis runs across. A scan without
+    p-values shows its statistic. Where the maps have more than two axes, each cell shows its smallest p-value over
     the steering vectors, and then over the cube's first axes.
     """
     if not isinstance(result, Scan):
         raise TypeError(f"result must be what scan returns, got {type(result).__name__}")
-    names = [*(f"axis {axis}" for axis in result._axes), "steering vector"][: result.pvalue.ndim]
-    others = [i for i in range(result.pvalue.ndim) if i != result._axis]
-    kept = [i for i in others if i < len(result._axes)][-1:] or others
+    names = [*(f"axis {axis}" for axis in result._axes), "steering vector"][: result.statistic.ndim]
+    *down, across = sorted(result._along)
+    others = [i for i in range(result.statistic.ndim) if i != across]
+    kept = down or [i for i in others if i < len(result._axes)][-1:] or others
     hidden = tuple(i for i in others if i not in kept)
-    surprise = -np.log10(np.fmin.reduce(result.pvalue, axis=hidden).clip(1e-300))
+    if result.pvalue is None:
+        surprise, level, label = np.fmax.reduce(result.statistic, axis=hidden), float(result.threshold), "statistic"
+    else:
+        surprise = -np.log10(np.fmin.reduce(result.pvalue, axis=hidden).clip(1e-300))
+        level, label = -np.log10(max(result.pfa, 1e-300)), r"$-\log_{10}\,p$"
     detected, ax = result.detected.any(axis=hidden), axes(ax)
-    level, label = -np.log10(result.pfa), r"$-\log_{10}\,p$"
     heading, found = f"{result._title}, {title(result.dims, pfa=result.pfa)}", f"detected ({detected.sum():,} cells)"
     if not kept:
         ax.plot(surprise, color="#0072B2", linewidth=1)
         ax.plot(np.flatnonzero(detected), surprise[detected], "o", color=_MARK, fillstyle="none", label=found)
         ax.axhline(level, color="black", linestyle=":", label="threshold")
         return finish(ax, names[0], label, heading)
-    if kept[0] > result._axis:
+    if kept[0] > across:
         surprise, detected = surprise.T, detected.T
     ax.set_facecolor("0.6")
+    low = 0 if result.pvalue is not None else np.nanmin(surprise[np.isfinite(surprise)], initial=min(level, 0))
+    layout: dict[str, Any] = {"origin": "upper", "aspect": "equal"} if down else {"origin": "lower", "aspect": "auto"}
     image = ax.imshow(
-        surprise, "Blues", vmin=0, vmax=_DECADES * level, origin="lower", aspect="auto", interpolation="nearest"
+        surprise, "Blues", vmin=low, vmax=low + _DECADES * (level - low), interpolation="nearest", **layout
     )
     bar = ax.figure.colorbar(image, ax=ax, label=label, extend="max")
     bar.ax.axhline(level, color=_MARK)
@@ -49,5 +56,5 @@ def detection_map(result: Scan, *, ax: "Axes | None" = None) -> "Axes":
         ax.plot([], [], color=_MARK, label=found)
     else:
         ax.plot(*np.nonzero(detected)[::-1], "o", color=_MARK, fillstyle="none", markersize=7, label=found)
-    finish(ax, names[result._axis], names[kept[0]], heading, "upper right").grid(False)
+    finish(ax, names[across], names[kept[0]], heading, "upper right").grid(False)
     return ax

@@ -13,7 +13,10 @@ from ..detection.detectors.names import means_mpi
 from ..detection.estimate import Estimate, gathered
 from ..detection.performance import detection_probability
 from ..detection.planning import matched_filter_pd
-from ..problem.dimensions import Dimensions, as_dimensions, changed
+from ..distributions.mis import law_of
+from ..problem.dimensions import sizes_of
+from ..problem.forms import Problem, with_training
+from ..problem.scene import Scene
 from .detection import signal_law
 from .style import Detectors, axes, finish, labelled, line_style, title, title_of
 
@@ -36,19 +39,19 @@ class Curve(NamedTuple):
     reference: bool = False  # a bound, and no detector
 
 
-def _first_db(pfa: float, dims: Dimensions, swerling: int) -> float:
+def _first_db(pfa: float, dims: Problem, swerling: int) -> float:
     grid = np.arange(-20.0, 60)
     rising = matched_filter_pd(pfa, dims, grid, swerling).value > pfa + _FIRST_PD * (1 - pfa)
     return grid[max(rising.argmax() - 1, 0)]
 
 
 def references(
-    x: Array, along: str, pfa: ArrayLike, dims: Dimensions, bound: bool, known: bool, options: dict[str, Any]
+    x: Array, along: str, pfa: ArrayLike, dims: Problem, bound: bool, known: bool, options: dict[str, Any]
 ) -> dict[str, Curve]:
     """The MPI bound and the known-covariance curve, where the argument ``along`` takes the values x."""
     curves = {}
     arguments: dict[str, Any] = {"pfa": pfa, "dims": dims, **TOLERANCES, **options, "method": None}
-    if bound and not options.get("swerling"):
+    if bound and not options.get("swerling") and not isinstance(dims, Scene):
         probe = detection_probability("mpi", **arguments | {along: x[-1]})
         points = x if probe.method == "exact" else x[np.unique(np.linspace(0, len(x) - 1, _COSTLY_POINTS).astype(int))]
         name = title_of("mpi", dims)
@@ -61,6 +64,10 @@ def references(
         arguments[along] = points
         curves[name] = Curve(points, detection_probability("mpi", **arguments), True)
     if known:
+        if isinstance(dims, Scene) and not dims._is_homogeneous:
+            raise ValueError(
+                "known_covariance is for homogeneous Gaussian noise, which this scene has not; leave it out"
+            )
         if np.any(arguments.get("noise_ratio", 1) != 1) or (
             options.get("swerling") in (2, 4) and options.get("signal") is not None
         ):
@@ -88,10 +95,10 @@ def draw_curves(ax: Axes, curves: dict[str, Curve]) -> None:
     ax.set_ylim(-0.02, 1.02)
 
 
-def _powers(detectors: Detectors, x: Array, dims: Dimensions, **arguments: Any) -> dict[str, Curve]:
+def _powers(detectors: Detectors, x: Array, dims: Problem, **arguments: Any) -> dict[str, Curve]:
     return {
         name: Curve(x, detection_probability(detector, dims=dims, **TOLERANCES | arguments), means_mpi(detector))
-        for name, detector in labelled(detectors, as_dimensions(dims)).items()
+        for name, detector in labelled(detectors, dims).items()
     }
 
 
@@ -102,7 +109,7 @@ def _has_bound(curves: dict[str, Curve]) -> bool:
 def pd_vs_sinr(
     detectors: Detectors,
     pfa: float,
-    dims: Dimensions,
+    dims: Problem,
     sinr_db: ArrayLike | None = None,
     *,
     bound: bool = True,
@@ -113,7 +120,7 @@ def pd_vs_sinr(
     """Pd against SINR, with 95% bands where it is simulated. The default range fits the curves.
 
     `bound` adds the MPI bound, which knows the signal that the detectors must do without. It is for a steady target,
-    and is left out with `swerling`. `known_covariance` adds `mis_dist.matched_filter_pd`.
+    and is left out with `swerling` or a Scene. `known_covariance` adds `mis_dist.matched_filter_pd`.
     """
     pfa = checks.fraction("pfa", pfa)
     if sinr_db is None:
@@ -136,7 +143,7 @@ def pd_vs_sinr(
 def pd_vs_cos2(
     detectors: Detectors,
     pfa: float,
-    dims: Dimensions,
+    dims: Problem,
     sinr_db: float,
     cos2: ArrayLike | None = None,
     *,
@@ -157,20 +164,22 @@ def pd_vs_cos2(
 def pd_vs_training(
     detectors: Detectors,
     pfa: float,
-    dims: Dimensions,
+    dims: Problem,
     sinr_db: float,
     training: ArrayLike | None = None,
     *,
-    known_covariance: bool = True,
+    known_covariance: bool | None = None,
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Pd against the training size (N + 2 to 8 N by default). `dims` gives N, M, r and t."""
-    pfa, options["sinr_db"], dims = checks.fraction("pfa", pfa), checks.real("sinr_db", sinr_db), as_dimensions(dims)
-    sizes = (
-        np.unique(np.geomspace(dims.N + 2, 8 * max(dims.N, 4), 24).round()) if training is None else np.ravel(training)
-    )
-    problems, curves = [changed(dims, training=size) for size in sizes], {}
+    """Pd against the training size (N + 2 to 8 N by default). `dims` gives N, M, r and t.
+
+    `known_covariance` is drawn by default, but not for a Scene.
+    """
+    known_covariance = not isinstance(dims, Scene) if known_covariance is None else known_covariance
+    pfa, options["sinr_db"], N = checks.fraction("pfa", pfa), checks.real("sinr_db", sinr_db), sizes_of(dims).N
+    sizes = np.unique(np.geomspace(N + 2, 8 * max(N, 4), 24).round()) if training is None else np.ravel(training)
+    problems, curves = [with_training(dims, size) for size in sizes], {}
     for name, detector in labelled(detectors, dims).items():
         points = [detection_probability(detector, pfa, each, **TOLERANCES | options) for each in problems]
         curves[name] = Curve(sizes, gathered(list(enumerate(points)), sizes.shape), means_mpi(detector))
@@ -182,7 +191,7 @@ def pd_vs_training(
 
 def roc(
     detectors: Detectors,
-    dims: Dimensions,
+    dims: Problem,
     T_p: ArrayLike | None = None,
     *,
     sinr_db: float | None = None,
@@ -197,7 +206,7 @@ def roc(
     with np.errstate(divide="ignore"):
         options["sinr_db"] = float(10 * np.log10(law.sinr))
     if T_p is not None and law.sinr:
-        options["signal"] = law.T_p
+        options["signal"] = law_of(law).T_p
     grid = np.geomspace(1e-8, 0.5, 25) if pfa is None else checks.probability("pfa", pfa).ravel()
     curves = _powers(detectors, grid, dims, pfa=grid, **options)
     curves |= references(grid, "pfa", grid, dims, bound and not _has_bound(curves), known_covariance, options)
@@ -239,7 +248,7 @@ def draw_mesa(ax: Axes, sinr_db: Array, cos2: Array, surfaces: dict[str, Array],
 def mesa(
     detectors: Detectors,
     pfa: float,
-    dims: Dimensions,
+    dims: Problem,
     sinr_db: ArrayLike | None = None,
     cos2: ArrayLike | None = None,
     *,
@@ -248,7 +257,7 @@ def mesa(
     **options: Any,
 ) -> Axes:
     """Contours of Pd, at `levels`, over SINR and the matched share of the signal."""
-    pfa, points = checks.fraction("pfa", pfa), 61 if as_dimensions(dims).M == 1 else 21
+    pfa, points = checks.fraction("pfa", pfa), 61 if sizes_of(dims).M == 1 else 21
     first = _first_db(pfa, dims, options.get("swerling", 0))
     x = first + np.linspace(0, 30, points) if sinr_db is None else np.unique(checks.real_array("sinr_db", sinr_db))
     y = np.linspace(0, 1, points) if cos2 is None else np.unique(checks.cos2(cos2))

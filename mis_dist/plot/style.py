@@ -11,7 +11,8 @@ import numpy as np
 from ..detection.detectors.checked import DetectorLike
 from ..detection.detectors.names import means_mpi, named
 from ..detection.detectors.records import label, record_of
-from ..problem.dimensions import Dimensions
+from ..problem.dimensions import sizes_of
+from ..problem.forms import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,15 +39,15 @@ def line_style(index: int, marked: bool = True) -> dict[str, Any]:
     }
 
 
-def title_of(detector: DetectorLike, dims: Dimensions) -> str:
+def title_of(detector: DetectorLike, dims: Problem) -> str:
     if means_mpi(detector):
-        return "MPI bound (knows the signal)" if dims.M > 1 else "MPI bound (knows the SINR)"
+        return "MPI bound (knows the signal)" if sizes_of(dims).M > 1 else "MPI bound (knows the SINR)"
     with suppress(ValueError):  # the function that computes says what is wrong with a name
-        return record_of(named(detector, dims)).title
+        return record_of(named(detector, sizes_of(dims))).title
     return label(detector)
 
 
-def labelled(detectors: Detectors, dims: Dimensions) -> dict[str, DetectorLike]:
+def labelled(detectors: Detectors, dims: Problem) -> dict[str, DetectorLike]:
     if isinstance(detectors, Mapping):
         return dict(detectors)
     titled: dict[str, DetectorLike] = {}
@@ -56,8 +57,9 @@ def labelled(detectors: Detectors, dims: Dimensions) -> dict[str, DetectorLike]:
     return titled
 
 
-def title(dims: Dimensions, training: bool = True, **conditions: Any) -> str:
+def title(dims: Problem, training: bool = True, **conditions: Any) -> str:
     """The problem on one line, and on another those conditions that are one number and not the nominal one."""
+    dims = sizes_of(dims)
     sizes = [f"N={dims.N}", *([f"{dims.training} training snapshots"] if training else [])]
     sizes += [f"M={dims.M}", f"r={dims.r}", f"t={dims.t}", *(["real data"] if dims.real else [])]
     forms = {

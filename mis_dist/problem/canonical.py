@@ -70,3 +70,39 @@ class SnapshotRotation(Immutable):
         X = Z[..., :M] @ adjoint(self.basis) - (Z[..., M:] @ adjoint(self._coupling)) @ adjoint(self._reflector)
         X[..., M:] += Z[..., M:]
         return X
+
+
+class Projection(Immutable):
+    """The rotation by C of what is left once the rows of C_0 are projected out. It has fewer snapshots."""
+
+    root: Array
+    carried: Array  # what is left of the primary data's mean, as a right factor
+    own: SnapshotRotation | None  # by C, of all the snapshots
+    _outer: SnapshotRotation
+    _inner: SnapshotRotation
+
+    def __init__(self, C: Array, rows: Array, own: SnapshotRotation | None) -> None:
+        """``rows`` are an orthonormal basis of those of C_0."""
+        outer = SnapshotRotation(rows)
+        inner = SnapshotRotation(outer.forward(C)[:, len(rows) :])
+        carried = inner.root if own is None else np.linalg.solve(own.root, inner.root)
+        self._set(root=inner.root, carried=carried, own=own, _outer=outer, _inner=inner)
+
+    @property
+    def rank(self) -> int:
+        return len(self._outer.root)
+
+    def forward(self, X: Array) -> Array:
+        return self._inner.forward(self._outer.forward(X)[..., self.rank :])
+
+    def backward(self, Z: Array) -> Array:
+        """With no part along C_0."""
+        X = self._inner.backward(Z)
+        return self._outer.backward(np.pad(X, [(0, 0)] * (X.ndim - 1) + [(self.rank, 0)]))
+
+
+def row_basis(rows: Array, single: bool) -> Array:
+    """Orthonormal rows with the same span."""
+    lengths = np.abs(rows).max(axis=1, keepdims=True)
+    _, values, right = np.linalg.svd(rows / np.where(lengths > 0, lengths, 1), full_matrices=False)
+    return right[values > (1e-6 if single else _DEPENDENT) * values.max(initial=0)]

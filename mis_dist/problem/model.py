@@ -15,12 +15,12 @@ from .._support.simd import LANES
 from .._support.streams import Streams, normal
 from .._support.types import Array, Seed, Size
 from .._support.warn import warn
-from .canonical import SnapshotRotation, require_independent, subspace
-from .dimensions import Dimensions, field
+from .canonical import Projection, SnapshotRotation, require_independent, row_basis, subspace
+from .dimensions import Dimensions, changed, field
 from .group import GroupElement, SufficientStatistic, require_element
 from .sample import MIS, unchecked_mis
 from .special_cases import SpecialCases
-from .statistic import SINGULAR, SIX_DIGITS, Windows, singular_cause, whitened_statistic
+from .statistic import SIX_DIGITS, Windows, require_regular, whitened_statistic
 
 if TYPE_CHECKING:
     from ..distributions.mis import mis
@@ -65,6 +65,11 @@ class Model(SpecialCases, Immutable):
         In place of `C`, as in `Dimensions`.
     real : bool
         Whether the data and the subspaces are real-valued.
+    C_0 : array_like, shape (k, K) or (K,), optional
+        Rows of the snapshots' effects that are no part of the hypothesis: X has a further term B_0 C_0, with any B_0.
+        They are projected out, so `dims` has fewer snapshots than the data by their rank.
+    center : bool
+        Whether all snapshots share an unknown mean, which is a row of ones in `C_0`.
 
     Examples
     --------
@@ -80,7 +85,8 @@ class Model(SpecialCases, Immutable):
     A_t: Array
     _C: Array | None
     _U: Array  # unitary; its columns span the interference, then the signal, then the rest
-    _rotation: SnapshotRotation | None
+    C_0: Array | None = None  # the default serves pickles from before there was one
+    _rotation: SnapshotRotation | Projection | None
 
     def __init__(
         self,
@@ -92,6 +98,8 @@ class Model(SpecialCases, Immutable):
         M: int | None = None,
         training: int | None = None,
         real: bool = False,
+        C_0: ArrayLike | None = None,
+        center: bool = False,
     ) -> None:
         signal = subspace("A_r", A_r, checks.flag("real", real))
         N, r = signal.shape
@@ -106,6 +114,8 @@ class Model(SpecialCases, Immutable):
             if M not in (None, right.shape[0]) or K not in (None, right.shape[1]):
                 raise ValueError(f"C has shape {right.shape}, which contradicts M={M}, K={K}; give C alone")
             M, K = right.shape
+        if C_0 is not None and K is None and training is None:
+            K = np.atleast_1d(checks.finite("C_0", C_0)).shape[-1]
         dims = Dimensions(N=N, K=K, M=1 if M is None else M, r=r, t=interference.shape[1], training=training, real=real)
         A = np.hstack([interference, signal])
         require_independent("the columns of A_r and A_t" if dims.t else "the columns of A_r", A, is_single(A_r, A_t))
@@ -119,11 +129,45 @@ class Model(SpecialCases, Immutable):
             _U=np.linalg.qr(A, mode="complete")[0],
             _rotation=None if right is None else SnapshotRotation(right),
         )
+        if checks.flag("center", center) or C_0 is not None:
+            self._project_out(C_0, center, is_single(C, C_0))
+
+    def _project_out(self, C_0: ArrayLike | None, center: bool, single: bool) -> None:
+        dims, C = self.dims, self.C
+        rows = C[:0] if C_0 is None else checks.in_field("C_0", np.atleast_2d(checks.finite("C_0", C_0)), dims.real)
+        if rows.ndim != 2 or rows.shape[1] != dims.K:
+            raise ValueError(f"C_0 must have shape (k, K) with K={dims.K}, got {np.shape(C_0)}; is it transposed?")
+        rows = np.vstack([rows, np.ones((int(center), dims.K))])
+        if not len(basis := row_basis(rows, single)):
+            return
+        if dims.training - len(basis) < dims.N:
+            raise ValueError(
+                f"too few training snapshots: the unknown means take {len(basis)} of the {dims.training}, and "
+                f"N={dims.N} channels need {dims.N} more"
+            )
+        require_independent("the rows of C and C_0", np.vstack([C, basis]).T, single)
+        projection = Projection(C, basis, self._own_rotation)
+        self._set(C_0=rows, dims=changed(dims, training=dims.training - len(basis)), _rotation=projection)
+
+    @property
+    def _snapshots(self) -> int:
+        """Of the data."""
+        return self.dims.K if self.C_0 is None else self.C_0.shape[1]
+
+    @property
+    def _own_rotation(self) -> SnapshotRotation | None:
+        """By C alone."""
+        return self._rotation.own if isinstance(self._rotation, Projection) else self._rotation
+
+    @property
+    def _is_centred(self) -> bool:
+        """Whether a mean that all snapshots share is all that is projected out."""
+        return self.C_0 is not None and not np.diff(self.C_0).any()
 
     @property
     def C(self) -> Array:
         """The right subspace, M x K."""
-        return np.eye(self.dims.M, self.dims.K, dtype=field(self.dims)) if self._C is None else self._C
+        return np.eye(self.dims.M, self._snapshots, dtype=field(self.dims)) if self._C is None else self._C
 
     def canonical(self, X: ArrayLike) -> Array:
         """The data in canonical form, (..., N, K).
@@ -140,6 +184,9 @@ class Model(SpecialCases, Immutable):
 
     def statistic(self, X: ArrayLike) -> MIS:
         """The MIS of data X, shape (..., N, K). It is computed in double precision."""
+        return self._statistic(X, warn_if_real=True)
+
+    def _statistic(self, X: ArrayLike, warn_if_real: bool) -> MIS:
         data = self._data(X, finite=False)
         batch, (N, K), M = data.shape[:-2], data.shape[-2:], self.dims.M
         data = data.reshape(-1, N, K)
@@ -148,7 +195,7 @@ class Model(SpecialCases, Immutable):
             checks.finite("X", X)
         if len(data):
             self._require_regular(data, condition, batch)
-            if not self.dims.real and not (data[0].imag.any() or data.imag.any()):
+            if warn_if_real and not self.dims.real and not (data[0].imag.any() or data.imag.any()):
                 warn_of_real("X")
         if not (np.isfinite(T_a).all() and np.isfinite(T_b).all()):
             raise ValueError("the MIS of X overflows; give the primary and training data in the same units")
@@ -202,12 +249,18 @@ class Model(SpecialCases, Immutable):
         from ..distributions.mis import mis
 
         ratio = float(checks.noise_ratio(checks.real("noise_ratio", noise_ratio)))
+        if ratio != 1 and self.C_0 is not None:
+            raise ValueError(
+                f"with C_0 or center, noise_ratio={ratio:g} mixes the two noises, and has no such law; leave it out"
+            )
         if signal is None:
             self._colouring(R)
             return mis(self.dims, noise_ratio=ratio)
         mean = self._coordinates("signal", signal, self.dims.N)
         if mean.ndim > 2:
             raise ValueError(f"signal must be one N x M matrix for one law, got shape {mean.shape}")
+        if isinstance(self._rotation, Projection):
+            mean = mean @ self._rotation.carried
         T_p, T_q = self._invariants(mean, R, matched=False)
         return mis(self.dims, T_p / ratio, T_q=T_q / ratio, noise_ratio=ratio)
 
@@ -243,27 +296,27 @@ class Model(SpecialCases, Immutable):
         (N x M) is added to the primary data, X C'(CC')^-1/2, and need not lie in the subspace. The primary noise has
         the covariance `noise_ratio` times R.
         """
-        dims = self.dims
-        batch = checks.batch_shape(size, 16 * dims.N * dims.K)
+        dims, rotation = self.dims, self._own_rotation
+        batch = checks.batch_shape(size, 16 * dims.N * self._snapshots)
         colouring = None if R is None else self._colouring(R)
         ratio = float(checks.noise_ratio(checks.real("noise_ratio", noise_ratio)))
         mean = np.zeros((dims.N, dims.M), field(dims))
         for name, A, B in (("B_r", self.A_r, B_r), ("B_t", self.A_t, B_t)):
             if B is not None:
                 mean = mean + _fitting(name, A @ self._coordinates(name, B, A.shape[1]), batch)
-        if self._rotation is not None:
-            mean = mean @ self._rotation.root
+        if rotation is not None:
+            mean = mean @ rotation.root
         if signal is not None:
             mean = mean + _fitting("signal", self._coordinates("signal", signal, dims.N), batch)
-        X = normal(Streams.of(random_state, rng).child("noise").generator(), dims.real, *batch, dims.N, dims.K)
+        X = normal(Streams.of(random_state, rng).child("noise").generator(), dims.real, *batch, dims.N, self._snapshots)
         if colouring is not None:
             X = colouring @ X
-        if self._rotation is None:
+        if rotation is None:
             X[..., : dims.M] = np.sqrt(ratio) * X[..., : dims.M] + mean
             return X
         if ratio != 1:
-            mean = mean + (np.sqrt(ratio) - 1) * (X @ self._rotation.basis)
-        X += mean @ adjoint(self._rotation.basis)
+            mean = mean + (np.sqrt(ratio) - 1) * (X @ rotation.basis)
+        X += mean @ adjoint(rotation.basis)
         return X
 
     def transform(self, X: ArrayLike, element: GroupElement) -> Array:
@@ -271,13 +324,17 @@ class Model(SpecialCases, Immutable):
         require_element(element, self.dims)
         Z = element.G @ self.canonical(X)
         Z[..., : self.dims.M] += element.F
-        return self._U @ (Z if self._rotation is None else self._rotation.backward(Z))
+        if self._rotation is None:
+            return self._U @ Z
+        data = self._data(X)
+        effects = 0 if self.C_0 is None else data - self._rotation.backward(self._primary_first(data))
+        return self._U @ self._rotation.backward(Z) + effects
 
     def __repr__(self) -> str:
         return f"<Model with {self.dims}>"
 
     def _data(self, X: ArrayLike, finite: bool = True) -> Array:
-        data, (N, K) = (checks.finite if finite else checks.numeric)("X", X), (self.dims.N, self.dims.K)
+        data, (N, K) = (checks.finite if finite else checks.numeric)("X", X), (self.dims.N, self._snapshots)
         if data.shape[-2:] == (N, K):
             return data
         hint = "channels down the rows, all snapshots along the columns"
@@ -308,12 +365,5 @@ class Model(SpecialCases, Immutable):
 
     def _require_regular(self, data: Array, condition: Array, batch: tuple[int, ...]) -> None:
         worst = int(condition.argmax())
-        name = f"X{[int(i) for i in np.unravel_index(worst, batch)] or ''}"
-        if condition[worst] > SINGULAR:
-            training = self._primary_first(data[worst])[:, self.dims.M :]
-            raise ValueError(f"the training data of {name} is singular: {singular_cause(training)}")
-        if condition[worst] > SIX_DIGITS:
-            warn(
-                f"the training data of {name} is nearly singular (condition number about "
-                f"{condition[worst]:.0e}), so the MIS has fewer than 6 digits; balance the channels' gains"
-            )
+        name = f"the training data of X{[int(i) for i in np.unravel_index(worst, batch)] or ''}"
+        require_regular(name, condition[worst], lambda: self._primary_first(data[worst])[:, self.dims.M :])

@@ -59,20 +59,20 @@ def _require_regular(total: Array) -> None:
 
 
 def _colouring(covariances: Array, subspaces: Array, real: bool) -> Array:
-    """Right factors that give rows of standard normals those covariances. The first normals lie along the subspaces."""
+    """Factors that give standard normals those covariances. The first normals lie along the subspaces."""
     try:
         roots = np.linalg.cholesky(covariances)
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(covariances)
         roots = vectors * np.sqrt(values.clip(0))[:, None, :]
     turned = roots @ np.linalg.qr(np.linalg.pinv(roots) @ subspaces, mode="complete")[0]
-    return np.ascontiguousarray(turned.swapaxes(1, 2)) * (1 if real else 0.5**0.5)
+    return turned * (1 if real else 0.5**0.5)
 
 
-def _coloured(rows: Array, colouring: Array) -> Array:
+def _coloured(white: Array, colouring: Array) -> Array:
     if len(colouring) == 1:
-        return (rows.reshape(-1, rows.shape[-1]) @ colouring[0]).reshape(rows.shape)
-    return (rows.swapaxes(0, 1) @ colouring).swapaxes(0, 1)
+        return colouring[0] @ white
+    return (colouring @ np.ascontiguousarray(white.T)).T
 
 
 class Scene(Immutable):
@@ -199,11 +199,11 @@ class Scene(Immutable):
         dims, size = self.dims, self._normal_count
         parts = []
         for start, colouring in zip((0, size), self._colourings, strict=False):
-            rows = np.ascontiguousarray(z[:, start : start + size]).view(field(dims)).reshape(-1, dims.K, dims.N)
-            parts.append(_coloured(rows, colouring))
+            white = np.ascontiguousarray(z[:, start : start + size]).view(field(dims)).reshape(-1, dims.N, dims.K)
+            parts.append(_coloured(white, colouring))
         if powers is not None:
-            parts[0] *= np.sqrt(powers)[:, :, None]
-        return np.add(sum(parts[1:], parts[0]).swapaxes(1, 2), self.mean, out=out, order="C")
+            parts[0] *= np.sqrt(powers)[:, None, :]
+        return np.add(sum(parts[1:], parts[0]), self.mean, out=out, order="C")
 
     def _noise(self, rng: np.random.Generator, count: int, out: Array | None = None) -> Array:
         powers = None if self._texture is None else self._texture.draw(rng, (count, self.dims.K))

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._numerics.linalg import for_kernel, gram, triangular_factor
 from .._support.types import Array
+from .._support.warn import warn
 from .dimensions import Dimensions, field
 
 # Condition numbers of the training data (the square root of the scatter matrix's).
@@ -14,7 +17,11 @@ SINGULAR = 1e13
 _SQUARES = 1e-250, 1e250  # the compiled path squares the data, and does not scale it
 
 
-def _probes(N: int) -> Array:
+class Singular(ValueError):
+    """The training data is."""
+
+
+def probes_of(N: int) -> Array:
     return np.exp(2j * np.pi * np.sqrt(np.arange(3 * N) + 0.5**0.5).reshape(N, 3) * 100)
 
 
@@ -44,7 +51,7 @@ class Windows:
         N, M, r = dims.N, dims.M, dims.r
         work = workspaces((N, dims.K), (N, N), (1, N), (N, max(r, 3)), (N, M), (r, max(r, M)), (M, M))
         T_a, T_b = (np.empty((len(self.subspaces), cells, M, M), field(dims)) for _ in range(2))
-        sizes, fixed = np.empty((cells, 2)), (self.mirrors, self.subspaces, _probes(N), work)
+        sizes, fixed = np.empty((cells, 2)), (self.mirrors, self.subspaces, probes_of(N), work)
         statistics(for_kernel(lines), np.ascontiguousarray(windows), *fixed, T_a.view(float), T_b.view(float), sizes)
         in_range = (sizes[:, 0] > _SQUARES[0]) & (sizes[:, 0] < _SQUARES[1])
         with np.errstate(all="ignore"):
@@ -58,7 +65,7 @@ def whitened_statistic(Z: Array, dims: Dimensions) -> tuple[Array, Array, Array]
     # The scatter matrix is L L', and is never formed: that would square the condition number.
     L = triangular_factor(Z[..., M:].swapaxes(1, 2)).swapaxes(1, 2)
     # A pivot can look healthy in a singular matrix. Solving for generic vectors shows the truth.
-    probes = _probes(N).real if dims.real else _probes(N)
+    probes = probes_of(N).real if dims.real else probes_of(N)
     W = np.concatenate([Z[..., :M], np.abs(L).max(axis=(1, 2), keepdims=True) * probes], axis=2)
     with np.errstate(all="ignore"):
         for i in range(N):
@@ -77,3 +84,13 @@ def singular_cause(training: Array) -> str:
     if len(twins := np.argwhere(np.triu(np.abs(rows @ rows.conj().T), 1) > 1 - 1e-13)):
         return f"channel {twins[0, 1]} duplicates channel {twins[0, 0]} (counting from 0); remove one of them"
     return "its channels are linearly dependent; look for combined channels or repeated snapshots"
+
+
+def require_regular(name: str, condition: float, training: Callable[[], Array]) -> None:
+    if condition > SINGULAR:
+        raise Singular(f"{name} is singular: {singular_cause(training())}")
+    if condition > SIX_DIGITS:
+        warn(
+            f"{name} is nearly singular (condition number about {condition:.0e}), so the MIS has fewer than 6 digits; "
+            "balance the channels' gains"
+        )

@@ -1,4 +1,4 @@
-"""Warns where recorded training data breaks the model: correlated, blank or repeated snapshots, or an offset."""
+"""Warns where recorded training data breaks the model: correlated, blank or repeated snapshots."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import scipy
 from .._numerics.linalg import adjoint
 from .._support.types import Array
 from .._support.warn import warn
+from .symptoms import Symptom, fill_value, filled, first_symptom
 
 _FALSE_ALARM = 1e-4  # of the test for correlation; each of the others has a tenth of that
 _HARMLESS = 0.15  # a correlation under this moves a Pfa of 1e-4 by about a quarter at most
@@ -15,7 +16,7 @@ _PERSISTENT = 0.8  # a correlation that no stride removes may be steady tones: o
 _LONGEST_STRIDE = 16
 _SAMPLED_ENTRIES = 2**16  # the checks read about so much of the data
 _MOST_BLOCKS = 256
-_FEWEST_SIGNS = 24  # so many numbers of one sign are no chance
+_LONGEST_RUN = 2048  # snapshots of one training matrix that the checks read, or 4 N
 
 
 def sampled(count: int, entries: int) -> Array:
@@ -27,12 +28,9 @@ def sampled(count: int, entries: int) -> Array:
 
 def fingerprints(X: Array) -> Array:
     """A number for each snapshot of (..., N, n). Equal snapshots get equal ones, and blank ones 0."""
-    total = np.zeros(X.shape[:-2] + X.shape[-1:])
-    for channel, weight in zip(np.moveaxis(X, -2, 0), np.log(np.arange(X.shape[-2]) + np.pi), strict=True):
-        total += weight * channel.real.astype(float)
-        if X.dtype.kind == "c":
-            total += np.sqrt(weight) * channel.imag.astype(float)
-    return total
+    weights = np.log(np.arange(X.shape[-2]) + np.pi)[:, None]
+    total = (weights * X.real).sum(axis=-2)  # a matrix product could round equal snapshots differently
+    return total + (np.sqrt(weights) * X.imag).sum(axis=-2) if X.dtype.kind == "c" else total
 
 
 def _distinct(blocks: Array) -> Array:
@@ -61,11 +59,13 @@ def _lag(Q: Array, lag: int) -> tuple[Array, Array, Array]:
     return np.abs(products.sum(axis=1)) ** 2, (np.abs(products) ** 2).sum(axis=1) + 1e-300, full**2 + 1e-300
 
 
-def warn_of_correlation(blocks: Array, stride: int, remedy: str) -> None:
+def correlation_in(blocks: Array, stride: int, remedy: str, center: bool) -> str | None:
     """``blocks`` (count, N, n) has runs of neighbouring snapshots. ``remedy`` has {} for a stride that serves."""
     blocks, (N, n) = _distinct(blocks), blocks.shape[1:]
     if not len(blocks) or n < max(N + 2, 2 * stride + 1):
-        return
+        return None
+    if center:
+        blocks = blocks - blocks.mean(axis=2, keepdims=True)
     Q = np.linalg.qr(adjoint(blocks))[0]
     share = 1 if blocks.imag.any() else 0.5
     # A steady tone is as correlated at long lags as at short ones, and does no harm. So those set the baseline.
@@ -82,11 +82,11 @@ def warn_of_correlation(blocks: Array, stride: int, remedy: str) -> None:
         return (size > _HARMLESS and pvalue < level) or (whole > _PERSISTENT and whole_pvalue < level / 10)
 
     if not harmful(stride, _FALSE_ALARM):
-        return
+        return None
     longest = min(stride + _LONGEST_STRIDE, n // 2)
     serves = next((lag for lag in range(stride + 1, longest + 1) if not harmful(lag, 0.05)), None)
     advice = remedy.format(serves) if serves else f"no stride up to {longest} removes it, so train along another axis"
-    warn(
+    return (
         f"neighbouring training snapshots are correlated (about {correlation(stride, 1)[0]:.2f}), but thresholds and "
         f"p-values need independent ones, so false alarms will be too many; {advice}"
     )
@@ -109,16 +109,6 @@ def beyond_chance(count: int, expected: float) -> bool:
     return count > 0 and scipy.special.gammainc(count, expected) < _FALSE_ALARM / 10
 
 
-def warn_of_offset(name: str, blocks: Array) -> None:
-    parts = np.append(blocks.real, blocks.imag if blocks.dtype.kind == "c" else [])
-    parts = parts[np.isfinite(parts)]
-    if np.count_nonzero(parts) >= _FEWEST_SIGNS and (parts >= 0).all() and (parts == np.round(parts)).all():
-        warn(
-            f"{name} holds unsigned samples with an offset of about {parts.mean():.4g}, which acts as a jammer and "
-            "hides targets like it; subtract it (offset= in read_array, or --offset)"
-        )
-
-
 def repeats(marks: Array) -> Array:
     """Which snapshots equal an earlier one in their row of fingerprints, blank ones aside."""
     order = np.argsort(marks, axis=-1, kind="stable")
@@ -127,22 +117,58 @@ def repeats(marks: Array) -> Array:
     return again
 
 
-def check_training(name: str, training: Array, columns: Array) -> None:
-    """For training data (..., N, n), whose snapshots are those ``columns`` of the user's array."""
-    N, n = training.shape[-2:]
-    batch, matrices = training.shape[:-2], training.reshape(-1, N, n)
-    if not len(matrices):
-        return
-    blocks, marks = matrices[sampled(len(matrices), N * n)], fingerprints(matrices)
-    warn_of_offset(name, blocks)
+def _wasted(name: str, training: Array, columns: Array, blocks: Array) -> str | None:
+    n, marks = training.shape[-1], fingerprints(training).reshape(-1, training.shape[-1])
     faults = {"are all zero": (marks == 0, marks.size), "repeat others": (repeats(marks), marks.size * (n - 1) / 2)}
     for fault, (found, trials) in faults.items():
         if found.any() and beyond_chance(int(found.sum()), trials * chance_of_equal(blocks)):
             first = int(found.any(axis=1).argmax())
-            where = [int(i) for i in np.unravel_index(first, batch)] or ""
-            warn(
+            where = [int(i) for i in np.unravel_index(first, training.shape[:-2])] or ""
+            return (
                 f"the training snapshots {columns[found[first]][:10].tolist()} (from 0) of {name}{where} {fault}, "
                 f"{found.sum()} in all; they count in K but hold nothing, so false alarms will be too many; drop them"
             )
-            return
-    warn_of_correlation(blocks, 1, "keep one in {0} (a stride of {0})")
+    return None
+
+
+def _tested_among(primary: Array, training: Array, blocks: Array) -> str | None:
+    """A few channels sift the snapshots first."""
+    few = slice(None, None, max(training.shape[-2] // 4, 1))
+    own, others = fingerprints(primary[..., few, :]), fingerprints(training[..., few, :])
+    if not np.isin(own, others).any():
+        return None
+    own, others = fingerprints(primary), fingerprints(training)
+    if others.size == others.shape[-1]:
+        found = np.isin(own, others)
+    else:
+        found = (own[..., :, None] == others[..., None, :]).any(axis=-1)
+    count = int((found & (own != 0)).sum())
+    if not beyond_chance(count, found.size * others.shape[-1] * chance_of_equal(blocks)):
+        return None
+    return (
+        f"{count:,} of the tested snapshots are among the training ones, so a target hides itself and the p-values do "
+        "not hold; use scan(..., training='all'), which leaves each cell out"
+    )
+
+
+def check_training(
+    name: str, training: Array, columns: Array, center: bool, primary: Array | None = None
+) -> Symptom | None:
+    """Warns once, for training data (..., N, n) whose snapshots are those ``columns`` of the user's array."""
+    N, n = training.shape[-2:]
+    if not training.size:
+        return None
+    run = min(n, max(_LONGEST_RUN, 4 * N))
+    blocks = training.reshape(-1, N, n)[sampled(training.size // (N * n), N * run), :, :run]
+    fills = (fill_value(part) for part in (training, primary) if part is not None)
+    if (fill := next((value for value in fills if value is not None), None)) is not None:
+        symptom: Symptom | None = filled("the data", fill, "drop those snapshots, or give scan nodata={}")
+    else:
+        symptom = first_symptom(name, blocks, center)
+    overlap = None if primary is None else _tested_among(primary, training, blocks)
+    message = symptom.message if symptom else overlap or _wasted(name, training, columns, blocks)
+    if message := message or correlation_in(blocks, 1, "keep one in {0} (a stride of {0})", center):
+        warn(message)
+    if overlap and symptom:
+        warn(overlap)
+    return symptom

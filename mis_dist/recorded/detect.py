@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._numerics.linalg import trace
 from .._support import checks
 from .._support.types import Array, Seed, Workers
 from ..detection.detectors.checked import DetectorLike
-from ..detection.detectors.resolving import resolve
-from ..detection.engines import ask, chosen
 from ..detection.estimate import Estimate
-from ..detection.options import Options
-from ..distributions.departure import Departure
-from ..problem.model import Model
-from ..problem.sample import MIS
+from ..problem.background import Background, Subspaces
+from ..problem.dimensions import field
+from ..problem.forms import model_of
+from ..problem.model import Model, warn_of_real
+from ..problem.sample import MIS, unchecked_mis
+from ..problem.scene import Scene
+from ..problem.statistic import Singular, require_regular
 from .assumptions import check_training
+from .decision import Decider
+
+_AT_ONCE = 2**20  # entries of the data that are joined, or whitened
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +37,12 @@ class Detection:
     statistic : float or ndarray
     threshold : Estimate
     pvalue, pvalue_stderr : float or ndarray
-        The probability under H0 of a statistic at least as large, and its standard error (0 where exact).
+        The probability under H0 of a statistic at least as large, and its standard error (0 where exact). None for a
+        detector that is not invariant.
     detected : bool or ndarray
         statistic > threshold.
-    mis : MIS
+    mis : MIS or None
+        None where there are fewer than N training snapshots.
     """
 
     statistic: Any
@@ -41,7 +50,7 @@ class Detection:
     pvalue: Any
     pvalue_stderr: Any
     detected: Any
-    mis: MIS
+    mis: MIS | None
 
     @property
     def method(self) -> str:
@@ -49,29 +58,82 @@ class Detection:
         return self.threshold.method
 
 
-def _joined(X: ArrayLike, training: Array, model: Model) -> Array:
-    N, M, primary = model.dims.N, model.dims.M, checks.finite("X", X)
-    if model._C is not None:
+def _apart(X: ArrayLike, training: ArrayLike, problem: Model | Scene) -> tuple[Array, Array]:
+    """The primary data with the batch axes of both, and the training data."""
+    N, M, primary = problem.dims.N, problem.dims.M, checks.finite("X", X)
+    if isinstance(problem, Model) and problem._C is not None:
         raise ValueError("the model's C spans all the snapshots, so give them together in X, without training")
+    K = problem._snapshots if isinstance(problem, Model) else problem.dims.K
+    others = checks.matrices("training", training, (N, K - M))
     if M == 1 and primary.shape[-2:] != (N, 1) and primary.shape[-1:] == (N,):
         primary = primary[..., None]
     primary = checks.matrices("X, the primary data,", primary, (N, M))
     try:
-        batch = np.broadcast_shapes(primary.shape[:-2], training.shape[:-2])
+        batch = np.broadcast_shapes(primary.shape[:-2], others.shape[:-2])
     except ValueError:
-        raise ValueError(f"X has the trials {primary.shape[:-2]}, but training has {training.shape[:-2]}") from None
-    return np.concatenate([np.broadcast_to(part, batch + part.shape[-2:]) for part in (primary, training)], axis=-1)
+        raise ValueError(f"X has the trials {primary.shape[:-2]}, but training has {others.shape[:-2]}") from None
+    return np.broadcast_to(primary, (*batch, N, M)), others
+
+
+def _joined(primary: Array, training: Array) -> Array:
+    return np.concatenate([primary, np.broadcast_to(training, primary.shape[:-1] + training.shape[-1:])], axis=-1)
+
+
+def _against_one(primary: Array, training: Array, model: Model) -> MIS:
+    dims, rows = model.dims, checks.in_field("training", training, model.dims.real).reshape(training.shape[-2:]).T
+    background = Background.empty(dims.N, field(dims), model._is_centred).with_rows(rows)
+    require_regular("the training data", background.condition, lambda: (rows - rows[0] * model._is_centred).T)
+    subspaces = Subspaces(model.A_t, model.A_r[None] if dims.q else None)
+    flat, step = primary.reshape(-1, dims.N, dims.M), max(_AT_ONCE // (dims.N * dims.M), 1)
+    T_a, T_b = (np.empty((len(flat), dims.M, dims.M), field(dims)) for _ in range(2))
+    for part in (slice(start, start + step) for start in range(0, len(flat), step)):
+        snapshots = checks.in_field("X", flat[part], dims.real).swapaxes(1, 2)
+        with np.errstate(all="ignore"):
+            (T_a[part],), (T_b[part],) = background.statistics(snapshots, subspaces)
+    if not np.isfinite(trace(T_a) + trace(T_b)).all():
+        raise ValueError("the MIS of X overflows; give the primary and training data in the same units")
+    return unchecked_mis(*(T.reshape(*primary.shape[:-2], dims.M, dims.M) for T in (T_a, T_b)))
+
+
+def _of_raw_data(function: Callable[[Array], Array], primary: Array, training: Array, real: bool) -> Array:
+    batch, step = (
+        primary.shape[:-2],
+        max(_AT_ONCE // (training.shape[-2] * (training.shape[-1] + primary.shape[-1])), 1),
+    )
+    primary, training = (np.broadcast_to(part, (1, *batch, *part.shape[-2:])) for part in (primary, training))
+    values = np.empty(math.prod(batch))
+    for start in range(0, len(values), step):
+        index = np.unravel_index(np.arange(start, min(start + step, len(values))), (1, *batch))
+        values[start : start + step] = function(checks.in_field("X", _joined(primary[index], training[index]), real))
+    return values.reshape(batch)
+
+
+def _check(problem: Model | Scene, primary: Array, others: Array, apart: bool) -> None:
+    """Warns of the first thing that is wrong with the data."""
+    M, model = problem.dims.M, problem if isinstance(problem, Model) else None
+    center, columns = model is not None and model.C_0 is not None, M + np.arange(others.shape[-1])
+    if model is not None and model._C is not None:  # the snapshots that C leaves out
+        columns = np.flatnonzero(~model.C.any(axis=0))
+        others = _joined(primary, others)[..., columns]
+    if model is not None and center and not model._is_centred:  # their effects would look like symptoms
+        others = others[..., :0]
+    name = "training" if apart else "X"
+    symptom = check_training(name, others, columns - M * apart, center, primary if apart else None)
+    is_real = primary.size and not (primary.imag.any() or others.imag.any())
+    if is_real and not problem.dims.real and not (symptom and symptom.explains_real):
+        warn_of_real("X")
 
 
 def detect(
     X: ArrayLike,
-    model: Model,
+    model: Model | Scene,
     detector: DetectorLike = "glr",
     pfa: ArrayLike = 1e-6,
     *,
     training: ArrayLike | None = None,
+    threshold: float | Estimate | None = None,
     method: str | None = None,
-    rtol: float = 0.01,
+    rtol: float | None = None,
     max_draws: int | None = None,
     random_state: Seed = None,
     rng: Seed = None,
@@ -80,7 +142,10 @@ def detect(
     """Tests data X, shape (..., N, K), for a target. The threshold and the null law are computed once.
 
     With `training`, (..., N, K - M), X holds the primary data alone: (..., N, M), or (..., N) where M = 1. One training
-    matrix may serve every trial. An `AccuracyWarning` says where the training data breaks the model.
+    matrix may serve every trial, and is factorised once. An `AccuracyWarning` says where the data breaks the model.
+
+    `threshold` takes the place of the one for `pfa`. A detector that is not invariant needs it, as found for a `Scene`.
+    A Scene given as `model` stands for its subspaces and sizes alone.
 
     The other arguments are those of `mis_dist.threshold`.
 
@@ -92,22 +157,38 @@ def detect(
     >>> md.detect(X, model).detected
     array([False,  True])
     """
-    if not isinstance(model, Model):
+    if not isinstance(model, Model | Scene):
         raise TypeError(f"model must be a Model, got {type(model).__name__}; use Model(A_r, K=...)")
-    found, rates = resolve(detector, model.dims), checks.probability("pfa", pfa)
-    options = Options.of(model.dims, method, rtol, max_draws, random_state, rng, workers).child("law")
+    dims, rates = model.dims, checks.probability("pfa", pfa)
+    problem = model_of(model) if dims.training >= dims.N else model
+    settings = {"method": method, "rtol": rtol, "max_draws": max_draws, "random_state": random_state, "rng": rng}
+    decider = Decider.of(detector, [problem], threshold, settings | {"workers": workers})
     if training is None:
-        data = model._data(X, finite=False)
-        sample = model.statistic(data)
-        if model._C is None:
-            check_training("X", data[..., model.dims.M :], np.arange(model.dims.M, model.dims.K))
-        elif len(columns := np.flatnonzero(~model.C.any(axis=0))):  # the snapshots that C leaves out
-            check_training("X", data[..., columns], columns)
+        data = (
+            problem._data(X, finite=False) if isinstance(problem, Model) else checks.matrices("X", X, (dims.N, dims.K))
+        )
+        primary, others = data[..., : dims.M], data[..., dims.M :]
     else:
-        data = checks.matrices("training", training, (model.dims.N, model.dims.training))
-        sample = model.statistic(_joined(X, data, model))
-        check_training("training", data, np.arange(model.dims.training))
-    null = Departure.none(model.dims)
-    statistic, key = chosen(found, null, options).statistic(sample)
-    threshold, pvalue, stderr = ask(found, null, options, lambda engine: engine.test(key, rates))
-    return Detection(statistic[()], threshold, pvalue[()], stderr[()], (statistic > threshold.value)[()], sample)
+        primary, others = _apart(X, training, problem)
+    sample = None
+    if isinstance(problem, Model):
+        shared = (
+            training is not None and math.prod(others.shape[:-2]) == 1 and (problem.C_0 is None or problem._is_centred)
+        )
+        try:
+            if shared:
+                sample = _against_one(primary, others, problem)
+            else:
+                sample = problem._statistic(data if training is None else _joined(primary, others), warn_if_real=False)
+        except Singular:
+            if decider.detector is not None:  # one that is not invariant, such as a loaded one, may bear that
+                raise
+    _check(problem, primary, others, training is not None)
+    if (engine := decider.engine) is not None and sample is not None:
+        statistic, key = engine.statistic(sample)
+    else:
+        statistic = key = _of_raw_data(decider.functions[0], primary, others, dims.real)
+    decision = decider.decided(key, rates)
+    pvalue, stderr = (None if x is None else x[()] for x in (decision.pvalue, decision.pvalue_stderr))
+    detected = statistic > decision.threshold.value
+    return Detection(statistic[()], decision.threshold, pvalue, stderr, detected[()], sample)

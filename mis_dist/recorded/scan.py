@@ -2,110 +2,46 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import replace
-from functools import partial
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
+from .._support import checks, progress
 from .._support.execution import ordered_map
-from .._support.immutable import Immutable
 from .._support.types import Array, Seed, Workers
 from .._support.warn import warn
 from ..detection.detectors.checked import DetectorLike
-from ..detection.detectors.resolving import resolve
-from ..detection.engines import ask, chosen
-from ..detection.estimate import Estimate
-from ..detection.options import Options
-from ..distributions.departure import Departure
-from ..gof.report import Report
+from ..detection.detectors.combinations import leaves
+from ..detection.detectors.raw import OfData
+from ..detection.engines.base import Engine
+from ..detection.estimate import Estimate, gathered
+from ..detection.options import SPLITTING
+from ..problem.background import Subspaces
 from ..problem.canonical import require_independent, subspace
 from ..problem.dimensions import Dimensions
-from ..problem.model import is_single, warn_of_real
-from ..problem.statistic import Windows
-from . import assumptions
-from .rates import rate_report
-from .slabs import FAULTS, Slabs, piece
-from .window import Window
+from ..problem.model import Model, is_single, warn_of_real
+from ..problem.scene import Scene
+from ..problem.statistic import SINGULAR, singular_cause
+from . import assumptions, symptoms
+from .all_cells import AllCells
+from .cube import Cube
+from .decision import Decider, Decision
+from .maps import Scan
+from .pieces import FAULTS, IS_SINGULAR, NOT_FINITE, OWN_GAP, Findings, Piece, Tester
+from .slabs import Slabs
+from .window import DEFAULT_TRAINING, Ring, window_of
 
 _COARSE = 1e-12  # with this chance of a blank snapshot or more, a large cube has some that are no fault
+_LARGEST_RAW = 2**18  # N K, for a function of raw data that trains on all cells
 _LARGEST_WINDOW = 2**23  # N K: eight windows then take a gigabyte
 
 
-class Scan(Immutable):
-    """The result of `scan`. Its maps have the cube's axes less the channels, then one for the steering vectors.
-
-    Attributes
-    ----------
-    statistic, pvalue, pvalue_stderr, detected : ndarray
-        As in `Detection`. A cell that is not valid has NaN for the first two, and is not detected.
-    valid : ndarray
-        False where a cell has no window, or a blank, NaN or singular one.
-    threshold : Estimate
-    pfa : float
-    dims : Dimensions
-    method : str
-    """
-
-    statistic: Array
-    pvalue: Array
-    pvalue_stderr: Array
-    detected: Array
-    valid: Array
-    threshold: Estimate
-    pfa: float
-    dims: Dimensions
-    method: str
-    _window: Window
-    _axis: int  # of the maps, along which the window slid
-    _axes: tuple[int, ...]  # the cube's, that the maps' first axes are
-    _title: str
-
-    def detections(self) -> Array:
-        """A structured array, strongest first: each detection's index along each axis, statistic and p-value."""
-        index = np.nonzero(self.detected)
-        names = [*(f"axis_{axis}" for axis in self._axes), "steering"][: len(index)]
-        columns = dict(zip(names, index, strict=True)) | {
-            "statistic": self.statistic[index],
-            "pvalue": self.pvalue[index],
-        }
-        table = np.empty(len(index[0]), [(name, column.dtype) for name, column in columns.items()])
-        for name, column in columns.items():
-            table[name] = column
-        return table[np.argsort(-table["statistic"], kind="stable")]
-
-    def check(self, alpha: float = 0.01) -> Report:
-        """Tests whether the scene keeps its false-alarm rate, allowing for overlapping windows and some targets."""
-
-        def by_line(values: Array) -> Array:
-            values = values if values.ndim > len(self._axes) else values[..., None]
-            return np.moveaxis(values, self._axis, -2).reshape(-1, self._window.length, values.shape[-1])
-
-        return rate_report(
-            by_line(self.pvalue), by_line(self.valid)[..., 0], self._window, checks.fraction("alpha", alpha)
-        )
-
-    def __repr__(self) -> str:
-        return (
-            f"<Scan: {self.detected.sum():,} detections in a map of {self.detected.shape}, by {self._title} at pfa "
-            f"{self.pfa:g}>"
-        )
-
-
-def checked_axes(shape: tuple[int, ...], channel_axis: int, axis: int) -> tuple[int, int]:
-    for name, value in ("channel_axis", channel_axis), ("axis", axis):
-        if not -len(shape) <= checks.integer(name, value, -(10**9)) < len(shape):
-            raise ValueError(f"{name}={value} does not exist in a cube of shape {shape}; give channel_axis and axis")
-    channels, along = int(channel_axis) % len(shape), int(axis) % len(shape)
-    if channels == along:
-        raise ValueError(f"channel_axis={channel_axis} and axis={axis} are one axis; the window slides along another")
-    return channels, along
-
-
-def _subspaces(steering: ArrayLike, N: int, real: bool) -> Array:
+def _signals(steering: ArrayLike, N: int, real: bool) -> Array:
     """(L, N, r)"""
     given = checks.in_field("steering", checks.finite("steering", steering), real)
     subspaces = given.reshape(1, -1, 1) if given.ndim == 1 else given[..., None] if given.ndim == 2 else given
@@ -117,9 +53,93 @@ def _subspaces(steering: ArrayLike, N: int, real: bool) -> Array:
     return subspaces
 
 
-def _warn_of_cells(counts: Counter[str], total: int) -> None:
+def _subspaces(steering: ArrayLike | None, interference: ArrayLike | None, N: int, real: bool) -> Subspaces:
+    A_t = (
+        np.zeros((N, 0), float if real else complex)
+        if interference is None
+        else subspace("interference", interference, real)
+    )
+    if len(A_t) != N:
+        raise ValueError(f"interference has {len(A_t)} rows, but the cube has N={N} channels")
+    signals, single = None if steering is None else _signals(steering, N, real), is_single(steering, interference)
+    if (J := A_t.shape[1] + (1 if signals is None else signals.shape[2])) > N:
+        raise ValueError(f"r + t = {J} exceeds N={N}: independent subspaces need r + t <= N")
+    if signals is None and A_t.size:
+        require_independent("the columns of interference", A_t, single)
+    for index, A_r in enumerate([] if signals is None else signals):
+        name = f"the columns of steering[{index}]" + (" and interference" if A_t.size else "")
+        require_independent(name, np.hstack([A_t, A_r]), single)
+    return Subspaces(A_t, signals)
+
+
+@dataclass(frozen=True)
+class _Test:
+    """All that the user has asked for, but the training size."""
+
+    detector: DetectorLike
+    subspaces: Subspaces
+    M: int
+    center: bool
+    real: bool
+    threshold: Any
+    settings: dict[str, Any]
+
+    @property
+    def takes_data(self) -> bool:
+        return any(isinstance(leaf, OfData) for leaf in leaves(self.detector)) or self.settings["method"] == SPLITTING
+
+    def decider(self, cells: int) -> tuple[Dimensions, Decider]:
+        """For so many training cells."""
+        (N, t), signals = self.subspaces.A_t.shape, self.subspaces.signals
+        if signals is None:
+            signals = np.linalg.qr(self.subspaces.A_t, mode="complete")[0][None, :, t:]
+        problems: list[Model | Scene] = []
+        for A_r in signals if self.takes_data else signals[:1]:
+            if cells < N and self.takes_data and not self.center:
+                problems.append(Scene(A_r, self.subspaces.A_t, cells, self.M, real=self.real))
+            elif self.takes_data:
+                problems.append(
+                    Model(A_r, self.subspaces.A_t, M=self.M, training=cells, real=self.real, center=self.center)
+                )
+            else:  # only its sizes count
+                problems.append(Model(A_r, self.subspaces.A_t, M=self.M, training=cells - self.center, real=self.real))
+        return problems[0].dims, Decider.of(self.detector, problems, self.threshold, self.settings)
+
+
+class _Maps:
+    """(lines, *lengths, subspaces), as the pieces come in."""
+
+    def __init__(self, shape: tuple[int, ...], pieces: Iterable[Piece]) -> None:
+        self.statistic = self.key = np.full(shape, np.nan)
+        self.findings = Findings()
+        for piece in pieces:
+            self.statistic[piece.place] = piece.statistic
+            if piece.key is not None:
+                self.key = np.full(shape, np.nan) if self.key is self.statistic else self.key
+                self.key[piece.place] = piece.key
+            self.findings.add(piece.findings)
+
+
+def _correlation(patches: Array, window: Any, center: bool) -> str | None:
+    """Along each axis in turn."""
+    strides = [side.stride for side in window.sides] if isinstance(window, Ring) else [window.stride]
+    for axis, stride in enumerate(strides if window.training else []):
+        blocks = np.moveaxis(patches, 2 + axis, -1).reshape(*patches.shape[:2], -1)
+        if message := assumptions.correlation_in(blocks, stride, "use stride={}", center):
+            return message
+    return None
+
+
+def _warn_of_cells(findings: Findings, total: int, declared: bool, center: bool) -> None:
+    """The user needs no word of the cells that ``nodata`` has ``declared`` missing."""
+    counts = findings.counts.copy()
+    counts[NOT_FINITE] -= counts[OWN_GAP] * declared
     if faults := [f"{counts[name]:,} have {name}" for name in FAULTS if counts[name]]:
-        warn(f"of {total:,} cells, {' and '.join(faults)}; they are not tested, and are False in valid")
+        cause = ""
+        if counts[IS_SINGULAR] and (training := findings.singular) is not None:
+            cause = f"; in one of them, {singular_cause(training - training[:, :1] * center)}"
+        gaps = " (nodata counts as NaN)" if declared and counts[NOT_FINITE] else ""
+        warn(f"of {total:,} cells, {' and '.join(faults)}{gaps}; they are not tested, and are False in valid{cause}")
     if counts["repeats"]:
         warn(
             f"{counts['repeats']:,} cells have repeated training snapshots, which count in K but hold nothing, so "
@@ -132,29 +152,93 @@ def _warn_of_cells(counts: Counter[str], total: int) -> None:
         )
 
 
+def _by_windows(
+    slabs: Slabs, test: _Test, coarse: bool, singular: float
+) -> tuple[_Maps, dict[Dimensions, tuple[Decider, Any]]]:
+    window, N = slabs.window, slabs.cube.N
+    if N * (window.M + window.training) > _LARGEST_WINDOW:
+        raise ValueError(
+            f"a window of {N} x {window.M + window.training} is past the limit of {_LARGEST_WINDOW:,} entries; use detect"
+        )
+    dims, decider = test.decider(window.training)
+    stride = window.sides[1].stride if slabs.shares_sums and isinstance(window, Ring) else None
+    limit = None if decider.detector is None else singular  # one that is not invariant may bear singular data
+    tester = Tester(dims, test.subspaces, test.center, decider.engine, decider.functions, coarse, limit, stride)
+    shape = slabs.cube.line_count, *slabs.cube.lengths, len(test.subspaces)
+    return _Maps(shape, ordered_map(tester, slabs, decider.options.workers, "scanning")), {dims: (decider, slice(None))}
+
+
+def _by_all_cells(
+    slabs: Slabs, test: _Test, coarse: bool, singular: float
+) -> tuple[_Maps, dict[Dimensions, tuple[Decider, Any]]]:
+    cube, groups = slabs.cube, dict[Dimensions, tuple[Decider, Any]]()
+    if test.takes_data and cube.N * slabs.window.length > _LARGEST_RAW:
+        raise ValueError(
+            "with training='all', a function of raw data would get the whole cube for a cell; use a window"
+        )
+    decider_for = cache(test.decider)
+    fullest = decider_for(slabs.window.length - test.M)  # a slip in the arguments shows before the cube is read
+    if fullest[1].functions:
+        raise ValueError(f"training='all' needs a function of the MIS, which {fullest[1].title} is not; use a window")
+    cells = AllCells(slabs, test.subspaces, test.center, test.real, coarse, singular)
+
+    def pieces() -> Iterator[Piece]:
+        for line in range(cube.line_count):
+
+            def engine_for(training: int, line: int = line) -> Engine:
+                dims, decider = decider_for(training + test.center)
+                groups.setdefault(dims, (decider, []))[1].append(line)
+                assert decider.engine is not None
+                return decider.engine
+
+            yield from cells.pieces(line, engine_for)
+
+    with progress.watched():
+        maps = _Maps((cube.line_count, *cube.lengths, len(test.subspaces)), pieces())
+    return maps, groups or {fullest[0]: (fullest[1], [])}
+
+
+def _decided(key: Array, groups: dict[Dimensions, tuple[Decider, Any]], pfa: float) -> Decision:
+    """Each group has the lines with one training size."""
+    if len(groups) == 1:
+        return next(iter(groups.values()))[0].decided(key, np.array(pfa))
+    pvalue, stderr, levels = np.full(key.shape, np.nan), np.zeros(key.shape), []
+    for decider, lines in groups.values():
+        level, rate, pvalue[lines], stderr[lines] = decider.decided(key[lines], np.array(pfa))
+        levels.append((lines, level))
+    untested = slice(None), Estimate(np.nan)
+    return Decision(
+        gathered([untested, *levels], key.shape) if decider.threshold is None else level, rate, pvalue, stderr
+    )
+
+
 def scan(
     cube: ArrayLike,
-    steering: ArrayLike,
+    steering: ArrayLike | None,
     channel_axis: int = 1,
-    axis: int = 2,
-    training: int = 32,
-    guard: int = 3,
-    stride: int = 1,
-    M: int = 1,
+    axis: int | tuple[int, int] = 2,
+    training: int | str = DEFAULT_TRAINING,
+    guard: int | tuple[int, int] = 3,
+    stride: int | tuple[int, int] = 1,
+    M: int | tuple[int, int] = 1,
     interference: ArrayLike | None = None,
     edges: str = "shift",
     detector: DetectorLike = "glr",
     pfa: float = 1e-6,
     *,
+    ring: int | tuple[int, int] | None = None,
+    center: bool = False,
+    nodata: ArrayLike | None = None,
+    threshold: float | Estimate | None = None,
     real: bool = False,
     method: str | None = None,
-    rtol: float = 0.01,
+    rtol: float | None = None,
     max_draws: int | None = None,
     random_state: Seed = None,
     rng: Seed = None,
     workers: Workers = None,
 ) -> Scan:
-    """Tests every cell of a cube for a target, with the cells around it along one axis as its training data.
+    """Tests every cell of a cube for a target, with the cells around it, or all the others, as its training data.
 
     An `AccuracyWarning` says where the data breaks the model. The arguments that are not listed are those of
     `mis_dist.threshold`.
@@ -162,15 +246,28 @@ def scan(
     Parameters
     ----------
     cube : array_like
-        With two axes or more.
-    steering : array_like, shape (N,), (L, N) or (L, N, r)
-        One steering vector, L of them, or L signal subspaces. The first form adds no axis to the maps.
+        With two axes or more. A memory map, or an array of h5py, netCDF4, xarray or dask, is read slab by slab.
+    steering : array_like, shape (N,), (L, N) or (L, N, r), or None
+        One steering vector, L of them, or L signal subspaces. The first form adds no axis to the maps. Nor does None,
+        which is the whole space: any anomaly.
     channel_axis, axis : int
-        Where the N channels are, and the axis that the window slides along.
+        Where the N channels are, and the axis that the window slides along, or a pair for an image.
     training, guard, stride : int
         Half of the training cells lie on each side, at the distances guard + 1, guard + 1 + stride, and so on.
+        `training="all"` is every other valid cell along `axis`.
+    ring : int, optional
+        In an image, the training cells are the offsets that are multiples of `stride`, up to guard + ring along both
+        axes and not up to `guard` along both. All three may be pairs. By default it holds `training` cells, and 2 N.
     M : int
-        A test cell is M neighbours, and is indexed by the first.
+        A test cell is M neighbours, and is indexed by the first. In an image it is a pair: a block.
+    pfa : float
+        For each steering vector, not for each cell: see `Scan.cell_pvalue`.
+    center : bool
+        Whether a window's snapshots share an unknown mean, which costs one training snapshot.
+    nodata : number or sequence, optional
+        A cell that has such a value in any channel is missing, as one with a NaN or a mask is.
+    threshold : float, optional
+        In place of the one for `pfa`. A detector that is not invariant needs it, as found for a `Scene`.
     interference : array_like, shape (N, t) or (N,), optional
     edges : {"shift", "wrap", "skip"}
         Near an end: take more training cells from the other side, go round as an FFT axis does, or test nothing.
@@ -185,55 +282,57 @@ def scan(
     >>> md.scan(cube, np.ones(4)).detections()[["axis_0", "axis_2"]].tolist()
     [(6, 120)]
     """
-    data: Any = cube if np.ma.is_masked(cube) else checks.numeric("cube", cube)
-    channel_axis, axis = checked_axes(data.shape, channel_axis, axis)
-    N, real = data.shape[channel_axis], checks.flag("real", real)
-    subspaces = _subspaces(steering, N, real)
-    A_t = np.zeros((N, 0)) if interference is None else subspace("interference", interference, real)
-    if len(A_t) != N:
-        raise ValueError(f"interference has {len(A_t)} rows, but the cube has N={N} channels")
-    dims = Dimensions(N=N, M=M, r=subspaces.shape[2], t=A_t.shape[1], training=training, real=real)
-    if N * dims.K > _LARGEST_WINDOW:
-        raise ValueError(f"a window of {N} x {dims.K} is past the limit of {_LARGEST_WINDOW:,} entries; use detect")
-    for index, A_r in enumerate(subspaces):
-        name = f"the columns of steering[{index}]" + (" and interference" if dims.t else "")
-        require_independent(name, np.hstack([A_t, A_r]), is_single(steering, interference))
-    window = Window.of(data.shape[axis], dims.M, dims.training, guard, stride, edges)
-    found, pfa = resolve(detector, dims), checks.fraction("pfa", pfa)
-    options = Options.of(dims, method, rtol, max_draws, random_state, rng, workers).child("law")
-    view = np.moveaxis(data, (channel_axis, axis), (-2, -1))
-    slabs = Slabs(view if view.ndim > 2 else view[None], window, len(subspaces))
-    if not slabs.line_count:
-        raise ValueError(f"cube is empty: it has the shape {data.shape}")
-
-    blocks = slabs.sample()
+    data, real, center = (
+        Cube.of(cube, channel_axis, axis, nodata),
+        checks.flag("real", real),
+        checks.flag("center", center),
+    )
+    subspaces, pfa = _subspaces(steering, interference, data.N, real), checks.fraction("pfa", pfa)
+    window = window_of(data.lengths, data.N, M, training, guard, ring, stride, edges)
+    settings = {"method": method, "rtol": rtol, "max_draws": max_draws, "random_state": random_state, "rng": rng}
+    test = _Test(detector, subspaces, window.M, center, real, threshold, settings | {"workers": workers})
+    if not data.line_count:
+        raise ValueError(f"cube is empty: it has the shape {tuple(data.source.shape)}")
+    slabs = Slabs(data, window, len(subspaces.rows))
+    patches = slabs.sample()
+    blocks = patches.reshape(*patches.shape[:2], -1)
     checks.in_field("cube", blocks, real)
-    if not real and not blocks.imag.any() and (data.dtype.kind != "c" or not data.imag.any()):
+    symptom = symptoms.first_symptom("cube", blocks, center)
+    run = _by_all_cells if isinstance(training, str) else _by_windows
+    maps, groups = run(
+        slabs, test, assumptions.chance_of_equal(blocks) > _COARSE, symptom.singular if symptom else SINGULAR
+    )
+
+    findings = maps.findings
+    if findings.fill is not None:
+        symptom = symptoms.filled("cube", findings.fill, "give nodata={} (--nodata)")
+    if not real and not findings.is_complex and not (symptom and symptom.explains_real):
         warn_of_real("cube")
-    assumptions.warn_of_offset("cube", blocks)
-    assumptions.warn_of_correlation(blocks, window.stride, "use stride={}")
-    coarse = assumptions.chance_of_equal(blocks) > _COARSE
+    if message := symptom.message if symptom else _correlation(patches, window, center):
+        warn(message)
+    if symptom:  # it is their cause
+        findings.counts.subtract({name: findings.counts[name] for name in (IS_SINGULAR, "repeats", "imprecise")})
+    _warn_of_cells(findings, data.line_count * math.prod(map(len, window.ranges)), nodata is not None, center)
 
-    statistic = key = np.full((slabs.line_count, window.length, len(subspaces)), np.nan)
-    null = Departure.none(dims)
-    task = partial(piece, Windows(dims, A_t, subspaces), chosen(found, null, replace(options, workers=1)), coarse)
-    counts = Counter[str]()
-    for done in ordered_map(task, slabs, options.workers, "scanning"):
-        statistic[done.lines, done.cells] = done.statistic
-        if done.key is not None:
-            key = np.full(key.shape, np.nan) if key is statistic else key
-            key[done.lines, done.cells] = done.key
-        counts += done.counts
-    _warn_of_cells(counts, slabs.line_count * len(window.tested))
-    threshold, pvalue, stderr = ask(found, null, options, lambda engine: engine.test(key, np.array(pfa)))
+    def arranged(values: Array | None) -> Array | None:
+        if values is None:
+            return None
+        return data.arranged(values)[..., 0] if steering is None or np.ndim(steering) < 2 else data.arranged(values)
 
-    along = axis - (axis > channel_axis)
-    maps = {"statistic": statistic, "pvalue": pvalue, "pvalue_stderr": stderr}
-    maps |= {"detected": statistic > threshold.value, "valid": ~np.isnan(statistic)}
-    result = object.__new__(Scan)
-    for name, values in maps.items():
-        values = np.moveaxis(values.reshape(*view.shape[:-2], window.length, -1), -2, along)
-        result._set(**{name: values[..., 0] if np.ndim(steering) == 1 else values})
-    result._set(threshold=threshold, pfa=pfa, dims=dims, method=threshold.method, _title=found.record.title)
-    result._set(_window=window, _axis=along, _axes=tuple(i for i in range(data.ndim) if i != channel_axis))
+    decision, result = _decided(maps.key, groups, pfa), object.__new__(Scan)
+    level = decision.threshold
+    result._set(
+        statistic=arranged(maps.statistic),
+        pvalue=arranged(decision.pvalue),
+        pvalue_stderr=arranged(decision.pvalue_stderr),
+    )
+    result._set(detected=arranged(maps.statistic > level.value), valid=arranged(~np.isnan(maps.statistic)))
+    if level.shape:
+        level = Estimate(arranged(level.value), arranged(level.stderr), level.method)
+    dims = min(groups, key=lambda each: each.K)
+    result._set(
+        threshold=level, pfa=None if decision.pfa is None else float(decision.pfa), dims=dims, method=level.method
+    )
+    axes = tuple(i for i in range(len(data.source.shape)) if i != data.channel_axis)
+    result._set(_window=window, _axis=tuple(map(axes.index, data.axes)), _axes=axes, _title=groups[dims][0].title)
     return result

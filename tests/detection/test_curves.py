@@ -110,10 +110,10 @@ def test_ties_are_warned_of_once():
     assert len(caught) == 1
 
 
-def test_plain_draws_take_over_where_no_proposal_fits():
+def test_strong_signals_with_little_training():
     case = {"dims": dims_of(6, 9, 3, 2, 0), "pfa": 1e-4, "sinr_db": np.array([10, 30, 40]), "rtol": 0.03}
     result = md.detection_probability("wald", **case, random_state=0)
-    assert result.value[1] < 0.02 and result.ess[1] == pytest.approx(result.value[1] * result.draws[1])
+    assert result.value[1] < 0.02 and result.draws[1] < result.ess[1] / result.value[1]  # fewer than plain ones
     assert errors_off(**case).max() < 4
 
 

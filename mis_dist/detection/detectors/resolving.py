@@ -19,9 +19,9 @@ def not_invariant(name: str, kind: Kind, remedy: str) -> ValueError:
     return ValueError(f"the detector {name} is not invariant, so its law depends on R: {kind.reason}. {remedy}")
 
 
-def kind_in(function: Any, model: Model) -> Kind:
+def kind_in(function: Any, *models: Model) -> Kind:
     """Of a rule, that of its least invariant part."""
-    kinds = [leaf.kind(model) for leaf in leaves(function) if isinstance(leaf, OfData)]
+    kinds = [leaf.kind(model) for leaf in leaves(function) if isinstance(leaf, OfData) for model in models]
     return max(kinds, key=lambda kind: KINDS.index(kind.name), default=Kind(OF_MIS, "it is written as one"))
 
 

@@ -25,11 +25,14 @@ from .search.audit import unseen_share
 from .search.splitting import Rung, Schedule, Splitting, Stage, Statistic
 from .survival import Survival, bins_of
 
-PILOT = Schedule(chains=150, length=10, moves=3, kept=0.1)
+# Of the schedules that were tried on the classical detectors, this one has the least variance for its evaluations.
+PILOT = Schedule(chains=100, length=15, moves=2, kept=0.1, acceptance=0.4, octaves=(-0.4, 0.4))
+_RUN = PILOT._replace(length=40, moves=1)  # a run's chains are longer, so that its levels are less correlated
 _MOST_NORMALS = 2**23  # that one run holds at a level
-_RUNS = 24  # of splitting, at least: their spread is the error, and they are skewed
-_FEWEST_CHAINS = 30
+_RUNS = 36  # of splitting, at least: their spread is the error, and they are skewed
+_FEWEST_CHAINS = 16
 _WITNESSES = 8.0  # over rtol: the chains of the run that judges the normal law
+_FEWEST_JUDGING = 160  # of those chains
 _FEWEST_WITNESSES = 50  # of its particles, in the event
 _JUDGING = 0.15  # of the evaluations that the result would take: more is not spent on mending the law
 _HEAVIEST = 0.1  # of the judge's particles, that a further part is fitted to
@@ -37,15 +40,17 @@ _MENDING = 0.25  # that part's share
 _GROUPS = 48  # of weighted draws, at least, which stand for runs
 _FEWEST_DRAWS = 128  # in one of them
 _MOST_DRAWS = 8192
-_SPLITTING_COST = 6.0  # evaluations times the relative variance, over the squared log of the probability
-_CORRELATED = 3.0  # particles that are worth one independent draw
+_SPLITTING_COST = 4.5  # evaluations times the relative variance, over the squared log of the probability
+_CORRELATED = 4.5  # particles that are worth one independent draw
 _DRAWS_A_NORMAL = 30  # effective ones, that a fit should rest on
 _FITTING = 0.2  # of the effective draws that the result takes, at most
 _FIRST_TRIAL = 2000  # draws
 _REFITS = 3
-_TRUST = 2.0  # the normal law must be this many times cheaper than splitting
+_MOST_FITTED = 200  # normals: with more, a normal law has never been the cheaper
+_NEEDLESS = 0.3  # a last level is left out if more of its particles than this are in the event
 _MARGIN = 30.0  # in probability, by which the levels counted reach under the first one wanted
 _EDGES_A_STAGE = 96
+_CAUTION = 0.8  # of the further runs that the error asks for, as it is itself uncertain
 _MOST_GROWTH = 3.0  # of the runs, in one round
 _NEGLIGIBLE = 1e-3  # of the probability: a draw that the detector fails on must weigh less
 
@@ -153,6 +158,11 @@ def _edges(pilots: list[Splitting], levels: Array, probability: float) -> Array:
     return np.unique(np.concatenate(edges))
 
 
+def _route(pilot: Splitting, level: float) -> list[Rung]:
+    route, last = [rung for rung in pilot.route if rung.level <= level], pilot.under(level)
+    return route[:-1] if last is not None and (last.values > level).mean() > _NEEDLESS else route
+
+
 class Ascent:
     """Estimates E[factor 1(statistic > x)] near rising ``levels``, for each row of ``factors``.
 
@@ -176,19 +186,19 @@ class Ascent:
         edges = _edges(pilots, levels, self._probabilities[0]) if beside is None else np.unique(beside)
         parts = [pilot.statistic for pilot in pilots]
         self._runner = _Runner(parts, factors or _ones, edges, self._probabilities[-1], options.streams)
-        self._most = max(_MOST_NORMALS // parts[0].size, PILOT.length * _FEWEST_CHAINS)
+        self._most = max(_MOST_NORMALS // parts[0].size, _RUN.length * _FEWEST_CHAINS)
         self._outcomes: list[_Outcome] = []
         self._audits: list[tuple[Array, Array]] = []
         self._start(pilots, rough)
 
     def _start(self, pilots: list[Splitting], rough: Array) -> None:
-        routes = [[rung for rung in pilot.route if rung.level <= self._ends[-1]] for pilot in pilots]
+        routes = [_route(pilot, self._ends[-1]) for pilot in pilots]
         cost = _SPLITTING_COST * max(-np.log(self._probabilities[-1]), 1) ** 2 / self._options.rtol**2
         cost = min(cost, self._budget)
-        chains = cost / _RUNS / (PILOT.length * (1 + PILOT.moves * max(map(len, routes))))
-        schedule = PILOT._replace(chains=int(np.clip(chains, _FEWEST_CHAINS, self._most // PILOT.length)))
+        chains = cost / _RUNS / (_RUN.length * (1 + _RUN.moves * max(map(len, routes))))
+        schedule = _RUN._replace(chains=int(np.clip(chains, _FEWEST_CHAINS, self._most // _RUN.length)))
         law, draws = self._judged(self._fitted(pilots, rough, cost), routes, cost)
-        if law is not None and _TRUST * draws < cost:
+        if law is not None and draws < cost:
             count = int(np.clip(draws / _GROUPS, _FEWEST_DRAWS, min(self._most, _MOST_DRAWS)))
             self._task = partial(self._runner.weighted, law, count)
             self._add(_GROUPS)
@@ -212,7 +222,7 @@ class Ascent:
         return (masses + (rows / rows.sum(axis=1, keepdims=True)).mean(axis=0)) / 2 if len(rows) else masses
 
     def _fit(self, runner: _Runner, stage: Stage, cost: float, rng: np.random.Generator) -> Gaussian | None:
-        """To a part's particles, and then to more and more draws from the fit itself. None where those miss."""
+        """To a part's particles, and then to more and more draws from the fit itself. None where it is poor."""
         masses = self._emphasised(_Hits(stage.z, stage.values, np.ones(len(stage.z))))
         z, masses = stage.z, masses * effective_size(masses) / _CORRELATED
         wanted = min(_DRAWS_A_NORMAL * z.shape[1], _FITTING / self._options.rtol**2)
@@ -225,13 +235,16 @@ class Ascent:
             gained = effective_size(own)
             z, masses = np.vstack([z, hits.z]), np.append(masses, gained * own)
             fit, wanted = Gaussian.fit(z, masses, masses.sum()), wanted - gained
+            spread = count / gained
             if wanted < gained / 2:
                 break
             count = min(count * wanted / gained / 2, _FITTING * cost / _REFITS**2, self._most)
-        return fit
+        return fit if spread / self._options.rtol**2 < cost else None
 
     def _fitted(self, pilots: list[Splitting], rough: Array, cost: float) -> Gaussians | None:
         """A law for each part at each end. ``cost`` is that of splitting."""
+        if pilots[0].statistic.size > _MOST_FITTED:
+            return None
         fits, shares, rng = [], [], self._options.streams.child("fit").generator()
         for level, probabilities in zip(self._ends, rough, strict=True):
             for pilot, probability in zip(pilots, probabilities, strict=True):
@@ -244,7 +257,7 @@ class Ascent:
 
     def _judged(self, law: Gaussians | None, routes: list[list[Rung]], cost: float) -> tuple[Gaussians | None, float]:
         """The law, with parts for what the judging runs show that it misses; and the draws that it needs."""
-        chains = int(np.clip(_WITNESSES / self._options.rtol, PILOT.chains, self._most // PILOT.length))
+        chains = int(np.clip(_WITNESSES / self._options.rtol, _FEWEST_JUDGING, self._most // PILOT.length))
         spent, draws = 0, np.inf
         while law is not None:
             hits, evaluations = self._runner.climbed(routes, PILOT._replace(chains=chains), f"judge {spent}")
@@ -296,7 +309,7 @@ class Ascent:
         """By what should bring that error to rtol. False where it is met, or the budget is spent."""
         progress.report(error, rtol)
         done = len(self._outcomes)
-        wanted = max(done * min(1.1 * (error / rtol) ** 2 - 1, _MOST_GROWTH), done / 8)
+        wanted = max(done * min(_CAUTION * ((error / rtol) ** 2 - 1), _MOST_GROWTH), done / 12)
         count = int(min(np.ceil(wanted), done * (self._budget / self.evaluations - 1)))
         if error <= rtol or count <= 0:
             return False

@@ -119,4 +119,4 @@ def weighted_run(detector: Detector, law: Departure, plan: Plan, edges: Array, e
         room = max(options.rtol**2 - min(own_part, split_part) ** 2, options.rtol**2 / 2) ** 0.5
         steps = [partial(draws.extend, own_part * options.rtol / room), partial(remainder.extend, split_part, room)]
         if reached <= options.rtol or not any(step() for step in (steps if own_part > split_part else steps[::-1])):
-            return Run(replace(whole, draws=draws.count + remainder.evaluations), plan.level, reached, -np.inf)
+            return Run(whole, plan.level, reached, -np.inf)

@@ -115,19 +115,10 @@ class RawStatistic:
     def size(self) -> int:
         return self._textures.stop + self._has_pool + self.fading.size
 
-    @cached_property
+    @property
     def sides(self) -> list[slice]:
-        """All, the primary snapshots' speckle, all again, and then what is no speckle."""
-        dims = self.trials.scene.dims
-        primary, others = (
-            slice(0, self.trials.scene._normal_count // dims.K * dims.M),
-            slice(self._textures.start, self.size),
-        )
-        return (
-            [slice(None), primary, slice(None), others]
-            if others.start < others.stop
-            else [slice(None), primary, slice(None)]
-        )
+        """Moves of the primary data alone, or of the steering vector's channel, are no better than those of all."""
+        return [slice(None)]
 
     def for_run(self, streams: Streams) -> RawStatistic:
         return replace(self, streams=streams) if self._has_pool else self

@@ -83,9 +83,10 @@ class Event:
 def _schedule(M: int) -> Schedule:
     """Enough particles to show a region that holds 1% of the event; fewer where each costs M^3.
 
-    With fewer moves, the copies of one particle stay alike and regions die out.
+    With fewer moves, the copies of one particle stay alike and regions die out. The steps vary widely, as
+    regions differ in width.
     """
-    return Schedule(chains=2000 if M <= 12 else 1000, length=1, moves=9, kept=0.2)
+    return Schedule(chains=2000 if M <= 12 else 1000, length=1, moves=9, kept=0.2, acceptance=0.3, octaves=(-1.5, 1))
 
 
 def _tempered(masses: Array) -> Array:

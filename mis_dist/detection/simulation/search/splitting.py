@@ -12,8 +12,6 @@ from ...._support.streams import Streams
 from ...._support.types import Array
 from ...detectors.output import refuse_nan
 
-_ACCEPTANCE = 0.3  # what the step sizes are tuned to
-_STEP_OCTAVES = -1.5, 1.0  # each particle's step is random in this range, as regions differ in width
 _PATIENCE = 3  # rounds of moves on a plateau, before the climb is given up
 _TOLERATED_NAN = 0.05  # of the moves; a move can overshoot far past the probability sought
 _FEWEST_FOR_SPREAD = 30  # particles, whose spread can stand for the next stage's
@@ -46,6 +44,8 @@ class Schedule(NamedTuple):
     length: int
     moves: int  # from one particle of a chain to the next
     kept: float  # the share of the particles that pass a level
+    acceptance: float  # what the steps are tuned to
+    octaves: tuple[float, float]  # each particle's step is random in this range
 
 
 class Stage(NamedTuple):
@@ -101,12 +101,14 @@ class Splitting:
     def _mix(self, stage: Stage, spread: Array, tuning: bool) -> None:
         for _ in range(self.schedule.moves):
             kind, self._turn = self._turn % len(self._scales), self._turn + 1
-            sizes = self._scales[kind] * 2 ** self.rng.uniform(*_STEP_OCTAVES, len(stage.z))
+            sizes = self._scales[kind] * 2 ** self.rng.uniform(*self.schedule.octaves, len(stage.z))
             accepted, values = move(self.statistic, stage, self.statistic.sides[kind], sizes, spread, self.rng)
             if np.isnan(values).mean() > _TOLERATED_NAN:
                 refuse_nan(self.statistic.name, np.isnan(values))
             if tuning:
-                self._scales[kind] = min(self._scales[kind] * np.exp(2 * (accepted.mean() - _ACCEPTANCE)), 3)
+                self._scales[kind] = min(
+                    self._scales[kind] * np.exp(2 * (accepted.mean() - self.schedule.acceptance)), 3
+                )
             self.evaluations += len(values)
         progress.step()
 

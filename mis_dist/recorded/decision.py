@@ -1,0 +1,95 @@
+"""What `detect` and `scan` share: the form of the detector, and the step from statistics to decisions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support import checks
+from .._support.types import Array
+from ..detection.detectors.checked import Detector, DetectorLike, RawDetector
+from ..detection.detectors.guard import NOT_INVARIANT, Kind
+from ..detection.detectors.names import named
+from ..detection.detectors.output import checked_output
+from ..detection.detectors.records import label, record_of
+from ..detection.detectors.resolving import in_white_noise, kind_in, not_invariant, of_kind, on_data
+from ..detection.engines import ask, chosen
+from ..detection.engines.base import Engine
+from ..detection.estimate import Estimate
+from ..detection.options import SPLITTING, Options
+from ..distributions.departure import Departure
+from ..problem.model import Model
+from ..problem.scene import Scene
+
+GIVEN = "given"
+_TESTED_RATES = 1e-6, 0.01  # where a threshold is given, a simulated law is precise down to a Pfa in this range
+_GUARDED = 3  # of a scan's steering vectors, on which a function of raw data is tried
+
+
+class Decision(NamedTuple):
+    threshold: Estimate
+    pfa: Any  # None where the noise decides it, as do the p-values
+    pvalue: Any
+    pvalue_stderr: Any
+
+
+def _of_users_data(function: Callable[[Array], Array], problem: Model | Scene, X: Array) -> Array:
+    X = problem._primary_first(X) if isinstance(problem, Model) else X
+    return checked_output(function(X), X.shape[:1], label(function))
+
+
+@dataclass(frozen=True)
+class Decider:
+    title: str
+    detector: Detector | None  # None where it is not invariant
+    functions: list[Callable[[Array], Array]]  # of raw data, one for each problem; none for a function of the MIS
+    options: Options
+    threshold: Estimate | None
+
+    @classmethod
+    def of(
+        cls, detector: DetectorLike, problems: Sequence[Model | Scene], threshold: Any, settings: dict[str, Any]
+    ) -> "Decider":
+        """The problems differ in their steering alone. A Scene stands for sizes that have no MIS."""
+        dims = problems[0].dims
+        function = named(detector, dims)
+        kind = Kind(NOT_INVARIANT, f"with {dims.training} training snapshots for N={dims.N} there is no MIS")
+        tried = [problems[i] for i in np.unique(np.linspace(0, len(problems) - 1, _GUARDED).astype(int))]
+        models = [problem for problem in tried if isinstance(problem, Model)]
+        kind = kind_in(function, *models) if models else kind
+        found = None
+        if kind.name != NOT_INVARIANT:
+            raw = settings["method"] == SPLITTING
+            found = in_white_noise(function, models[0]) if raw else of_kind(function, models[0], kind)
+        raw = found is None or isinstance(found, RawDetector)
+        functions = (
+            [partial(_of_users_data, on_data(function, problem), problem) for problem in problems] if raw else []
+        )
+        if found is None and threshold is None:
+            raise not_invariant(label(function), kind, "Give threshold=, as found for a Scene that has your noise")
+        if threshold is not None:
+            checks.real("threshold", threshold)
+            threshold = threshold if isinstance(threshold, Estimate) else Estimate(float(threshold), method=GIVEN)
+        options = Options.of(dims, **settings, raw=raw).child("law")
+        return cls(record_of(function).title, found, [*functions], options, threshold)
+
+    @property
+    def engine(self) -> Engine | None:
+        """For a function of the MIS. Its statistics need no workers."""
+        if self.detector is None or self.functions:
+            return None
+        return chosen(self.detector, Departure.none(self.detector.dims), replace(self.options, workers=1))
+
+    def decided(self, key: Array, pfa: Array) -> Decision:
+        if self.detector is None:
+            assert self.threshold is not None
+            return Decision(self.threshold, None, None, None)
+        question = partial(ask, self.detector, Departure.none(self.detector.dims), self.options)
+        if self.threshold is None:
+            test = question(lambda engine: engine.test(key, pfa))
+            return Decision(test.threshold, pfa, test.pvalue, test.pvalue_stderr)
+        achieved = question(lambda engine: engine.probability(np.array([self.threshold], float))).value[0]
+        test = question(lambda engine: engine.test(key, np.array(np.clip(achieved, *_TESTED_RATES))))
+        return Decision(self.threshold, achieved, test.pvalue, test.pvalue_stderr)
