@@ -144,19 +144,22 @@ def real_data(name):
 
 
 def test_the_automotive_frame():
-    frame, taper = np.load(real_data("openradar_frame.npy")), np.hanning(128)
+    stored, taper = np.load(real_data("openradar_frame.npy")), np.hanning(128)
+    with pytest.warns(md.AccuracyWarning, match="stored as unsigned.*subtract 65536"):
+        md.scan(stored, np.ones(8))
+    frame = stored - 65536 * ((stored.real > 32767) + 1j * (stored.imag > 32767))
     cube = np.fft.fftshift(np.fft.fft2(frame * taper * taper[:, None, None], axes=(0, 2)), 0)
     steering, quiet = np.exp(1j * np.pi * np.outer(np.arange(-16, 16) / 16, np.arange(8))), np.r_[2:30, 98:126]
     with pytest.warns(md.AccuracyWarning, match="use stride=3"):
         dense = md.scan(cube, steering, edges="wrap", detector="kelly")
     sparse = md.scan(cube, steering, stride=3, edges="wrap", detector="kelly")
-    for result, ratios, best, count, sound in [
-        (dense, [2.42, 5.95, 15.5, 40.1], (71, 60, 18, 0.9422962187), 517, False),
-        (sparse, [1.00, 1.06, 1.09, 0.74], (54, 61, 12, 0.9330291646), 241, True),
+    for result, ratios, best, count in [
+        (dense, [2.25, 5.63, 14.8, 42.6], (53, 61, 13, 0.9635261531), 680),
+        (sparse, [1.09, 1.37, 1.50, 1.61], (55, 61, 12, 0.9479253634), 420),
     ]:
         assert_allclose([(result.pvalue[quiet] < p).mean() / p for p in (0.1, 0.01, 1e-3, 1e-4)], ratios, rtol=5e-3)
         assert_allclose(result.detections()[0].tolist()[:4], best, rtol=1e-9)
-        assert (result.detected.sum(), result.check().passed) == (count, sound)
+        assert (result.detected.sum(), result.check().passed) == (count, False)
 
 
 def test_the_corner_reflector_scene():

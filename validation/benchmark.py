@@ -17,6 +17,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+import h5py
 import numpy as np
 from scipy import stats
 
@@ -209,6 +210,88 @@ def awkward(table: Targets) -> None:
         table.at_most(f"{name}, {shape}, in direct trials", in_trials(dims, partial(job, dims), 1), 500_000)
 
 
+def looped_kelly(x: np.ndarray, Z: np.ndarray, v: np.ndarray) -> float:
+    inverse = np.linalg.inv(Z @ Z.conj().T)
+    gain, energy = (v.conj().T @ inverse @ v).real, (x.conj().T @ inverse @ x).real
+    return (abs(v.conj().T @ inverse @ x) ** 2 / (gain * (1 + energy))).item()
+
+
+def evaluations(name: str, scene: md.Scene, seed: int) -> int:
+    """Of a built-in detector, in all the steps of one threshold."""
+    counts = []
+
+    def counted(sample: md.MIS) -> np.ndarray:
+        counts.append(len(sample.T_a))
+        return getattr(md.detectors, name)(sample)
+
+    md.threshold(counted, 1e-6, scene, random_state=seed, workers=1)
+    return sum(counts)
+
+
+def raw_data(table: Targets) -> None:
+    from pyriemann.geometry.covariance import covariance_mest
+
+    v, lags = np.exp(0.4j * np.arange(8)), np.subtract.outer(np.arange(8), np.arange(8))
+    R, spiky = 0.9 ** np.abs(lags) * np.exp(1j * lags), stats.gamma(0.5, scale=2)
+    for name, noise, texture in ("kelly", "Gaussian", None), ("amf", "Gaussian", None), ("ace", "K", spiky):
+        mean = np.mean([evaluations(name, md.Scene(v, R=R, texture=texture), seed) for seed in range(6)])
+        table.at_most(f"evaluations for 5% at Pfa 1e-6, {name} in {noise} clutter, mean of 6 seeds", mean, 500_000)
+    (seconds,) = best(partial(md.threshold, md.detectors.from_data(looped_kelly), 1e-8, md.Model(v, K=17)), repeats=1)
+    table.note("a threshold by quadrature of a function for one trial, s", seconds)
+    rng, root = np.random.default_rng(0), np.linalg.cholesky(R)
+
+    def in_numpy() -> np.ndarray:
+        return root @ complex_normal(rng, 20_000, 8, 17) * np.sqrt(rng.gamma(0.5, 2, (20_000, 1, 17)))
+
+    own, other = best(partial(md.Scene(v, R=R, texture=spiky).rvs, 20_000, **SEEDED), in_numpy)
+    table.at_least("`Scene.rvs` in K clutter against numpy", other / own, 1)
+    Z, exact = in_numpy()[:2000, :, 1:], {"tol": 1e-10, "n_iter_max": 5000, "assume_centered": True}
+    own, other = best(partial(md.estimators.tyler, Z), lambda: [covariance_mest(z, "tyl", **exact) for z in Z[:20]])
+    table.at_least(
+        f"`tyler` ({own / len(Z) * 1e6:.0f} us) against a loop over pyriemann's", other / 20 / own * len(Z), 20
+    )
+
+
+def images(table: Targets) -> None:
+    import spectral
+
+    spectral.settings.show_progress, rng = False, np.random.default_rng(0)
+    rx = partial(md.scan, steering=None, channel_axis=2, axis=(0, 1), center=True, real=True, detector="rx", workers=1)
+
+    def scene(side: int, bands: int) -> np.ndarray:
+        return rng.standard_normal((side, side, bands)) @ rng.standard_normal((bands, bands)) + 100
+
+    for bands, ring, side in (72, 8, 64), (200, 11, 48):
+        image, window = scene(side, bands), (5, 5 + 2 * ring)
+        own, other = best(partial(rx, image, guard=2, ring=ring), partial(spectral.rx, image, window=window), repeats=1)
+        table.at_least(
+            f"a ring at {bands} bands ({own / side**2 * 1e6:.0f} us a pixel) against spectral", other / own, 5
+        )
+        image = scene(300, bands)
+        own, other = best(partial(rx, image, training="all"), partial(spectral.rx, image), repeats=2)
+        table.at_most(f"all cells at {bands} bands ({own:.2f} s for 300 x 300) / spectral", own / other, 1.3)
+    X, Z = (scene(100, 205).reshape(-1, 205) - 100 for _ in range(2))
+    own, other = best(
+        partial(md.detect, X, md.Model(X[0], training=2000, real=True), "amf", training=Z[:2000].T, workers=1),
+        lambda: np.linalg.solve(Z[:2000].T @ Z[:2000], X.T),
+    )
+    table.note(f"`detect` of 10,000 pixels of 205 bands with one Z ({own:.2f} s) / numpy's solve", own / other)
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, megabytes = [], []
+        for rows in 200, 2000:
+            with h5py.File(f"{folder}/{rows}.h5", "w") as file:
+                file["X"] = rng.standard_normal((rows, 300, 12), np.float32)
+                seconds.append(best(partial(rx, file["X"], guard=1, ring=2), repeats=1)[0])
+            code = (
+                f"import h5py; s = md.scan(h5py.File('{folder}/{rows}.h5')['X'], None, 2, (0, 1), real=True, workers=1)"
+            )
+            megabytes.append(megabytes_beyond(code, "2 * s.statistic.nbytes + s.pvalue.nbytes + 2 * s.valid.nbytes"))
+    table.at_most("time for ten times the pixels, from an HDF5 file", seconds[1] / seconds[0], 13)
+    table.at_most(
+        f"peak memory beyond the maps for that ({megabytes[1]:.0f} MB) / for a tenth", megabytes[1] / megabytes[0], 1.3
+    )
+
+
 def start(table: Targets) -> None:
     code = "import time; start = time.perf_counter(); import mis_dist; print(time.perf_counter() - start)"
     table.at_most("`import mis_dist`, s", min(in_child(code) for _ in range(5)), 0.5)
@@ -263,7 +346,20 @@ def goodness_of_fit(table: Targets) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("error", md.AccuracyWarning)  # a doubtful result has no speed
     results = Targets("what", "target", "measured")
-    for part in sampler, threads, statistics, wishart, exact, simulated, awkward, start, scan, goodness_of_fit:
+    for part in (
+        sampler,
+        threads,
+        statistics,
+        wishart,
+        exact,
+        simulated,
+        awkward,
+        raw_data,
+        start,
+        scan,
+        images,
+        goodness_of_fit,
+    ):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part(results)
     sys.exit(results.status())

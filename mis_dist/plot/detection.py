@@ -82,7 +82,7 @@ def pfa_vs_scene(
         rates[name] = gathered(list(enumerate(points)), x.shape)
     ax = axes(ax)
     for index, (name, rate) in enumerate(rates.items()):
-        style = line_style(index) | {"markevery": None}
+        style: dict[str, Any] = line_style(index) | {"markevery": None}
         ax.plot(x, rate.value, label=name, **style)
         ax.vlines(x, *rate.interval(), color=style["color"], linewidth=1)
     ax.axhline(pfa, color="black", linestyle=":", linewidth=0.9, label="nominal")

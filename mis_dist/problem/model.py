@@ -136,7 +136,7 @@ class Model(SpecialCases, Immutable):
         dims, C = self.dims, self.C
         rows = C[:0] if C_0 is None else checks.in_field("C_0", np.atleast_2d(checks.finite("C_0", C_0)), dims.real)
         if rows.ndim != 2 or rows.shape[1] != dims.K:
-            raise ValueError(f"C_0 must have shape (k, K) with K={dims.K}, got {np.shape(C_0)}; is it transposed?")
+            raise ValueError(f"C_0 must have shape (k, K) with K={dims.K}, got {rows.shape}; is it transposed?")
         rows = np.vstack([rows, np.ones((int(center), dims.K))])
         if not len(basis := row_basis(rows, single)):
             return

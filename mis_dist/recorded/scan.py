@@ -158,7 +158,7 @@ def _by_windows(
     window, N = slabs.window, slabs.cube.N
     if N * (window.M + window.training) > _LARGEST_WINDOW:
         raise ValueError(
-            f"a window of {N} x {window.M + window.training} is past the limit of {_LARGEST_WINDOW:,} entries; use detect"
+            f"a window of {N} x {window.M + window.training} is past the limit of {_LARGEST_WINDOW:,}; use detect"
         )
     dims, decider = test.decider(window.training)
     stride = window.sides[1].stride if slabs.shares_sums and isinstance(window, Ring) else None

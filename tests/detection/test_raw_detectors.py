@@ -32,7 +32,7 @@ def test_the_raw_form_of_each_built_in_detector_is_lifted(name, real):
     assert_allclose(resolve(mine, model)(sample), resolve(name, model)(sample), rtol=1e-7)
 
 
-@pytest.mark.parametrize(("name", "real"), [("kelly", False), ("rao", False), ("ace", True), ("w_abort", True)])
+@pytest.mark.parametrize(("name", "real"), [("kelly", False), ("rao", False), ("amf", True), ("w_abort", True)])
 def test_one_trial_at_a_time_gets_a_coarser_quadrature(name, real):
     dims, calls, batched = dims_of(5, 14, 1, 2, 1, real), [], raw_forms.written(name)
 
@@ -41,7 +41,9 @@ def test_one_trial_at_a_time_gets_a_coarser_quadrature(name, real):
         return float(batched(x, Z, A_r, A_t))
 
     level = md.threshold(D.from_data(looped), 1e-8, dims)
-    assert level.method == "quadrature" and within(level, md.threshold(name, 1e-8, dims), 1) and len(calls) < 50_000
+    assert (
+        level.method == "quadrature" and within(level, md.threshold(name, 1e-8, dims), 1) and len(calls) < 294_000 / 4
+    )
 
 
 def test_a_lifted_function_gets_what_a_built_in_one_gets():

@@ -68,12 +68,12 @@ def _elements(model: Model, rng: np.random.Generator) -> Iterator[tuple[str, Arr
     for exponent in 1, -1, decades, -decades:
         yield f"the data is multiplied by {10**exponent:.0e}", 10.0**exponent * identity, 0.0
     element = GroupElement.random(dims, rng)
+    for gain in (1, 1e4) if dims.t else ():
+        yield "interference is added", identity, gain * element.F
     yield "the channels are mixed", element.G + 2 * identity, 0.0
     for db in _JAMMERS_DB:
         R = identity + 10 ** (db / 10) * gram(normal(rng, dims.real, max(dims.N // 4, 1), dims.N))
         yield f"jammers {db} dB strong are added", np.linalg.cholesky(R[::-1, ::-1])[::-1, ::-1], 0.0
-    for gain in (1, 1e4) if dims.t else ():
-        yield "interference is added", identity, gain * element.F
 
 
 class _Comparison:
