@@ -10,6 +10,8 @@ from .._support.types import Array
 from .statistic import probes_of
 
 _BLOCK_ROWS = 1024  # of a factorisation, which then stays in the cache
+_FIRST_ROWS = 3  # for each channel, that make a first factor
+_WHITE = 1e3  # the most that whitened rows may add to a channel's power, on average
 _PANEL = 32  # columns of LAPACK's blocked QR
 
 
@@ -29,6 +31,30 @@ def updated(factor: Array, rows: Array) -> Array:
     for start in range(0, len(rows), _BLOCK_ROWS):
         factor = tpqrt(0, min(_PANEL, len(factor)), factor, rows[start : start + _BLOCK_ROWS])[0]
     return np.triu(factor)
+
+
+def _inverse(factor: Array) -> Array:
+    """Solved by columns, so that rows times it are as accurate as by a triangular solve, at a third of the time."""
+    (trsm,) = scipy.linalg.get_blas_funcs(("trsm",), (factor,))
+    return trsm(1, factor, np.eye(len(factor), dtype=factor.dtype))
+
+
+def _times(rows: Array, triangle: Array) -> Array:
+    (trmm,) = scipy.linalg.get_blas_funcs(("trmm",), (triangle, rows))
+    return trmm(1, triangle, rows.T, trans_a=1).T
+
+
+def extended(factor: Array, rows: Array) -> Array:
+    """``updated``, and faster where the factor whitens the rows: their scatter matrix then loses no digits."""
+    if len(rows) > 2 * _FIRST_ROWS * len(factor):
+        if not factor.any():
+            factor, rows = updated(factor, rows[: _FIRST_ROWS * len(factor)]), rows[_FIRST_ROWS * len(factor) :]
+        with np.errstate(all="ignore"):
+            white = _times(rows, _inverse(factor))
+            scatter = white.conj().T @ white
+        if np.trace(scatter).real < _WHITE * len(factor):
+            return np.linalg.cholesky(np.eye(len(factor)) + scatter).conj().T @ factor
+    return updated(factor, rows)
 
 
 def _gram(rows: Array) -> Array:
@@ -99,24 +125,22 @@ class Background:
         return cls(np.zeros((N + center, N + center), dtype), 0, center)
 
     def with_rows(self, rows: Array) -> "Background":
-        return Background(updated(self.factor, augmented(rows, self.center)), self.count + len(rows), self.center)
+        return Background(extended(self.factor, augmented(rows, self.center)), self.count + len(rows), self.center)
 
-    @property
-    def _scatter_factor(self) -> Array:
-        return self.factor[int(self.center) :, int(self.center) :]
+    @cached_property
+    def _whitening(self) -> Array:
+        return _inverse(self.factor[int(self.center) :, int(self.center) :])
 
     def whitened(self, rows: Array, shifted: bool = True) -> Array:
         """``shifted`` rows lose the mean first."""
         if self.center and shifted:
             rows = rows - self.factor[0, 1:] / self.factor[0, 0]
-        flat = rows.reshape(-1, rows.shape[-1])
-        (trsm,) = scipy.linalg.get_blas_funcs(("trsm",), (self.factor, flat))
-        return trsm(1, self._scatter_factor, flat.T, trans_a=1).T.reshape(rows.shape)
+        return _times(rows.reshape(-1, rows.shape[-1]), self._whitening).reshape(rows.shape)
 
     @cached_property
     def condition(self) -> float:
         """An estimate. The mean counts in the size of the data, as rounding goes by that."""
-        probes = probes_of(len(self._scatter_factor)).T
+        probes = probes_of(len(self._whitening)).T
         with np.errstate(all="ignore"):
             probes = (probes if self.factor.dtype.kind == "c" else probes.real) * np.abs(
                 self.factor[:, int(self.center) :]

@@ -149,14 +149,15 @@ def _dependent(name: str, blocks: Array, columns: Array) -> Symptom | None:
 def _detected(name: str, blocks: Array) -> Symptom | None:
     """Powers, magnitudes or dB of complex noise, whose channels are skewed alike and hardly correlated."""
     columns = _snapshots(blocks)
+    scale = np.abs(columns).max(initial=0)
     if columns.imag.any() or columns.size < _FEWEST_FOR_SHAPE or columns.shape[1] < _FEWEST:
         return None
-    columns = columns.real / np.abs(columns).max()
+    columns = columns.real / scale
     mean, spread = columns.mean(axis=1, keepdims=True), columns.std(axis=1, keepdims=True).clip(1e-300)
-    scores, scale = (columns - mean) / spread, np.abs(_snapshots(blocks)).max()
+    scores = (columns - mean) / spread
     if len(columns) > 1 and np.abs((scores[1:] * scores[:-1]).mean(axis=1)).mean() > 0.6:
         return None
-    skewness, chance = (scores**3).mean(), 5 * np.sqrt(6 / scores.size)
+    skewness, chance = (scores * scores * scores).mean(), 5 * np.sqrt(6 / scores.size)
     if columns.min() >= 0 and skewness > 0.4 and (spread > 0.4 * mean).all():
         kind = "powers or magnitudes"
     elif skewness < -max(0.6, chance) and _DB_SPREAD[0] < scale * np.median(spread) < _DB_SPREAD[1]:

@@ -11,7 +11,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from ..._support import progress
 from ..._support.execution import keep_freed_memory, ordered_map
@@ -29,7 +28,7 @@ from .survival import Survival, bins_of
 PILOT = Schedule(chains=100, length=15, moves=2, kept=0.1, acceptance=0.4, octaves=(-0.4, 0.4))
 _RUN = PILOT._replace(length=40, moves=1)  # a run's chains are longer, so that its levels are less correlated
 _MOST_NORMALS = 2**23  # that one run holds at a level
-_RUNS = 36  # of splitting, at least: their spread is the error, and they are skewed
+_RUNS = 42  # of splitting, at least: their spread is the error, and they are skewed
 _FEWEST_CHAINS = 16
 _WITNESSES = 8.0  # over rtol: the chains of the run that judges the normal law
 _FEWEST_JUDGING = 160  # of those chains
@@ -298,8 +297,7 @@ class Ascent:
         """One for each factor. They hold from the first edge on."""
         bins, count = np.array([outcome.bins for outcome in self._outcomes]), len(self._outcomes)
         tails = np.pad(np.cumsum(bins[..., ::-1], axis=-1)[..., ::-1], [(0, 0), (0, 0), (0, 1)])
-        student = scipy.special.stdtrit(count - 1, 0.975) / scipy.special.ndtri(0.975)
-        p, stderr = tails.mean(axis=0), student * tails.std(axis=0, ddof=1) / np.sqrt(count)
+        p, stderr = tails.mean(axis=0), tails.std(axis=0, ddof=1) / np.sqrt(count)
         unseen = max((unseen_share(*audit, self.evaluations) for audit in self._audits), default=0)
         x = np.concatenate([[-np.inf], np.repeat(self._runner.edges, 2), [np.inf]])
         rows = zip(p.clip(max=1), np.hypot(stderr, unseen * p), strict=True)
