@@ -30,6 +30,7 @@ from .problem.group import GroupElement, SufficientStatistic
 from .problem.model import Model
 from .problem.sample import MIS, conte_invariant, raghavan_invariant
 from .problem.scene import Scene
+from .recorded.compare import Comparison, compare_covariances
 from .recorded.detect import Detection, detect
 from .recorded.maps import Scan
 from .recorded.scan import scan
@@ -40,6 +41,7 @@ __all__ = [
     "MIS",
     "AccuracyWarning",
     "Check",
+    "Comparison",
     "Detection",
     "Dimensions",
     "Estimate",
@@ -53,6 +55,7 @@ __all__ = [
     "SufficientStatistic",
     "__version__",
     "check_cfar",
+    "compare_covariances",
     "compare_samples",
     "complex_invwishart",
     "complex_matrix_beta",

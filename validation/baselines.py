@@ -1,6 +1,7 @@
 """The same jobs in plain numpy, which the benchmark's ratios are taken against."""
 
 import numpy as np
+from scipy import special
 
 import mis_dist as md
 
@@ -56,3 +57,14 @@ def scan(cube: np.ndarray, beams: np.ndarray, lines: int) -> np.ndarray:
         kelly = np.abs(whitened @ beams.conj().T) ** 2 / (gain * (1 + energy))
         pvalues[start : start + lines] = (1 - kelly) ** (33 - N)
     return pvalues
+
+
+def chi_square_series(C: np.ndarray, looks: float) -> np.ndarray:
+    """The usual p-values for two dates of complex matrices: the first two terms of Box's series."""
+    p = C.shape[-1]
+    statistic = looks * (2 * np.linalg.slogdet((C[0] + C[1]) / 2)[1] - np.linalg.slogdet(C)[1].sum(axis=0))
+    rho = 1 - (2 * p * p - 1) / (4 * p * looks)
+    omega = p * p * (p * p - 1) * 7 / (96 * (looks * rho) ** 2) - p * p / 4 * (1 - 1 / rho) ** 2
+    return (1 - omega) * special.chdtrc(p * p, 2 * rho * statistic) + omega * special.chdtrc(
+        p * p + 4, 2 * rho * statistic
+    )

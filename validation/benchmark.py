@@ -327,6 +327,18 @@ def scan(table: Targets) -> None:
     table.note("ms a cell at N = 224 with 400 training cells", 1000 * seconds / 420)
 
 
+def comparison(table: Targets) -> None:
+    C = md.complex_wishart(4.4, np.eye(3) / 4.4).rvs((2, 1000, 1000), 0)
+    jobs = [partial(md.compare_covariances, C, 4.4, workers=workers) for workers in (1, 2)]
+    one, two, other = best(*jobs, partial(baselines.chi_square_series, C, 4.4), repeats=2)
+    table.at_least(f"`compare_covariances` of a million pixels ({one:.2f} s) against numpy's series", other / one, 2)
+    table.note("two threads against one", one / two)
+    code = "C = md.complex_wishart(4.4, np.eye(3)).rvs((2, 2000, 2000), 0); r = md.compare_covariances(C, 4.4)"
+    table.at_most(
+        "peak memory beyond four million pixels and their maps, MB", megabytes_beyond(code, "C.nbytes + 19 * 4e6"), 300
+    )
+
+
 def goodness_of_fit(table: Targets) -> None:
     dims = dimensions((10, 16, 2, 3, 1))
     law = md.mis(dims)
@@ -358,6 +370,7 @@ if __name__ == "__main__":
         start,
         scan,
         images,
+        comparison,
         goodness_of_fit,
     ):
         if part.__name__ in sys.argv or len(sys.argv) == 1:

@@ -196,3 +196,30 @@ def real_roy_sf(dims, threshold):
             return mp.det(scales * (A - A.T) * scales)
 
         return float(1 - mp.sqrt(determinant(threshold / (1 + mp.mpf(threshold))) / determinant(1)))
+
+
+def equal_covariances_sf(looks, p, x, real=False, copies=1):
+    """By the Bromwich integral of the moments of Q as they are written, up a vertical line and then a slanted one."""
+    with mp.workdps(40):
+        c, x, n = mp.mpf(0.5 if real else 1), mp.mpf(x), mp.fsum(looks)
+        sizes = [(mp.mpf(size), count) for size, count in Counter(looks).items()] + [(n, -1)]
+
+        def log_moment(h):
+            def term(size):
+                gammas = mp.fsum(mp.loggamma(c * (size * (1 + h) - j)) - mp.loggamma(c * (size - j)) for j in range(p))
+                return gammas - c * p * h * size * mp.log(size)
+
+            return h * x + copies * mp.fsum(count * term(size) for size, count in sizes)
+
+        pole = (p - 1) / mp.mpf(min(looks)) - 1
+        start = min(
+            (pole * (1 - mp.mpf(2) ** (-k / 3)) for k in range(1, 40)), key=lambda h: log_moment(h) - mp.log(-h)
+        )
+        unit, peak = min(start - pole, -start) / 4, log_moment(start)
+        corner, direction = start + 4j * unit, mp.mpc(-0.4, 1)
+        path = [start, start + 1j * unit, corner, *(corner + direction * unit * 4**k for k in range(1, 9))]
+        return float(
+            mp.exp(peak)
+            * mp.quad(lambda h: -mp.exp(log_moment(h) - peak) / h, path, method="gauss-legendre").imag
+            / mp.pi
+        )

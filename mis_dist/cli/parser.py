@@ -12,7 +12,7 @@ from .._version import __version__
 from ..detection.detectors.names import NAMES
 from ..detection.options import METHODS
 from ..recorded.window import EDGES
-from . import commands, recordings
+from . import commands, comparing, recordings
 
 _MOST_POINTS = 10_000
 _PAIRS = "--axis", "--guard", "--ring", "--stride", "-M"
@@ -163,6 +163,22 @@ def _recording(parser: argparse.ArgumentParser, *roles: str) -> None:
     _detection(parser, None, None)
 
 
+def _maps(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the maps: .npz, .mat, .h5 or .hdf5")
+    parser.add_argument("--plot", metavar="FILE", help="draw the detection map")
+
+
+def _compare(parser: argparse.ArgumentParser) -> None:
+    files = "one file a date, or one stack with the dates first; intensities may be VV.tif,VH.tif"
+    parser.add_argument("dates", nargs="+", metavar="FILE", help=files)
+    parser.add_argument("--looks", type=float, nargs="+", required=True, metavar="N", help="one number, or one a date")
+    parser.add_argument("--diagonal", action="store_true", help="the files hold intensities, with the channels last")
+    parser.add_argument("--real", action="store_true", help="the covariances are of real-valued data")
+    parser.add_argument("--pfa", type=float, default=1e-4, help="false-alarm probability (default 1e-4)")
+    parser.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark of text files, . or ,")
+    _maps(parser)
+
+
 def _scan(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", metavar="CUBE", help="an array with a channel axis and an axis to slide along")
     parser.add_argument(
@@ -189,8 +205,7 @@ def _scan(parser: argparse.ArgumentParser) -> None:
     ]:
         window.add_argument(flag, type=one_or_two, default=default, metavar="N", help=f"{what} (default {default})")
     window.add_argument("--edges", choices=EDGES, default="shift", help="what happens near the ends (default shift)")
-    parser.add_argument("-o", "--output", metavar="FILE", help="write the maps: .npz, .mat, .h5 or .hdf5")
-    parser.add_argument("--plot", metavar="FILE", help="draw the detection map")
+    _maps(parser)
     parser.add_argument("--check", action="store_true", help="test the false-alarm rate; exit with 1 if it fails")
     _files(parser, trials=False)
     _recording(parser, "steering", "interference")
@@ -278,4 +293,5 @@ def build_parser() -> argparse.ArgumentParser:
     _recording(sub, "steering", "interference", "C")
 
     _scan(command("scan", recordings.scan, "slide a window over a cube, and list the detections", True))
+    _compare(command("compare", comparing.compare, "test covariances for equality, and date the changes", True))
     return parser

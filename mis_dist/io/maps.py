@@ -1,4 +1,4 @@
-"""A scan's maps in a file. docs/your-data.md describes the format."""
+"""The maps of a scan or a comparison in a file. docs/your-data.md and docs/changes.md describe the formats."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import scipy
 
+from ..recorded.compare import Comparison
 from ..recorded.maps import Scan
 from .atomic import PathLike, replacing, writable
 
 MAPS_VERSION = 1
+COMPARISON_VERSION = 1
 _SUFFIXES = ".npz", ".mat", ".h5", ".hdf5"
 
 
@@ -23,8 +25,14 @@ def checked_suffix(path: PathLike) -> str:
     return suffix
 
 
-def save_maps(path: PathLike, result: Scan) -> None:
-    suffix = checked_suffix(path)
+def _of_comparison(result: Comparison) -> dict[str, Any]:
+    fields: dict[str, Any] = {name: getattr(result, name) for name in ("statistic", "pvalue", "pfa", "looks")}
+    fields |= {name: np.asarray(getattr(result, name), np.uint8) for name in ("detected", "valid", "changes")}
+    fields |= {name: int(getattr(result._test, name)) for name in ("p", "diagonal", "real")}
+    return fields | {"comparison_version": COMPARISON_VERSION, "threshold": result.threshold.value}
+
+
+def _of_scan(result: Scan) -> dict[str, Any]:
     fields: dict[str, Any] = {name: getattr(result, name) for name in ("statistic", "pvalue", "pvalue_stderr", "pfa")}
     if result.pvalue is None:  # of a detector that is not invariant
         unknown = np.full(result.statistic.shape, np.nan)
@@ -32,6 +40,11 @@ def save_maps(path: PathLike, result: Scan) -> None:
     fields |= {name: getattr(result, name).astype(np.uint8) for name in ("detected", "valid")}
     fields |= {"maps_version": MAPS_VERSION, "threshold": result.threshold.value}
     fields |= {"threshold_stderr": result.threshold.stderr, **result.dims.to_dict(), "real": int(result.dims.real)}
+    return fields
+
+
+def save_maps(path: PathLike, result: Scan | Comparison) -> None:
+    suffix, fields = checked_suffix(path), _of_scan(result) if isinstance(result, Scan) else _of_comparison(result)
     with replacing(path) as temporary, temporary.open("xb+") as file:
         if suffix == ".npz":
             np.savez(file, **fields)

@@ -1,9 +1,10 @@
-"""The figure of a scan."""
+"""The figure of a scan, or of a comparison of dates."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..recorded.compare import Comparison
 from ..recorded.maps import Scan
 from .style import axes, finish, title
 
@@ -15,19 +16,28 @@ _MOST_CIRCLED = 0.05  # of the cells; more detections than this are outlined
 _MARK = "#D55E00"
 
 
-def detection_map(result: Scan, *, ax: "Axes | None" = None) -> "Axes":
+def detection_map(result: Scan | Comparison, *, ax: "Axes | None" = None) -> "Axes":
     """-log10 of the p-values, with the detections marked and the cells that are not valid in grey.
 
     An image is drawn as one, with its first row at the top; else the window's axis runs across. A scan without
     p-values shows its statistic. Where the maps have more than two axes, each cell shows its smallest p-value over
     the steering vectors, and then over the cube's first axes.
     """
-    if not isinstance(result, Scan):
-        raise TypeError(f"result must be what scan returns, got {type(result).__name__}")
-    names = [*(f"axis {axis}" for axis in result._axes), "steering vector"][: result.statistic.ndim]
-    *down, across = sorted(result._along)
+    if isinstance(result, Comparison):
+        axis_count = np.ndim(result.statistic)
+        if not axis_count:
+            raise ValueError("a comparison of single matrices has no map; give compare_covariances images")
+        cube_axes, along = tuple(range(1, axis_count + 1)), list(range(axis_count))[-2:]
+        heading = f"Changes over {len(result.looks)} dates, Pfa={result.pfa:g}"
+    elif isinstance(result, Scan):
+        cube_axes, along = result._axes, sorted(result._along)
+        heading = f"{result._title}, {title(result.dims, pfa=result.pfa)}"
+    else:
+        raise TypeError(f"result must be what scan or compare_covariances returns, got {type(result).__name__}")
+    names = [*(f"axis {axis}" for axis in cube_axes), "steering vector"][: result.statistic.ndim]
+    *down, across = along
     others = [i for i in range(result.statistic.ndim) if i != across]
-    kept = down or [i for i in others if i < len(result._axes)][-1:] or others
+    kept = down or [i for i in others if i < len(cube_axes)][-1:] or others
     hidden = tuple(i for i in others if i not in kept)
     if result.pvalue is None:
         surprise, level, label = np.fmax.reduce(result.statistic, axis=hidden), float(result.threshold), "statistic"
@@ -35,7 +45,7 @@ def detection_map(result: Scan, *, ax: "Axes | None" = None) -> "Axes":
         surprise = -np.log10(np.fmin.reduce(result.pvalue, axis=hidden).clip(1e-300))
         level, label = -np.log10(max(result.pfa, 1e-300)), r"$-\log_{10}\,p$"
     detected, ax = result.detected.any(axis=hidden), axes(ax)
-    heading, found = f"{result._title}, {title(result.dims, pfa=result.pfa)}", f"detected ({detected.sum():,} cells)"
+    found = f"detected ({detected.sum():,} cells)"
     if not kept:
         ax.plot(surprise, color="#0072B2", linewidth=1)
         ax.plot(np.flatnonzero(detected), surprise[detected], "o", color=_MARK, fillstyle="none", label=found)

@@ -1,1 +1,1 @@
-"""All that takes recorded data: `detect`, `scan`, and the checks of their assumptions and rates."""
+"""All that takes recorded data: `detect`, `scan` and `compare`, and the checks of their assumptions."""

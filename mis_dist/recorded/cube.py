@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,22 @@ def checked_axes(shape: tuple[int, ...], channel_axis: int, axis: Any) -> tuple[
     return channels, along
 
 
+def is_sliceable(array: Any) -> bool:
+    return all(hasattr(array, name) for name in ("shape", "dtype", "__getitem__")) and not isinstance(array, np.matrix)
+
+
+def with_gaps(name: str, part: Any, nodata: Sequence[float] = ()) -> Array:
+    """A slice of any kind of array as numbers, with NaN for what is masked or no data."""
+    part = part.compute() if hasattr(part, "compute") else part
+    mask = np.ma.getmaskarray(part) if np.ma.is_masked(part) else None
+    values = checks.numeric(name, np.ma.getdata(part) if isinstance(part, np.ma.MaskedArray) else part)
+    for value in nodata:  # a Python number is rounded as the data is
+        with np.errstate(over="ignore"):
+            if (found := values == value).any():
+                mask = found if mask is None else mask | found
+    return values if mask is None else np.where(mask, np.nan, values)
+
+
 def _runs(places: Array, gap: int) -> list[Array]:
     return np.split(places, np.flatnonzero(np.diff(places) > gap) + 1)
 
@@ -45,8 +62,7 @@ class Cube:
 
     @classmethod
     def of(cls, cube: Any, channel_axis: int, axis: Any, nodata: Any) -> Cube:
-        lazy = all(hasattr(cube, name) for name in ("shape", "dtype", "__getitem__"))
-        source: Any = cube if lazy and not isinstance(cube, np.matrix) else checks.numeric("cube", cube)
+        source: Any = cube if is_sliceable(cube) else checks.numeric("cube", cube)
         values = checks.numeric("nodata", [] if nodata is None else nodata).ravel().tolist()
         if type(source).__module__.startswith("h5py"):
             values += [x for name in _FILL_ATTRIBUTES for x in np.ravel(source.attrs.get(name, [])).tolist()]
@@ -79,16 +95,7 @@ class Cube:
             index[axis] = slice(int(first), int(first) + (count if axis == self.others[-1] else 1))
         for axis, span in zip(self.axes, spans, strict=True):
             index[axis] = span
-        part = self.source[tuple(index)]
-        part = part.compute() if hasattr(part, "compute") else part
-        mask = np.ma.getmaskarray(part) if np.ma.is_masked(part) else None
-        values = checks.numeric("cube", np.ma.getdata(part) if isinstance(part, np.ma.MaskedArray) else part)
-        for value in self.nodata.tolist():  # a Python number is rounded as the data is
-            with np.errstate(over="ignore"):
-                if (found := values == value).any():
-                    mask = found if mask is None else mask | found
-        if mask is not None:
-            values = np.where(mask, np.nan, values)
+        values = with_gaps("cube", self.source[tuple(index)], self.nodata.tolist())
         values = values.transpose(*self.others, *self.axes, self.channel_axis)
         return values.reshape(count, *values.shape[len(self.others) :])
 

@@ -24,6 +24,8 @@ _GROWN_ROUNDING = 300.0  # and under this, where it lies _GAP under the median o
 _GAP = 1000.0
 _HARMLESS_MEAN = 0.25  # its power over the noise's, whitened: a target like it loses 1 dB
 _OVER_DRIFT = 4.0  # times the power at the next few frequencies, which correlation raises as much
+_SLOW_TURNS = np.geomspace(0.01, 6, 24)  # radians over a block
+_OVER_MEAN = 2.0  # times the mean's power, that such a tone must have
 _DB_SPREAD = 4.5, 7.0  # an exponential power has a standard deviation of 5.57 dB, and a skewness of -1.14 in dB
 _FEWEST_FOR_SHAPE = 100  # numbers
 
@@ -171,6 +173,14 @@ def _detected(name: str, blocks: Array) -> Symptom | None:
     )
 
 
+def _tone_powers(Q: Array) -> Array:
+    """For each block, that of the slow tone that lies most in the channels' span. Its phase turns, so it is no mean."""
+    n = Q.shape[1]
+    tones = np.exp(1j / n * np.outer(np.append(-_SLOW_TURNS, _SLOW_TURNS), np.arange(n)))
+    shares = ((np.abs(tones @ Q) ** 2).sum(axis=2).max(axis=1) / n).clip(0, 1 - 1e-15)
+    return shares / (1 - shares)
+
+
 def _mean(name: str, blocks: Array) -> Symptom | None:
     N, n = blocks.shape[1:]
     finite = np.isfinite(blocks).all(axis=1, keepdims=True)
@@ -191,6 +201,8 @@ def _mean(name: str, blocks: Array) -> Symptom | None:
     )
     drift = np.median(powers[:, 1:], axis=1)
     if pvalue > _FALSE_ALARM or np.median(powers[:, 0] - _OVER_DRIFT * drift) < _HARMLESS_MEAN:
+        return None
+    if half == 1 and np.median(_tone_powers(Q) / powers[:, 0].clip(1e-300)) > _OVER_MEAN:
         return None
     hint = "" if half == 1 else "; but if it holds powers or dB, give the samples that they were made from"
     return Symptom(

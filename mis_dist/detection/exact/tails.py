@@ -57,7 +57,9 @@ class Tails:
         inside = (x > self.lower) & (x < self.upper)
         out = np.empty(x.shape)
         out[~inside] = self._direct(kind, x[~inside], sinr)
-        out[inside] = Interpolant(lambda z: self._direct(kind, self._from_line(z), sinr), 50)(self._to_line(x[inside]))
+        out[inside] = Interpolant(lambda z: self._direct(kind, self._from_line(z), sinr), 50, self.tolerance)(
+            self._to_line(x[inside])
+        )
         return out if kind == "pdf" else np.minimum(out, 0)
 
     def _direct(self, kind: Kind, x: Any, sinr: Any) -> Array:
