@@ -14,14 +14,28 @@ from .output import figure_for, print_json, print_rows, save_figure
 
 
 def _read(args: Namespace, source: str) -> Any:
-    return read_fitting(source, lambda shape: len(shape) > 1, Reading(decimal=args.decimal))
+    return read_fitting(source, lambda shape: len(shape) > 1, Reading(decimal=args.decimal), lazily=True)
+
+
+class _Channels:
+    """Images side by side along their bands, of which only the slices that are asked for are read."""
+
+    def __init__(self, images: list[Any], word: str) -> None:
+        shapes = [(*image.shape, 1)[:3] for image in images]
+        if len({shape[:2] for shape in shapes}) > 1 or any(len(image.shape) > 3 for image in images):
+            raise ValueError(f"{word} must be images of one size, got the shapes {[image.shape for image in images]}")
+        self._images, self.shape = images, (*shapes[0][:2], sum(shape[2] for shape in shapes))
+        self.dtype = np.result_type(*(image.dtype for image in images))
+
+    def __getitem__(self, index: Any) -> Any:
+        return np.dstack([image[index] for image in self._images])
 
 
 def _date(args: Namespace, word: str) -> Any:
     """One file, or with --diagonal the channels' files, joined by commas."""
     if not args.diagonal or "," not in word or Path(word).exists():
         return _read(args, word)
-    return np.dstack([_read(args, source) for source in word.split(",")])
+    return _Channels([_read(args, source) for source in word.split(",")], word)
 
 
 def compare(args: Namespace) -> int:

@@ -40,6 +40,11 @@ def _cell(row: Row, key: str) -> str:
     return f"{value:.{digits}g}"
 
 
+def _inert(value: Any) -> Any:
+    """A spreadsheet runs a text that starts like a formula, unless it follows an apostrophe."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r")) else value
+
+
 def print_rows(args: Namespace, rows: list[Row], shown: dict[str, str], context: Row) -> None:
     """``shown`` maps the table's keys to its headings. In JSON, several rows become one list a key."""
     keys = list(rows[0] if rows else shown)
@@ -48,7 +53,7 @@ def print_rows(args: Namespace, rows: list[Row], shown: dict[str, str], context:
     elif args.csv:
         writer = csv.DictWriter(sys.stdout, keys, lineterminator="\n")
         writer.writeheader()
-        writer.writerows(_strict(rows))
+        writer.writerows({key: _inert(value) for key, value in row.items()} for row in _strict(rows))
     else:
         table = [list(shown.values()), *([_cell(row, key) for key in shown] for row in rows)]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]

@@ -24,14 +24,14 @@ from .inputs import axis_hint
 from .output import figure_for, print_json, print_rows, save_figure
 
 
-def _read(args: Namespace, source: str, role: str, fits: Fits) -> Array:
+def _read(args: Namespace, source: str, role: str, fits: Fits, lazily: bool = False) -> Array:
     iq = args.iq is not None and role in (args.iq or ["data"])
     if role != "data":
         return read_fitting(source, fits, Reading(args.batch_axis, iq, args.decimal))
     raw = {"dtype": args.dtype, "shape": args.shape, "offset": args.offset}
     if args.shape and source == args.training and -1 not in args.shape:
         raise ValueError("--shape serves both the data and the training file, so give -1 for their snapshots")
-    return read_fitting(source, fits, replace(inputs.reading(args), iq=iq, **raw))
+    return read_fitting(source, fits, replace(inputs.reading(args), iq=iq, **raw), lazily)
 
 
 def _warn_if_real(args: Namespace, data: Array) -> None:
@@ -166,7 +166,9 @@ def scan(args: Namespace) -> int:
     detector, figure = inputs.detector(args.detector), figure_for(args.plot) if args.plot else None
     if args.output:
         checked_suffix(args.output)
-    cube = _read(args, args.data, "data", lambda shape: len(shape) > max(*np.ravel(args.axis), args.channel_axis, 1))
+    cube = _read(
+        args, args.data, "data", lambda shape: len(shape) > max(*np.ravel(args.axis), args.channel_axis, 1), lazily=True
+    )
     _warn_if_real(args, cube)
     N = cube.shape[checked_axes(cube.shape, args.channel_axis, args.axis)[0]]
     window = {

@@ -3,11 +3,12 @@
 import mmap
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
+from typing import IO
 
-from .formats import matlab, raw
+from .formats import envi, matlab, sigmf, tiff
 from .formats.hdf5 import hdf5_variables
 from .formats.netcdf import netcdf_variables
 from .formats.npy import npy_variable
@@ -27,10 +28,18 @@ _UNREAD = {
 _XML_A_TEXT_BYTE = 8  # a workbook's limit, unpacked, over that of text
 
 
-def _is_hdf5(file: mmap.mmap) -> bool:
+def _is_hdf5(file: IO[bytes], size: int) -> bool:
     """Its mark comes first, or after a user block of 512 bytes times a power of two."""
-    offsets = [0, *(512 << k for k in range(len(file).bit_length()))]
-    return any(file[offset : offset + len(_HDF5)] == _HDF5 for offset in offsets)
+    for offset in [0, *(512 << k for k in range(size.bit_length()))]:
+        file.seek(offset)
+        if file.read(len(_HDF5)) == _HDF5:
+            return True
+    return False
+
+
+def _mapped(path: Path) -> mmap.mmap:
+    with path.open("rb") as file:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)  # it closes with the last view of it
 
 
 def _archive(path: Path, archive: zipfile.ZipFile, options: TextOptions) -> Variables:
@@ -57,6 +66,8 @@ def _text(path: Path, head: bytes, options: TextOptions) -> Variables:
             f"it has {size >> 20:,} MiB, past the limit of {MAX_TEXT_BYTES >> 20} MiB for text; save it as .mat, .npy "
             "or HDF5, or give dtype and shape if it holds raw samples"
         )
+    if octave:  # its strings are counted in bytes
+        return octave_variables(path.read_bytes().decode("latin-1").replace("\r\n", "\n"))
     try:
         text = decode(path.read_bytes())
         if not is_octave(text):
@@ -66,37 +77,42 @@ def _text(path: Path, head: bytes, options: TextOptions) -> Variables:
     return octave_variables(text)
 
 
-@contextmanager
-def open_container(path: Path, options: TextOptions) -> Iterator[Variables]:
-    if not path.stat().st_size:
-        yield _text(path, b"", options)
-        return
-    with path.open("rb") as handle:
-        file = mmap.mmap(handle.fileno(), 0, access=mmap.ACCESS_READ)  # it closes with the last view of it
-    head = file[:4096]
-    if path.suffix in raw.SIGMF:
-        yield raw.sigmf_variables(path)
-    elif head.startswith(b"\x93NUMPY"):
-        yield {path.stem: npy_variable(lambda: path.open("rb"), len(file))}
-    elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        with zipfile.ZipFile(path) as archive:
-            yield _archive(path, archive, options)
-    elif _is_hdf5(file):
+def _variables(path: Path, options: TextOptions, stack: ExitStack) -> Variables:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        head, is_hdf5 = file.read(4096), _is_hdf5(file, size)
+    if size and sigmf.is_sigmf(path):
+        return sigmf.sigmf_variables(path, stack)
+    if head.startswith(tiff.MARKS):
+        return tiff.tiff_variables(path)
+    if (header := envi.header_of(path)) is not None:
+        return envi.envi_variables(path, header)
+    if sigmf.is_foreign_dataset(path):
+        return sigmf.sigmf_variables(path, stack)
+    if head.startswith(b"\x93NUMPY"):
+        return {path.stem: npy_variable(lambda: path.open("rb"), size)}
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _archive(path, stack.enter_context(zipfile.ZipFile(path)), options)
+    if is_hdf5:
         import h5py
 
-        with h5py.File(path, "r") as root:
-            yield hdf5_variables(root, head.startswith(b"MATLAB"))
-    elif head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        yield matlab.mat5_variables(file)
-    elif matlab.is_mat4(head):
-        yield matlab.mat4_variables(file)
-    elif head.startswith((b"CDF\x01", b"CDF\x02")):
-        yield netcdf_variables(path)
-    elif head.startswith(b"\xd0\xcf\x11\xe0"):
-        yield workbook_variables(path, options)
-    elif head.startswith(b"MATLAB") and path.suffix.lower() == ".mat":
+        return hdf5_variables(stack.enter_context(h5py.File(path, "r")), head.startswith(b"MATLAB"))
+    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        return matlab.mat5_variables(_mapped(path))
+    if matlab.is_mat4(head):
+        return matlab.mat4_variables(_mapped(path))
+    if head.startswith((b"CDF\x01", b"CDF\x02")):
+        return netcdf_variables(path)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        return workbook_variables(path, options)
+    if head.startswith(b"MATLAB") and path.suffix.lower() == ".mat":
         raise EOFError("it has a MATLAB header and no data")
-    elif reason := next((reason for mark, reason in _UNREAD.items() if head.startswith(mark)), None):
+    if reason := next((reason for mark, reason in _UNREAD.items() if head.startswith(mark)), None):
         raise Refusal(reason)
-    else:
-        yield _text(path, head, options)
+    return _text(path, head, options)
+
+
+@contextmanager
+def open_container(path: Path, options: TextOptions) -> Iterator[Variables]:
+    with ExitStack() as stack:
+        yield _variables(path, options, stack)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import math
 import os
 import re
@@ -9,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +51,10 @@ def _decoding(path: Path) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, BlockingIOError):
             raise ValueError(f"{path} is locked by a program that writes it; close it there first") from error
+        if isinstance(error, OSError) and error.errno in (errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.EIO):
+            raise ValueError(f"cannot read {path}: {error.strerror}, which is no fault of the file") from error
+        if isinstance(error, NotImplementedError):
+            raise ValueError(f"cannot read {path}: {error}; save it in a plainer way") from error
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise ValueError(f"{path} is truncated or damaged ({cause}); save or copy it again") from error
 
@@ -69,6 +75,18 @@ def variables_of(path: Path, reading: Reading | None = None) -> Iterator[Variabl
                     open_container(path, TextOptions(reading.decimal, reading.header, reading.index))
                 )
         yield found
+
+
+def _opened(path: Path, variables: Variables, wanted: str | None = None) -> Variables:
+    """With what they stand for, or just the one that a name lies in."""
+    found = Variables()
+    for name, variable in variables.items():
+        if variable.opened and (wanted is None or re.match(rf"{re.escape(name)}($|[./{{(])", wanted)):
+            with _decoding(path):
+                found |= variable.opened()
+        else:
+            found[name] = variable
+    return found
 
 
 def _listing(variables: Variables) -> str:
@@ -92,6 +110,7 @@ def _spelled(variables: Variables, name: str) -> str:
 def load_variable(
     path: Path, variables: Variables, name: str, limit: int = MAX_ENTRIES, rows: slice | None = None
 ) -> Array:
+    variables = _opened(path, variables, name)
     if (name := _spelled(variables, name)) not in variables:
         raise ValueError(f"{path} has no variable {name!r}; it holds {_listing(variables)}")
     shape, load, kind, part, *_ = variables[name]
@@ -158,8 +177,11 @@ def _centred(source: PathLike, array: Array, bits: int | None, offset: float | N
     return array
 
 
-def read_fitting(source: PathLike, fits: Fits, reading: Reading) -> Array:
-    """``read_array``, where ``fits`` says by their shapes which variables could be meant."""
+def read_fitting(source: PathLike, fits: Fits, reading: Reading, lazily: bool = False) -> Any:
+    """``read_array``, where ``fits`` says by their shapes which variables could be meant.
+
+    ``lazily``, an image comes as an object whose slices read it, and may have any size.
+    """
     if reading.decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', got {reading.decimal!r}")
     for option in "header", "index":
@@ -171,7 +193,14 @@ def read_fitting(source: PathLike, fits: Fits, reading: Reading) -> Array:
         reading = replace(reading, shape=[checks.integer("shape", n, -1) for n in np.ravel(reading.shape)])
     path, name = split_source(source)
     with variables_of(path, reading) as variables:
+        if name or not any(v.load and not v.secondary and fits(v.shape) for v in variables.values()):
+            variables = _opened(path, variables, name)
         name = _spelled(variables, name) if name else _choose(path, variables, fits)
+        if name in variables and variables[name].note:
+            warn(variables[name].note, UserWarning)
+        as_stored = not reading.iq and reading.offset is None and reading.batch_axis == "first"
+        if lazily and as_stored and name in variables and variables[name].sliceable is not None:
+            return variables[name].sliceable
         array = load_variable(path, variables, name)
         bits = variables[name].unsigned_bits if array.dtype.kind == "c" else None
     if reading.iq:
@@ -191,14 +220,15 @@ def read_array(
     shape: Sequence[int] | None = None,
     offset: float | None = None,
 ) -> Array:
-    """Reads one numeric array from a MATLAB, Octave, numpy, HDF5, netCDF, SigMF, spreadsheet, text or raw file.
+    """Reads one numeric array from a MATLAB, Octave, numpy, HDF5, netCDF, ENVI, TIFF, SigMF, sheet, text or raw file.
 
-    The array has the axes that it had in the program that saved it. Nothing is ever unpickled.
+    The array has the axes that it had in the program that saved it, and an image has rows, columns and bands.
+    Nothing is ever unpickled.
 
     Parameters
     ----------
     source : path
-        "FILE", or "FILE:name" to pick a variable or a sheet, such as X, data.X or c{1}.
+        "FILE", or "FILE:name" to pick a variable, a recording or a sheet, such as X, data.X or c{1}.
     batch_axis : {"first", "last"}
         Where the file keeps its trials. "last" turns MATLAB's N x K x trials into (trials, N, K).
     iq : bool
@@ -208,7 +238,7 @@ def read_array(
     header, index : bool, optional
         Whether a table's first row, or column, holds labels; needed only where they count up as data might.
     dtype : str, optional
-        Reads the file as raw samples of this SigMF type, such as "cf32", "ci16" or "cu8".
+        Reads the file as raw samples of this SigMF type, such as "cf32", "ci16" or "cu8"; or "ci16_iiqq".
     shape : sequence of int, optional
         Of those samples, the fastest axis last. One length may be -1.
     offset : float, optional

@@ -24,7 +24,7 @@ from ..problem.dimensions import sizes_of
 from ..problem.forms import Problem, model_of
 from ..problem.sample import MIS
 from ..problem.scene import Scene
-from .style import Detectors, axes, finish, labelled, line_style, title, title_of
+from .style import NAMED, Detectors, axes, finish, labelled, line_style, title, title_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,7 @@ def pfa_vs_threshold(
     levels = {name: threshold(d, grid, dims, **options) for name, d in labelled(detectors, dims).items()}
     ax = axes(ax)
     for index, (name, level) in enumerate(levels.items()):
-        (line,) = ax.semilogy(level.value, grid, label=name, **line_style(index))
+        (line,) = ax.semilogy(level.value, grid, label=name, gid=NAMED, **line_style(index))
         if level.method not in ("exact", "quadrature"):
             ax.fill_betweenx(grid, *level.interval(), color=line.get_color(), alpha=0.25, linewidth=0)
     return finish(ax, "threshold", "Pfa", title(dims))
@@ -83,7 +83,7 @@ def pfa_vs_scene(
     ax = axes(ax)
     for index, (name, rate) in enumerate(rates.items()):
         style: dict[str, Any] = line_style(index) | {"markevery": None}
-        ax.plot(x, rate.value, label=name, **style)
+        ax.plot(x, rate.value, label=name, gid=NAMED, **style)
         ax.vlines(x, *rate.interval(), color=style["color"], linewidth=1)
     ax.axhline(pfa, color="black", linestyle=":", linewidth=0.9, label="nominal")
     ax.set_yscale("log")
@@ -154,7 +154,7 @@ def decision_regions(
     for index, (name, function) in enumerate(functions.items()):
         margin = np.nan_to_num(function(grid), posinf=1e100, neginf=-1e100) - max(levels[name], -1e99)
         colour, dashes = (line_style(index)[key] for key in ("color", "linestyle"))
-        ax.plot([], [], label=f"{name} detects", color=colour, linestyle=dashes)
+        ax.plot([], [], label=f"{name} detects", gid=NAMED, color=colour, linestyle=dashes)
         if margin.max() > 0:
             ax.contourf(t_a, t_b, margin, [1e-300, np.inf], colors=[colour], alpha=0.12)
             ax.contour(t_a, t_b, margin, [1e-300], colors=[colour], linestyles=[dashes])

@@ -18,7 +18,7 @@ from ..problem.dimensions import sizes_of
 from ..problem.forms import Problem, with_training
 from ..problem.scene import Scene
 from .detection import signal_law
-from .style import Detectors, axes, finish, labelled, line_style, title, title_of
+from .style import NAMED, Detectors, axes, finish, labelled, line_style, title, title_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,7 +89,7 @@ def draw_curves(ax: Axes, curves: dict[str, Curve]) -> None:
             index += 1
         if len(x) == 1:
             style |= {"marker": style.get("marker", "+"), "markevery": None}
-        ax.plot(x, pd.value, label=name, **style)
+        ax.plot(x, pd.value, label=name, gid=NAMED, **style)
         if pd.method not in ("exact", "quadrature"):
             ax.fill_between(x, *pd.interval(), color=style["color"], alpha=0.25, linewidth=0)
     ax.set_ylim(-0.02, 1.02)
@@ -219,7 +219,7 @@ def draw_mesa(ax: Axes, sinr_db: Array, cos2: Array, surfaces: dict[str, Array],
     """Each surface has a row a cos2."""
     for index, (name, pd) in enumerate(surfaces.items()):
         style = line_style(index)
-        ax.plot([], [], label=name, **style)
+        ax.plot([], [], label=name, gid=NAMED, **style)
         lines = ax.contour(sinr_db, cos2, pd, levels, colors=[style["color"]], linewidths=0)
         for level, path in zip(levels, lines.get_paths(), strict=True):
             pieces = [np.asarray(piece) for piece in path.to_polygons(closed_only=False) if np.size(piece) > 2]

@@ -22,6 +22,7 @@ Detectors: TypeAlias = DetectorLike | Sequence[DetectorLike] | Mapping[str, Dete
 _COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777"
 _DASHES = "-", (0, (5, 2)), (0, (6, 1.5, 1.5, 1.5)), (0, (1.5, 1.5)), (0, (9, 2.5)), (0, (4, 1.2, 1, 1.2, 1, 1.2))
 _MARKERS = "os^Dv<>PXh"
+NAMED = "detector"  # the gid of a line whose label is a detector's name
 _MARKER_GAP = 0.11  # of the axes' diagonal
 _GOLDEN = 0.618  # offsets by multiples of this never coincide
 
@@ -39,12 +40,17 @@ def line_style(index: int, marked: bool = True) -> dict[str, Any]:
     }
 
 
+def literal(name: str) -> str:
+    """matplotlib would take what lies between two dollar signs for mathematics."""
+    return name.replace("$", r"\$")
+
+
 def title_of(detector: DetectorLike, dims: Problem) -> str:
     if means_mpi(detector):
         return "MPI bound (knows the signal)" if sizes_of(dims).M > 1 else "MPI bound (knows the SINR)"
     with suppress(ValueError):  # the function that computes says what is wrong with a name
-        return record_of(named(detector, sizes_of(dims))).title
-    return label(detector)
+        return literal(record_of(named(detector, sizes_of(dims))).title)
+    return literal(label(detector))
 
 
 def labelled(detectors: Detectors, dims: Problem) -> dict[str, DetectorLike]:
@@ -88,6 +94,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str, heading: str, loc: Any = "best") 
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.set_title(heading, fontsize="medium", parse_math=False)
     ax.grid(alpha=0.3)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=loc, fontsize="small", handlelength=3.2)
+    shown = ax.get_legend_handles_labels()[0]
+    # matplotlib leaves out a label that starts with an underscore, so ours get their texts afterwards.
+    own = [line for line in ax.lines if line.get_gid() == NAMED or line in shown]
+    if handles := own + [artist for artist in shown if artist not in own]:
+        legend = ax.legend(handles, ["label"] * len(handles), loc=loc, fontsize="small", handlelength=3.2)
+        for text, handle in zip(legend.get_texts(), handles, strict=True):
+            text.set_text(handle.get_label())
     return ax

@@ -66,7 +66,7 @@ class Series:
         if isinstance(self.source, list | tuple):
             values = np.stack([with_gaps("C", date[index]) for date in self.source])
         else:
-            values = with_gaps("C", self.source[:, *index])
+            values = with_gaps("C", self.source[slice(None), *index])
         return values.reshape(self.shape[0], -1, *self.shape[1 + len(self.pixels) :])
 
     @property

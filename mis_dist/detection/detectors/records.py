@@ -59,7 +59,7 @@ class Rule(Immutable):
 def record_of(function: Any) -> Record:
     if isinstance(function, Rule):
         return function._record
-    return _RECORDS.get(id(function)) or Record(label(function).strip("<>_"), symmetric=False)
+    return _RECORDS.get(id(function)) or Record(label(function).strip("<>"), symmetric=False)
 
 
 def label(detector: Any) -> str:

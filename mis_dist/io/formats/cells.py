@@ -14,6 +14,10 @@ _IMAGINARY = r"(?:[\d.,]*(?:[ed][+-]?\d+)?\*?(?:im|[ij])\b|[ij]\*?[\d.])"
 _SPACED_SIGN = re.compile(rf"(?<=[\d.]) *([+-]) +(?=[+-]?{_IMAGINARY})|(?<=[\d.]) +([+-])(?=[+-]{_IMAGINARY})")
 _PAIR = re.compile(rf"\( *([+-]?{_SIZE}) *, *([+-]?{_SIZE}) *\)")
 _NO_WORDS = {"i", "j", "na", "n/a", "#n/a", "null", "none"}
+# A spreadsheet's errors, in its many languages. Most end in a mark, and these are the names of those that do not.
+_UNMARKED = "n/a|nv|n/d|n/b|n/v|nb|i/t|saknas|puuttuu|yok|hiányzik|není_k_dispozici|nedostupný|getting_data"
+_UNMARKED += "|\u043d/\u0434|\u03b4/\u03c5"  # Russian and Greek
+ERROR = rf"(?:#[¡¿]?[^\W\d][\w/.]*[!?]|#(?:{_UNMARKED})(?![\w/])|#{{3,}}(?=[,;\t] *[-+\d])|err:\d{{3}}\b)"
 SIGNED_IMAGINARY = re.compile(rf"[+-]{_SIZE}?[ij]")
 
 
@@ -63,7 +67,9 @@ def number(cell: str, decimal: str) -> float | complex | None:
 
 
 def is_word(cell: str, decimal: str) -> bool:
-    return number(cell, decimal) is None and cell not in _NO_WORDS and re.match(r"[\W_]*[^\W\d_]", cell) is not None
+    if cell in _NO_WORDS or re.match(ERROR, cell):
+        return False
+    return number(cell, decimal) is None and re.match(r"[\W_]*[^\W\d_]", cell) is not None
 
 
 def is_heading(cells: list[str], decimal: str, width: int) -> bool:

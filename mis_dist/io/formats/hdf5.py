@@ -7,40 +7,51 @@ from typing import Any
 import numpy as np
 
 from ..._support.types import Array
+from .octave import range_variable
+from .packing import ATTRIBUTES, unpacked, with_default_fill
 from .variable import (
     MAX_DEPTH,
     Refusal,
     Variable,
     Variables,
-    default_fill,
     demoted,
     joined,
+    optional,
     pair_of,
-    unpacked,
     unsigned_bits,
 )
 
 _MATLAB_NUMBERS = {"double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
-_PACKING = (
-    "_FillValue",
-    "missing_value",
-    "valid_min",
-    "valid_max",
-    "valid_range",
-    "scale_factor",
-    "add_offset",
-    "_Unsigned",
-)
+_CLASHING = "_nc4_non_coord_"  # before the name of a netCDF variable that a dimension has too
 
 
 def _text(value: Any) -> str | None:
-    return (
-        value.decode("utf-8", "replace").strip("\0")
-        if isinstance(value, bytes)
-        else value
-        if isinstance(value, str)
-        else None
-    )
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "replace").strip("\0")
+    return value if isinstance(value, str) else None
+
+
+def _require_filters(dataset: Any) -> None:
+    import h5py
+
+    properties = dataset.id.get_create_plist()
+    for code, _, _, name in map(properties.get_filter, range(properties.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            purpose = f"the filter {code} ({name.decode('latin-1')[:20]}) of {dataset.name}"
+            optional("hdf5plugin", purpose)
+            if not h5py.h5z.filter_avail(code):
+                raise Refusal(f"{purpose} is unknown here; save it with gzip, or uncompressed")
+
+
+def _netcdf_shape(dataset: Any) -> tuple[int, ...]:
+    """An unlimited dimension is as long as its longest variable. The others end early in the file."""
+    shape = list(dataset.shape)
+    for axis, most in enumerate(dataset.maxshape):
+        own = [dataset] if axis == 0 and dataset.is_scale else []
+        for scale in (own or dataset.dims[axis].values()) if most is None else ():
+            users = [dataset.file[reference].shape[place] for reference, place in scale.attrs.get("REFERENCE_LIST", [])]
+            shape[axis] = max(shape[axis], len(scale), *users)
+    return tuple(shape)
 
 
 def _require_sources(dataset: Any, depth: int = 0) -> None:
@@ -96,14 +107,15 @@ def _dataset(dataset: Any, reverse: bool) -> Variable:
         return Variable.other("a netCDF dimension")
     reverse = reverse or kind is not None
     shape, dtype = dataset.shape[::-1] if reverse else dataset.shape, _number_type(dataset)
-    if dtype is None or kind not in (None, *_MATLAB_NUMBERS):
+    if dtype is None or kind not in (None, "logical", *_MATLAB_NUMBERS):
         return Variable(shape, None, f"a MATLAB {kind}" if kind else "neither numbers nor a compound of two parts")
-    packing = (
-        default_fill(dtype) if "_NCProperties" in dataset.file.attrs or "_Netcdf4Coordinates" in attributes else {}
-    )
-    packing |= {name: attributes[name] for name in _PACKING if name in attributes}
+    packing, padded = {name: attributes[name] for name in ATTRIBUTES if name in attributes}, False
+    if "_NCProperties" in dataset.file.attrs or "_Netcdf4Coordinates" in attributes:
+        packing, shape = with_default_fill(dtype, packing), _netcdf_shape(dataset)
+        padded = shape != dataset.shape
 
     def load() -> Array:
+        _require_filters(dataset)
         _require_sources(dataset)
         array = np.empty(dataset.shape, dtype)
         if array.size:
@@ -113,11 +125,18 @@ def _dataset(dataset: Any, reverse: bool) -> Variable:
             array = unpacked(array.real, _of_part(packing, 0)) + 1j * unpacked(array.imag, _of_part(packing, 1))
         elif packing:
             array = unpacked(array, packing)
+        if padded:
+            ends = [(0, whole - stored) for whole, stored in zip(shape, array.shape, strict=True)]
+            array = np.pad(array.astype(np.result_type(array, np.float32)), ends, constant_values=np.nan)
         return array.T if reverse else array
+
+    def part(rows: slice) -> Array:
+        _require_filters(dataset)
+        return dataset[rows]
 
     scale = _text(attributes.get("CLASS")) == "DIMENSION_SCALE"
     bits = unsigned_bits(dataset.id.get_type().get_member_type(0).dtype) if dtype.names and not packing else None
-    return Variable(shape, load, "", None if reverse or packing else dataset.__getitem__, scale, bits)
+    return Variable(shape, load, "", None if reverse or packing or padded else part, scale or kind == "logical", bits)
 
 
 def _of_part(packing: dict[str, Any], part: int) -> dict[str, Any]:
@@ -148,6 +167,9 @@ class _Walk:
                 target = np.ravel(group.id.links.get_val(key))
                 found[name] = Variable.other(f"a link to {':'.join(map(os.fsdecode, target))}, which is missing")
                 continue
+            if _CLASHING.encode() + key in links:
+                continue
+            name = name.replace(_CLASHING, "")
             again = links[key] or node.id in self.seen
             if not links[key]:
                 self.seen.add(node.id)
@@ -188,8 +210,17 @@ class _Walk:
 
     def _octave(self, node: Any, name: str, above: tuple[Any, ...]) -> Variables:
         kind, value = _text(node["type"][()]) or "", node["value"]
-        if kind.endswith(("matrix", "scalar")) and not kind.startswith(("sparse", "bool")) and hasattr(value, "dtype"):
-            return {name: _dataset(value, True)}
+        if "OCTAVE_EMPTY_MATRIX" in node.attrs:  # its value is its shape
+            return {name: Variable.other(f"an empty Octave {kind} of {' x '.join(map(str, value[()].ravel()[:8]))}")}
+        if kind in ("range", "double_range"):
+            return {name: range_variable(*(float(value[()][field]) for field in ("base", "limit", "increment")))}
+        if (
+            kind.endswith(("matrix", "scalar", "bool"))
+            and not kind.startswith(("sparse", "permutation"))
+            and "diagonal" not in kind
+        ):
+            found = {name: _dataset(value, True)}
+            return demoted(found) if kind.startswith("bool") else found
         found = {name: Variable.other(f"an Octave {kind}")}
         for key in value if kind in ("scalar struct", "cell") else ():
             if key != "dims" or kind != "cell":

@@ -14,7 +14,16 @@ from functools import partial
 import numpy as np
 
 from ..._support.types import Array
-from .variable import MAX_DEPTH, MAX_ENTRIES, Variable, Variables, complex_of, demoted, unsigned_bits
+from .variable import (
+    MAX_DEPTH,
+    Refusal,
+    Variable,
+    Variables,
+    checked_shape,
+    complex_of,
+    demoted,
+    unsigned_bits,
+)
 
 _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _NUMERIC = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], 6))
@@ -22,6 +31,8 @@ _CELL, _STRUCT, _OPAQUE = 1, 2, 17
 _OTHER = {1: "cell", 2: "struct", 3: "object", 4: "char", 5: "sparse matrix; save full() of it", 16: "function"}
 _COMPRESSED, _COMPLEX, _LOGICAL = 15, 0x800, 0x200
 _HEADER_BYTES = 4096  # of a compressed variable: enough for its name and shape
+_MOST_UNPACKED = 2**31 + _HEADER_BYTES  # MATLAB's own limit for a variable
+_PADDING = 7  # bytes, which some writers count and leave out
 _V4_STORED = "f8", "f4", "i4", "i2", "u2", "u1"
 
 
@@ -44,14 +55,15 @@ class _Matrix:
         self.order, self.rest = order, _elements(data, order)
         self.flags = struct.unpack_from(f"{order}I", next(self.rest)[1])[0]
         self.kind = self.flags & 0xFF
-        self.shape = () if self.kind == _OPAQUE else tuple(np.frombuffer(next(self.rest)[1], f"{order}i4").tolist())
+        self.shape = () if self.kind == _OPAQUE else checked_shape(np.frombuffer(next(self.rest)[1], f"{order}i4"))
         self.name = bytes(next(self.rest)[1]).decode("utf-8", "replace")
 
     def numbers(self) -> Array:
         parts = []
         for _ in range(2 if self.flags & _COMPLEX else 1):
             stored, data = next(self.rest)
-            values = np.frombuffer(data, self.order + _STORED[stored]).astype(_NUMERIC[self.kind])
+            with np.errstate(invalid="ignore", over="ignore"):
+                values = np.frombuffer(data, self.order + _STORED[stored]).astype(_NUMERIC[self.kind])
             parts.append(values.reshape(self.shape, order="F"))
         return complex_of(*parts) if len(parts) > 1 else parts[0]
 
@@ -68,26 +80,43 @@ class _Matrix:
         return zip(suffixes, (data for _, data in self.rest), strict=False)
 
 
-def _variables(name: str, head: _Matrix, whole: Callable[[], _Matrix], depth: int = 0) -> Variables:
-    if head.kind in _NUMERIC and not head.flags & _LOGICAL:
-        return {
-            name: Variable(
-                head.shape, lambda: whole().numbers(), unsigned_bits=unsigned_bits(np.dtype(_NUMERIC[head.kind]))
-            )
-        }
-    kind = "logical" if head.kind in _NUMERIC else _OTHER.get(head.kind, "object, such as a string or a table")
-    found = {name: Variable(head.shape, None, f"a MATLAB {kind}")}
-    for suffix, data in whole().members() if head.kind in (_CELL, _STRUCT) and depth < MAX_DEPTH else ():
+def _members(name: str, whole: Callable[[], _Matrix], depth: int) -> Variables:
+    matrix = whole()
+    found = {name: Variable(matrix.shape, None, f"a MATLAB {_OTHER[matrix.kind]}")}
+    for suffix, data in matrix.members():
         if len(data):
-            member = partial(_Matrix, data, head.order)
-            found |= demoted(_variables(name + suffix, member(), member, depth + 1))
+            member = partial(_Matrix, data, matrix.order)
+            variable = _variable(name + suffix, member(), member, depth + 1)
+            found |= demoted(variable.opened() if variable.opened else {name + suffix: variable})
     return found
 
 
-def _inflated(data: memoryview, order: str, limit: int = 16 * MAX_ENTRIES + _HEADER_BYTES) -> _Matrix:
-    stream = zlib.decompressobj()
-    content = stream.decompress(data[: 4 * limit], limit)  # the cut spares a copy of what is not needed
-    if limit > _HEADER_BYTES and not stream.eof:
+def _variable(name: str, head: _Matrix, whole: Callable[[], _Matrix], depth: int = 0) -> Variable:
+    if head.kind in _NUMERIC:
+        bits, logical = unsigned_bits(np.dtype(_NUMERIC[head.kind])), bool(head.flags & _LOGICAL)
+        return Variable(head.shape, lambda: whole().numbers(), secondary=logical, unsigned_bits=bits)
+    opened = partial(_members, name, whole, depth) if head.kind in (_CELL, _STRUCT) and depth < MAX_DEPTH else None
+    return Variable(
+        head.shape, None, f"a MATLAB {_OTHER.get(head.kind, 'object, such as a string or a table')}", opened=opened
+    )
+
+
+def _start(data: memoryview) -> bytes:
+    return zlib.decompressobj().decompress(data[: 4 * _HEADER_BYTES], _HEADER_BYTES)
+
+
+def _inflated(data: memoryview, order: str) -> _Matrix:
+    """Its tag has its length. Some writers do not end the stream, which is no loss where all of that is there."""
+    start = _start(data)
+    head, length = _Matrix(memoryview(start)[8:], order), 8 + struct.unpack_from(f"{order}II", start)[1]
+    if head.kind in _NUMERIC and length > 16 * math.prod(head.shape) + _HEADER_BYTES:
+        raise ValueError(f"a matrix of the shape {head.shape} claims {length:,} bytes")
+    if length > _MOST_UNPACKED:
+        raise Refusal(
+            f"{head.name} unpacks to {length >> 20:,} MiB, past the limit of {_MOST_UNPACKED >> 20:,}; use -v7.3"
+        )
+    content = zlib.decompressobj().decompress(data, length + _HEADER_BYTES)  # room for it to reach its checksum
+    if len(content) < length - _PADDING:
         raise EOFError("a compressed variable does not end")
     return _Matrix(memoryview(content)[8:], order)
 
@@ -101,9 +130,9 @@ def mat5_variables(file: mmap.mmap) -> Variables:
             raise EOFError(f"it ends inside a variable, at {len(file):,} bytes")
         data, position = memoryview(file)[position + 8 : position + 8 + size], position + 8 + size
         whole = partial(_inflated if kind == _COMPRESSED else _Matrix, data, order)
-        head = _inflated(data, order, _HEADER_BYTES) if kind == _COMPRESSED else whole()
+        head = _Matrix(memoryview(_start(data))[8:], order) if kind == _COMPRESSED else whole()
         if head.name:  # the one without is MATLAB's hidden workspace
-            found |= _variables(head.name, head, whole)
+            found[head.name] = _variable(head.name, head, whole)
     return found
 
 

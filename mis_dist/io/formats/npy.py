@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from ..._support.types import Array
-from .variable import Variable, joined, pair_of, unsigned_bits
+from .variable import Variable, checked_shape, joined, pair_of, unsigned_bits
 
 
 def npy_variable(opener: Callable[[], IO[bytes]], length: int) -> Variable:
@@ -18,13 +18,19 @@ def npy_variable(opener: Callable[[], IO[bytes]], length: int) -> Variable:
         needed = file.tell() + math.prod(shape) * dtype.itemsize
     if dtype.hasobject:
         return Variable(shape, None, "pickled Python objects, which are never loaded")
-    if dtype.kind not in "iufc" and pair_of(dtype.names or ()) is None:
+    if dtype.kind not in "biufc" and pair_of(dtype.names or ()) is None:
         return Variable(shape, None, str(dtype))
     if length < needed:
         raise EOFError(f"{length:,} of {needed:,} bytes")
 
     def load() -> Array:
         with opener() as file:
-            return joined(np.lib.format.read_array(file, allow_pickle=False))
+            array = joined(np.lib.format.read_array(file, allow_pickle=False))
+        return array.view(np.uint8) if dtype.kind == "b" else array
 
-    return Variable(shape, load, unsigned_bits=unsigned_bits(dtype[0]) if dtype.names else None)
+    return Variable(
+        checked_shape(shape),
+        load,
+        secondary=dtype.kind == "b",
+        unsigned_bits=unsigned_bits(dtype[0]) if dtype.names else None,
+    )

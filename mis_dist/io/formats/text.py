@@ -26,7 +26,7 @@ _MARKS = (
 _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
 )
-_NOT_DATA = re.compile(r'[ \t,;"]*$|\s*(%|#(?!n/a|[a-z/0]+[!?]))')
+_NOT_DATA = re.compile(rf'[ \t,;"]*$|\s*(%|(?!{cells.ERROR})#)')
 _BLOCK = 2**20  # characters that are parsed at once, which bounds the memory
 _INDEX_NAMES = {"", "unnamed: 0"}
 _MOST_HEADINGS = 10_000
@@ -103,7 +103,9 @@ class _Table:
     def _first_row(self) -> tuple[int, int]:
         """The number and the place of the first line of data. A header may show that there is an index."""
         header_due = self.options.header is True
-        for number, place, line in islice(_lines(self.text, 0, len(self.text), 1), _MOST_HEADINGS):
+        for number, place, line in islice(
+            _lines(self.text, 0, len(self.text), 1 + self.options.origin[0]), _MOST_HEADINGS
+        ):
             row = self._split(line)
             if self.options.header is not False and self._is_labels(row):
                 self.indexed, header_due = self.options.index is not False, False
@@ -125,10 +127,10 @@ class _Table:
             what = (
                 f"{words[column][:40]!r} is not a number such as 1.5 or 1+2i" if words[column] else "the cell is empty"
             )
-            remedy = "correct it, or start the line with # to skip it"
+            remedy = "correct it, or start the line with # and a space to skip it"
             if column == 0 and not self.indexed and len(row) > 1:
                 remedy += "; if the column holds labels, say index=True (--index yes)"
-            place = f"line {number}, column {column + 1 + self.indexed + self.margin}"
+            place = f"line {number}, column {column + 1 + self.indexed + self.margin + self.options.origin[1]}"
             raise _Misfit(self.read + len(row) - row.count(None), f"{place}: {what}; {remedy}")
         for k in range(1, len(row)) if self.dialect.separator == " " else ():
             if (

@@ -1,7 +1,8 @@
 """What the formats give the reader."""
 
+import importlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -31,6 +32,10 @@ class Variable(NamedTuple):
     part: Callable[[slice], Array] | None = None  # reads a range of the first axis alone
     secondary: bool = False  # a link, or inside a struct or cell: taken without a name only if no other one fits
     unsigned_bits: int | None = None  # where the parts of complex numbers were stored as unsigned integers
+    # What it stands for, where merely listing that costs: a struct with its members, or a sheet with its size.
+    opened: Callable[[], "dict[str, Variable]"] | None = None
+    note: str = ""  # that its reader is warned of
+    sliceable: Any = None  # reads only the parts that it is asked for, also once the file's context has ended
 
     @classmethod
     def of(cls, array: Array) -> "Variable":
@@ -40,8 +45,33 @@ class Variable(NamedTuple):
     def other(cls, kind: str) -> "Variable":
         return cls((), None, kind)
 
+    @classmethod
+    def refused(cls, shape: tuple[int, ...], error: Exception) -> "Variable":
+        """One that is numeric, and whose fault matters only if it is the one meant."""
+
+        def load() -> Array:
+            raise error
+
+        return cls(shape, load)
+
 
 Variables = dict[str, Variable]
+
+
+def optional(module: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise Refusal(
+            f'{purpose} needs {module.split(".")[0]}; in a clone of mis_dist, run: pip install ".[formats]"'
+        ) from None
+
+
+def checked_shape(sizes: Any) -> tuple[int, ...]:
+    """numpy would take a negative length as a wish to guess it."""
+    if min(shape := tuple(map(int, sizes)), default=0) < 0:
+        raise ValueError(f"a variable has the shape {shape}")
+    return shape
 
 
 @dataclass(frozen=True)
@@ -51,6 +81,7 @@ class TextOptions:
     decimal: str | None = None
     header: bool | None = None
     index: bool | None = None
+    origin: tuple[int, int] = (0, 0)  # the lines and columns of a sheet before the text's first
 
 
 def unsigned_bits(part: np.dtype) -> int | None:
@@ -81,32 +112,3 @@ def complex_of(real: Array, imaginary: Array) -> Array:
 def joined(array: Array) -> Array:
     pair = pair_of(array.dtype.names or ())
     return array if pair is None else complex_of(array[pair[0]], array[pair[1]])
-
-
-def unpacked(array: Array, attributes: Mapping[str, Any]) -> Array:
-    """By netCDF's conventions: fill values and those out of range become NaN, and packed values are scaled."""
-    if array.dtype.kind not in "iuf":
-        return array
-
-    def given(name: str) -> Array:
-        value = np.ravel(attributes.get(name, []))
-        return value if value.dtype.kind in "iuf" else np.empty(0)
-
-    missing = np.isin(array, np.append(given("_FillValue"), given("missing_value")).astype(array.dtype))
-    if array.dtype.kind == "i" and attributes.get("_Unsigned") in ("true", b"true"):
-        array = array.view(array.dtype.str.replace("i", "u"))
-    for low in (*given("valid_min"), *given("valid_range")[:1]):
-        missing |= array < low
-    for high in (*given("valid_max"), *given("valid_range")[1:]):
-        missing |= array > high
-    if len(scale := given("scale_factor")):
-        array = array * np.float64(scale[0])
-    if len(offset := given("add_offset")):
-        array = array + np.float64(offset[0])
-    return np.where(missing, np.nan, array) if missing.any() else array
-
-
-def default_fill(dtype: np.dtype) -> dict[str, Any]:
-    """What netCDF puts where nothing was written. Bytes have no such value."""
-    fills = {"i2": -32767, "u2": 65535, "i4": -(2**31) + 1, "u4": 2**32 - 1, "f4": 15 * 2.0**119, "f8": 15 * 2.0**119}
-    return {"_FillValue": fills[dtype.str[1:]]} if dtype.str[1:] in fills else {}
