@@ -1,5 +1,6 @@
 """numpy's .npy, alone or in an archive."""
 
+import io
 import math
 from collections.abc import Callable
 from typing import IO
@@ -9,13 +10,16 @@ import numpy as np
 from ..._support.types import Array
 from .variable import Variable, checked_shape, joined, pair_of, unsigned_bits
 
+_LONGEST_HEADER = 2**17  # bytes; numpy would set aside whatever length the file claims
+
 
 def npy_variable(opener: Callable[[], IO[bytes]], length: int) -> Variable:
     with opener() as file:
-        major, _ = np.lib.format.read_magic(file)
-        read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-        shape, _, dtype = read_header(file)
-        needed = file.tell() + math.prod(shape) * dtype.itemsize
+        start = io.BytesIO(file.read(_LONGEST_HEADER))
+    major, _ = np.lib.format.read_magic(start)
+    read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read_header(start)
+    needed = start.tell() + math.prod(shape) * dtype.itemsize
     if dtype.hasobject:
         return Variable(shape, None, "pickled Python objects, which are never loaded")
     if dtype.kind not in "biufc" and pair_of(dtype.names or ()) is None:
