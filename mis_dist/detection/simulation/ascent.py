@@ -162,6 +162,11 @@ def _route(pilot: Splitting, level: float) -> list[Rung]:
     return route[:-1] if last is not None and (last.values > level).mean() > _NEEDLESS else route
 
 
+def _mean_square(weights: Array, shares: Array, draws: float) -> float:
+    """Of the relative weights that so many draws can meet, by independent particles with those shares of the event."""
+    return float(shares @ np.where(weights < draws, weights, 0))
+
+
 class Ascent:
     """Estimates E[factor 1(statistic > x)] near rising ``levels``, for each row of ``factors``.
 
@@ -283,7 +288,7 @@ class Ascent:
             weights, shares = weights[order], self._emphasised(event)[order]
             self._audits.append((weights, shares))
             for draws in rtol**-2 * 1.25 ** np.arange(100):
-                variance = shares @ np.where(weights < draws, weights, 0) / draws
+                variance = _mean_square(weights, shares, draws) / draws
                 if variance + unseen_share(weights, shares, draws) ** 2 <= rtol**2:
                     break
             needed = max(needed, draws)
@@ -300,7 +305,10 @@ class Ascent:
         p, stderr = tails.mean(axis=0), tails.std(axis=0, ddof=1) / np.sqrt(count)
         unseen = max((unseen_share(*audit, self.evaluations) for audit in self._audits), default=0)
         x = np.concatenate([[-np.inf], np.repeat(self._runner.edges, 2), [np.inf]])
-        rows = zip(p.clip(max=1), np.hypot(stderr, unseen * p), strict=True)
+        # A run that misses its few heavy draws is low, and so is its spread. The judge's particles are not misled.
+        square = min((_mean_square(*audit, self.evaluations) for audit in self._audits), default=0)
+        stderr = np.maximum(np.hypot(stderr, unseen * p), p * np.sqrt(max(square - 1, 0) / self.evaluations))
+        rows = zip(p.clip(max=1), stderr, strict=True)
         return [Survival(x, *row, self.evaluations, True) for row in rows]
 
     def extend(self, error: float, rtol: float) -> bool:
