@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 import mis_dist as md
@@ -25,6 +26,7 @@ def test_docstrings():
 
 
 @pages
+@matplotlib.rc_context()
 def test_examples_and_links(page):
     """Blocks marked sh set up or run long studies; .ci/run runs the README's."""
     text, namespace = page.read_text(), {}

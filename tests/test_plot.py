@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import mis_dist as md
+from mis_dist.cli import main
 from tests.support import POINT, STANDARD, normal
 
 
@@ -36,7 +39,7 @@ def test_laws_are_densities():
 
 def test_decision_regions():
     ax = md.plot.decision_regions("amf", 1e-6, POINT, sinr_db=20)
-    assert_allclose(ax.collections[1].get_paths()[0].vertices[:, 0], 4.122220933355)
+    assert_allclose(ax.lines[0].get_xdata(), 4.122220933355)
     plt.close(ax.figure)
     with pytest.raises(ValueError, match="M = 1"):
         md.plot.decision_regions("glr", 1e-6, STANDARD)
@@ -47,7 +50,7 @@ def test_curves_that_coincide_stay_apart_and_the_range_fits():
     md.plot.pd_vs_sinr(["glr", "gradient"], 1e-4, md.Dimensions(N=8, training=16, M=4), ax=ax, known_covariance=True)
     first, second, bound, known = ax.lines
     assert_allclose(first.get_ydata(), second.get_ydata())
-    for style in "color", "marker", "markevery", "linestyle":
+    for style in "color", "linewidth":
         assert getattr(first, f"get_{style}")() != getattr(second, f"get_{style}")()
     assert first.get_ydata()[0] < 0.02 and first.get_ydata()[-1] > 0.99 > first.get_ydata()[-8]
     assert "16 training snapshots" in ax.get_title() and "knows the signal" in bound.get_label()
@@ -83,3 +86,78 @@ def test_a_true_law_stays_in_the_bands_of_its_report():
             > 0.7
             > band.contains_points(ax.lines[1].get_xydata() * [1.3, 1]).mean()
         )
+
+
+def look(line):
+    return line.get_color(), line._unscaled_dash_pattern, line.get_marker()
+
+
+def column():
+    return Figure(figsize=(3.5, 3), layout="constrained").subplots()
+
+
+def test_a_detector_keeps_its_look_and_only_simulation_has_markers():
+    first = md.plot.pd_vs_sinr(["kelly", "amf"], 1e-4, POINT, [5, 10, 15], ax=column())
+    second = md.plot.pfa_vs_threshold({"mine": "wald", "K": "kelly"}, POINT, ax=column())
+    assert [*map(look, first.lines[:2])] == [*map(look, second.lines[::-1])]
+    assert {line.get_marker() for line in first.lines} == {"None"} and not first.collections
+    options = {"method": "monte_carlo", "random_state": 0, "bound": False}
+    simulated = md.plot.pd_vs_sinr("amf", 1e-2, POINT, [5, 10], ax=column(), **options)
+    (line,), (bars,) = simulated.lines, simulated.collections
+    assert line.get_marker() != "None" and line.get_color() == first.lines[1].get_color()
+    assert all(bar[0, 1] < pd < bar[1, 1] for bar, pd in zip(bars.get_segments(), line.get_ydata(), strict=True))
+
+
+def test_two_calls_overlay():
+    ax, options = column(), {"sinr_db": [10, 20], "known_covariance": True, "bound": False}
+    for training in 24, 48:
+        md.plot.pd_vs_sinr(["kelly", "amf"], 1e-6, md.Dimensions(N=12, training=training), ax=ax, **options)
+    assert "training" not in ax.get_title() and "N=12" in ax.get_title() and "10^{-6}" in ax.get_title()
+    labels = ["Kelly, 24 training", "AMF, 24 training", "known covariance", "Kelly, 48 training", "AMF, 48 training"]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == labels
+    assert len({str(look(line)) for line in ax.lines}) == 5
+    md.plot.pd_vs_sinr("amf", 1e-4, POINT, [10, 20], cos2=0.5, bound=False, ax=ax, label="off", c="red", lw=3)
+    assert (ax.lines[-1].get_label(), ax.lines[-1].get_color(), ax.lines[-1].get_linewidth()) == ("off", "red", 3)
+    assert ax.get_title() == "$N=12$"
+
+
+def test_rc_params_are_respected():
+    with plt.rc_context({"lines.linewidth": 3, "legend.fontsize": 13, "axes.prop_cycle": plt.cycler(color="rg")}):
+        ax = md.plot.pfa_vs_threshold(["amf", "kelly"], POINT, ax=column())
+    assert [(line.get_color(), line.get_linewidth()) for line in ax.lines] == [("g", 3), ("r", 3)]
+    assert ax.get_legend().get_texts()[0].get_fontsize() == 13
+
+
+@pytest.mark.parametrize("layout", ["constrained", None])
+@pytest.mark.parametrize("function", [md.plot.pd_vs_sinr, md.plot.mesa])
+def test_a_figure_fits_a_column(function, layout):
+    figure = Figure(figsize=(3.5, 3), layout=layout)
+    ax = function(["kelly", "amf", "ace", "rao", "gradient"], 2e-6, POINT, swerling=1, ax=figure.subplots())
+    figure.draw_without_rendering()
+    boxes = [artist.get_window_extent() for artist in (ax.title, ax.get_legend(), ax.xaxis.label, *ax.texts)]
+    assert all(figure.bbox.padded(1).count_contains(box.corners()) == 4 for box in boxes)
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes) and not boxes[1].overlaps(ax.bbox)
+
+
+def test_laws_on_a_log_scale_reach_the_threshold():
+    ax = md.plot.laws("amf", 1e-8, POINT, sinr_db=10, log=True, ax=column())
+    level = float(md.threshold("amf", 1e-8, POINT))
+    assert ax.get_yscale() == "log" and 0 < ax.get_ylim()[0] < np.interp(level, *ax.lines[0].get_data()) < 1e-6
+
+
+def test_maps_take_physical_axes():
+    cube = normal(np.random.default_rng(0), 5, 4, 90)
+    cube[3, :, 40] += 20
+    result, metres, degrees = md.scan(cube, np.ones(4)), 100 + 1.5 * np.arange(90), [60, 30, 0, -20, -25]
+    ax = md.plot.detection_map(result, x=metres, y=degrees, xlabel="range (m)", ax=column())
+    assert ax.lines[0].get_xydata().tolist() == [[160, -20]] and ax.get_xlabel() == "range (m)"
+    with pytest.raises(ValueError, match="each of the 5 cells of axis 0"):
+        md.plot.detection_map(result, y=metres, ax=column())
+    with pytest.raises(ValueError, match="fftshift"):
+        md.plot.detection_map(result, y=np.fft.fftfreq(5), ax=column())
+
+
+def test_the_commands_pdf_has_no_type_3_fonts():
+    assert main(["pd", "-N", "4", "-K", "12", "--pfa", "1e-3", "--sinr-db", "0:20:5", "--plot", "pd.pdf"]) == 0
+    content = Path("pd.pdf").read_bytes()
+    assert b"/FontFile2" in content and b"/Type3" not in content

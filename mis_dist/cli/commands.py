@@ -17,6 +17,8 @@ from ..io.atomic import writable
 from ..io.draws import format_version, save
 from ..io.report_page import save_report
 from ..plot import power, style
+from ..plot.contours import draw_mesa
+from ..plot.lines import Pen
 from ..problem.dimensions import sizes_of
 from ..problem.forms import Problem
 from . import inputs
@@ -77,17 +79,18 @@ def sample(args: Namespace) -> int:
 
 def _draw_pd(ax: Any, args: Namespace, dims: Problem, curves: dict[str, power.Curve], options: dict[str, Any]) -> None:
     sinr_db, cos2 = options.pop("sinr_db"), options.get("cos2", 1)
-    heading = style.title(dims, pfa=args.pfa, **options)
+    facts, pen = style.facts_of(dims, pfa=args.pfa, **options), Pen({})
     if np.ndim(cos2) and len(sinr_db) > 1:
-        surfaces = {name: curve.pd.value for name, curve in curves.items()}
-        power.draw_mesa(ax, sinr_db, cos2.ravel(), surfaces, np.array(power.CONTOURS), heading)
+        surfaces = {name: (curve.pd.value, curve.look) for name, curve in curves.items()}
+        draw_mesa(ax, pen, sinr_db, cos2.ravel(), surfaces, np.array(power.CONTOURS), facts, sinr_db[0])
     elif np.ndim(cos2):
-        power.draw_curves(ax, {name: c._replace(x=cos2.ravel(), pd=c.pd[:, 0]) for name, c in curves.items()})
-        style.finish(ax, power.COS2, "Pd", style.title(dims, pfa=args.pfa, sinr_db=sinr_db[0], **options))
+        curves = {name: curve._replace(x=cos2.ravel(), pd=curve.pd[:, 0]) for name, curve in curves.items()}
+        facts = style.facts_of(dims, pfa=args.pfa, sinr_db=sinr_db[0], **options)
+        power.draw_curves(ax, pen, curves, style.COS2, facts)
     else:
         bound = not any(map(means_mpi, args.detector))
-        power.draw_curves(ax, curves | power.references(sinr_db, "sinr_db", args.pfa, dims, bound, False, options))
-        style.finish(ax, "SINR (dB)", "Pd", heading)
+        curves = curves | power.references(sinr_db, "sinr_db", args.pfa, dims, bound, False, options)
+        power.draw_curves(ax, pen, curves, "SINR (dB)", facts)
 
 
 def pd(args: Namespace) -> int:

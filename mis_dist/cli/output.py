@@ -72,5 +72,7 @@ def figure_for(path: str) -> Any:
 
 
 def save_figure(figure: Any, path: str) -> None:
-    with replacing(path) as temporary:
+    from matplotlib import rc_context
+
+    with replacing(path) as temporary, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):  # journals refuse Type 3
         figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=150)

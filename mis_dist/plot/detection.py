@@ -24,10 +24,14 @@ from ..problem.dimensions import sizes_of
 from ..problem.forms import Problem, model_of
 from ..problem.sample import MIS
 from ..problem.scene import Scene
-from .style import NAMED, Detectors, axes, finish, labelled, line_style, title, title_of
+from .contours import path_of
+from .lines import DOTTED, Pen, ink
+from .style import PFA, Detectors, axes, bars_of, facts_of, finish, labelled, look_of, title_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_UNDER_PFA = 100.0  # a log scale shows the null tail down to Pfa over this
 
 
 def signal_law(dims: Problem, T_p: ArrayLike | None, sinr_db: float | None) -> Departure:
@@ -41,13 +45,14 @@ def pfa_vs_threshold(
 ) -> Axes:
     """Pfa (1e-10 to 0.5 by default) against the threshold."""
     grid = np.geomspace(1e-10, 0.5, 40) if pfa is None else checks.probability("pfa", pfa).ravel()
-    levels = {name: threshold(d, grid, dims, **options) for name, d in labelled(detectors, dims).items()}
-    ax = axes(ax)
-    for index, (name, level) in enumerate(levels.items()):
-        (line,) = ax.semilogy(level.value, grid, label=name, gid=NAMED, **line_style(index))
-        if level.method not in ("exact", "quadrature"):
-            ax.fill_betweenx(grid, *level.interval(), color=line.get_color(), alpha=0.25, linewidth=0)
-    return finish(ax, "threshold", "Pfa", title(dims))
+    named = labelled(detectors, dims)
+    pen, facts = Pen(options, len(named)), facts_of(dims)
+    levels = {name: threshold(d, grid, dims, **options) for name, d in named.items()}
+    (ax := axes(ax)).set_yscale("log")
+    for name, level in levels.items():
+        look = look_of(named[name], name, dims)
+        pen.curve(ax, level.value, grid, name, facts, look=look, bars=bars_of(level), along_x=True)
+    return finish(ax, "threshold", PFA, facts)
 
 
 def pfa_vs_scene(
@@ -75,23 +80,22 @@ def pfa_vs_scene(
     numeric = all(isinstance(key, numbers.Real) and np.isfinite(float(key)) for key in scenes)
     keys = sorted(scenes) if numeric else list(scenes)
     x = np.array(keys, float) if numeric else np.arange(len(keys))
-    rates = {}
-    for name, detector in labelled(detectors, design).items():
+    named, rates = labelled(detectors, design), {}
+    pen, facts = Pen(options, len(named)), facts_of(design, pfa=pfa)
+    for name, detector in named.items():
         level = threshold(detector, pfa, design, **options | {"method": None})
         points = [false_alarm_probability(detector, level, scenes[key], **options) for key in keys]
         rates[name] = gathered(list(enumerate(points)), x.shape)
     ax = axes(ax)
-    for index, (name, rate) in enumerate(rates.items()):
-        style: dict[str, Any] = line_style(index) | {"markevery": None}
-        ax.plot(x, rate.value, label=name, gid=NAMED, **style)
-        ax.vlines(x, *rate.interval(), color=style["color"], linewidth=1)
-    ax.axhline(pfa, color="black", linestyle=":", linewidth=0.9, label="nominal")
+    for name, rate in rates.items():
+        pen.curve(ax, x, rate.value, name, facts, look=look_of(named[name], name, design), bars=bars_of(rate))
+    pen.bound(ax, x[[0, -1]], [pfa, pfa], "nominal", facts, DOTTED)
     ax.set_yscale("log")
     if not numeric:
         ax.set_xticks(x, [str(key) for key in keys], parse_math=False)
     elif x[0] > 0 and x[-1] >= 10 * x[0]:
         ax.set_xscale("log")
-    return finish(ax, "scene", "achieved Pfa", title(design, pfa=pfa))
+    return finish(ax, "scene", f"achieved {PFA}", facts)
 
 
 def laws(
@@ -101,29 +105,41 @@ def laws(
     T_p: ArrayLike | None = None,
     *,
     sinr_db: float | None = None,
+    log: bool = False,
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """The densities of the statistic under H0 and H1, with the threshold. The shaded area is Pd."""
+    """The densities of the statistic under H0 and H1, with the threshold. The shaded areas are Pfa and Pd.
+
+    With `log`, the scale is logarithmic, and reaches the null density at the threshold.
+    """
+    pen = Pen(options, 2)
     signal, pfa = signal_law(dims, T_p, sinr_db), checks.fraction("pfa", pfa)
     if "T_q" in options and sinr_db is not None:  # it is then the matched part alone
         T_p, sinr_db = signal.sinr, None
     departures = {name: options.pop(name) for name in ("T_q", "cos2", "noise_ratio") if name in options}
     level = float(threshold(detector, pfa, dims, **options))
-    null = statistic_law(detector, dims, min_pfa=1e-3, **options)
+    null = statistic_law(detector, dims, min_pfa=min(pfa / _UNDER_PFA, 1e-3) if log else 1e-3, **options)
     target = statistic_law(detector, dims, T_p, sinr_db=sinr_db, min_pfa=1e-3, **departures, **options)
-    low, high = float(null.ppf(0.005)), max(float(target.isf(0.01)), level)
+    reach = float(null.isf(pfa / _UNDER_PFA)) if log else level
+    low, high = float(null.ppf(0.005)), max(float(target.isf(0.01)), reach)
     x = np.union1d(np.linspace(low, high + 0.05 * (high - low), 120), np.linspace(low, float(null.isf(0.005)), 60))
     x = np.union1d(x, [level])
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # of tails too low to see
         ax, null_density, density = axes(ax), null.pdf(x), target.pdf(x)
-    ax.plot(x, null_density, label="H0", **line_style(0, marked=False))
-    (line,) = ax.plot(x, density, label="H1", **line_style(1, marked=False))
-    ax.fill_between(x[x >= level], density[x >= level], color=line.get_color(), alpha=0.25, linewidth=0)
-    ax.axvline(level, color="black", linestyle=":", label=f"threshold {level:.4g}")
-    ax.set_ylim(bottom=0)
-    heading = title(dims, pfa=pfa, sinr_db=10 * np.log10(target._source.sinr) if signal.sinr else None, **departures)
-    return finish(ax, title_of(detector, dims), "density", heading)
+    sinr_db = 10 * np.log10(target._source.sinr) if signal.sinr else None
+    facts, past = facts_of(dims, pfa=pfa, sinr_db=sinr_db, **departures), x >= level
+    for name, values in ("H0", null_density), ("H1", density):
+        line = pen.curve(ax, x, values, name, facts)
+        ax.fill_between(x[past], values[past], color=line.get_color(), alpha=0.25, linewidth=0)
+    ax.axvline(level, color=ink(), linestyle=":", label=f"threshold {level:.4g}")
+    if log:
+        ax.set_yscale("log", nonpositive="clip")
+        shown = null_density[(x <= level) & (null_density > 0)][-1:]
+        ax.set_ylim(shown.min(initial=null_density.max()) / _UNDER_PFA, 3 * max(null_density.max(), density.max()))
+    else:
+        ax.set_ylim(bottom=0)
+    return finish(ax, title_of(detector, dims), "density", facts)
 
 
 def decision_regions(
@@ -137,6 +153,7 @@ def decision_regions(
 ) -> Axes:
     """For M = 1, the (t_a, t_b) plane with each detector's region shaded, and draws under H0 and at `sinr_db`."""
     named, pfa = labelled(detectors, dims), checks.fraction("pfa", pfa)
+    pen, facts = Pen(options, len(named)), facts_of(dims, pfa=pfa, sinr_db=sinr_db)
     sources = {"H0": mis(dims)} | ({} if sinr_db is None else {"H1": mis(dims, sinr_db=sinr_db)})
     if sizes_of(dims).M != 1 or sizes_of(dims).q == 0:
         raise ValueError(f"the (t_a, t_b) plane needs M = 1 and J < N, got {dims}")
@@ -151,14 +168,13 @@ def decision_regions(
     t_a = np.geomspace(np.median(null[0]) / 5, max(20 * wald, *(p[0].max() for p in points.values())), 300)
     t_b = np.geomspace(null[1].min() / 10, null[1].max() * 10, 300)
     grid, ax = MIS(*(T[..., None, None] for T in np.meshgrid(t_a, t_b))), axes(ax)
-    for index, (name, function) in enumerate(functions.items()):
-        margin = np.nan_to_num(function(grid), posinf=1e100, neginf=-1e100) - max(levels[name], -1e99)
-        colour, dashes = (line_style(index)[key] for key in ("color", "linestyle"))
-        ax.plot([], [], label=f"{name} detects", gid=NAMED, color=colour, linestyle=dashes)
-        if margin.max() > 0:
-            ax.contourf(t_a, t_b, margin, [1e-300, np.inf], colors=[colour], alpha=0.12)
-            ax.contour(t_a, t_b, margin, [1e-300], colors=[colour], linestyles=[dashes])
-    for (name, (x, y)), colour in zip(points.items(), ("0.55", "black"), strict=False):
-        ax.plot(x, y, ".", color=colour, markersize=3, label=f"draws under {name}")
     ax.set(xscale="log", yscale="log", xlim=t_a[[0, -1]], ylim=t_b[[0, -1]])
-    return finish(ax, "$t_a$", "$t_b$", title(dims, pfa=pfa, sinr_db=sinr_db), "upper left")
+    for name, function in functions.items():
+        margin = np.nan_to_num(function(grid), posinf=1e100, neginf=-1e100) - max(levels[name], -1e99)
+        x, y = path_of(t_a, t_b, margin, 1e-300)[:-1].T
+        line = pen.curve(ax, x, y, f"{name} detects", facts, look=look_of(named[name], name, dims))
+        if margin.max() > 0:
+            ax.contourf(t_a, t_b, margin, [1e-300, np.inf], colors=[line.get_color()], alpha=0.12)
+    for (name, (x, y)), colour in zip(points.items(), ("0.55", ink()), strict=False):
+        ax.plot(x, y, ".", color=colour, markersize=2, label=f"draws under {name}")
+    return finish(ax, "$t_a$", "$t_b$", facts)

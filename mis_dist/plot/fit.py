@@ -7,7 +7,8 @@ import scipy
 
 from .._support.types import Array
 from ..gof.report import Quantiles, Report
-from .style import axes, finish
+from .lines import ink
+from .style import axes, finish, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,11 +43,11 @@ def qq(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -> 
     q, ax = _quantity(report, name), axes(ax)
     with np.errstate(invalid="ignore"):
         ax.fill_between(q.reference, *_band(q, report.size), color="0.85", label="95% band")
-    ax.plot(q.reference, q.reference, color="black", linewidth=0.8)
+    ax.plot(q.reference, q.reference, color=ink(), linewidth=0.8)
     ax.plot(q.reference, q.sample, ".", markersize=4)
     scale = _wide_scale(np.append(q.sample, q.reference))
     ax.set(xscale=scale, yscale=scale)
-    return finish(ax, "reference quantile", "sample quantile", f"QQ: {q.name}")
+    return finish(ax, "reference quantile", "sample quantile", (f"QQ: {literal(q.name)}",))
 
 
 def ecdf(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -56,7 +57,7 @@ def ecdf(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -
     band = 1.96 * np.sqrt(p * (1 - p) * (1 / report.size + 1 / q.reference_size))
     ax.fill_between(p, -band, band, color="0.85", label="95% band")
     ax.plot(p, np.interp(q.reference, q.sample, p) - np.interp(q.reference, q.reference, p))
-    return finish(ax, "reference probability", "sample ECDF - reference", f"ECDF: {q.name}")
+    return finish(ax, "reference probability", "sample ECDF - reference", (f"ECDF: {literal(q.name)}",))
 
 
 def tails(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -66,7 +67,7 @@ def tails(report: Report, name: str | None = None, *, ax: "Axes | None" = None) 
     with np.errstate(invalid="ignore"):
         low, high = _band(q, report.size)
     ax.fill_betweenx(1 - q.probability[upper], low[upper], high[upper], color="0.85", label="95% band")
-    ax.semilogy(q.reference[upper], 1 - q.probability[upper], color="black", linewidth=0.8, label="reference")
+    ax.semilogy(q.reference[upper], 1 - q.probability[upper], color=ink(), linewidth=0.8, label="reference")
     ax.semilogy(q.sample[upper], 1 - q.probability[upper], ".", markersize=4, label="sample")
     ax.set_xscale(_wide_scale(np.append(q.sample[upper], q.reference[upper])))
-    return finish(ax, "x", "P(value > x)", f"Tail: {q.name}")
+    return finish(ax, "x", "P(value > x)", (f"Tail: {literal(q.name)}",))

@@ -3,10 +3,14 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._support import checks
+from .._support.types import Array
 from ..recorded.compare import Comparison
 from ..recorded.maps import Scan
-from .style import axes, finish, title
+from .lines import ink, setting
+from .style import axes, facts_of, finish, literal, pfa_fact
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,22 +20,44 @@ _MOST_CIRCLED = 0.05  # of the cells; more detections than this are outlined
 _MARK = "#D55E00"
 
 
-def detection_map(result: Scan | Comparison, *, ax: "Axes | None" = None) -> "Axes":
+def _coordinates(name: str, values: ArrayLike | None, count: int, axis: str) -> Array:
+    if values is None:
+        return np.arange(count)
+    array = checks.real_array(name, values)
+    if array.shape != (count,):
+        raise ValueError(f"{name} has the shape {array.shape}; give one value for each of the {count} cells of {axis}")
+    steps = np.diff(array)
+    if not np.isfinite(array).all() or not ((steps > 0).all() or (steps < 0).all()):
+        raise ValueError(f"{name} must be finite, and rise or fall throughout; fftshift both it and the cube")
+    return array
+
+
+def detection_map(
+    result: Scan | Comparison,
+    *,
+    x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """-log10 of the p-values, with the detections marked and the cells that are not valid in grey.
 
     An image is drawn as one, with its first row at the top; else the window's axis runs across. A scan without
     p-values shows its statistic. Where the maps have more than two axes, each cell shows its smallest p-value over
     the steering vectors, and then over the cube's first axes.
+
+    `x` and `y` give each cell's physical place across and up, such as metres and m/s. Their steps need not be even.
     """
     if isinstance(result, Comparison):
         axis_count = np.ndim(result.statistic)
         if not axis_count:
             raise ValueError("a comparison of single matrices has no map; give compare_covariances images")
         cube_axes, along = tuple(range(1, axis_count + 1)), list(range(axis_count))[-2:]
-        heading = f"Changes over {len(result.looks)} dates, Pfa={result.pfa:g}"
+        facts: tuple[str, ...] = f"Changes over {len(result.looks)} dates", pfa_fact(result.pfa)
     elif isinstance(result, Scan):
         cube_axes, along = result._axes, sorted(result._along)
-        heading = f"{result._title}, {title(result.dims, pfa=result.pfa)}"
+        facts = literal(result._title), *facts_of(result.dims, pfa=result.pfa)
     else:
         raise TypeError(f"result must be what scan or compare_covariances returns, got {type(result).__name__}")
     names = [*(f"axis {axis}" for axis in cube_axes), "steering vector"][: result.statistic.ndim]
@@ -45,26 +71,36 @@ def detection_map(result: Scan | Comparison, *, ax: "Axes | None" = None) -> "Ax
         surprise = -np.log10(np.fmin.reduce(result.pvalue, axis=hidden).clip(1e-300))
         level, label = -np.log10(max(result.pfa, 1e-300)), r"$-\log_{10}\,p$"
     detected, ax = result.detected.any(axis=hidden), axes(ax)
-    found = f"detected ({detected.sum():,} cells)"
+    found, xlabel = f"detected ({detected.sum():,})", names[across] if xlabel is None else xlabel
+    columns = _coordinates("x", x, result.statistic.shape[across], names[across])
     if not kept:
-        ax.plot(surprise, color="#0072B2", linewidth=1)
-        ax.plot(np.flatnonzero(detected), surprise[detected], "o", color=_MARK, fillstyle="none", label=found)
-        ax.axhline(level, color="black", linestyle=":", label="threshold")
-        return finish(ax, names[0], label, heading)
+        if y is not None:
+            raise ValueError("this map has one axis, which x places; leave y out")
+        ax.plot(columns, surprise, color="#0072B2", linewidth=1)
+        ax.plot(columns[detected], surprise[detected], "o", color=_MARK, fillstyle="none", label=found)
+        ax.axhline(level, color=ink(), linestyle=":", label="threshold")
+        return finish(ax, xlabel, label if ylabel is None else ylabel, facts)
+    rows = _coordinates("y", y, result.statistic.shape[kept[0]], names[kept[0]])
     if kept[0] > across:
         surprise, detected = surprise.T, detected.T
     ax.set_facecolor("0.6")
     low = 0 if result.pvalue is not None else np.nanmin(surprise[np.isfinite(surprise)], initial=min(level, 0))
-    layout: dict[str, Any] = {"origin": "upper", "aspect": "equal"} if down else {"origin": "lower", "aspect": "auto"}
-    image = ax.imshow(
-        surprise, "Blues", vmin=low, vmax=low + _DECADES * (level - low), interpolation="nearest", **layout
-    )
-    bar = ax.figure.colorbar(image, ax=ax, label=label, extend="max")
+    colours: dict[str, Any] = {"cmap": setting("image.cmap", "Blues"), "vmin": low}
+    colours["vmax"] = low + _DECADES * (level - low)
+    image: Any
+    if x is None and y is None:
+        layout: Any = {"origin": "upper", "aspect": "equal"} if down else {"origin": "lower", "aspect": "auto"}
+        image = ax.imshow(surprise, interpolation="nearest", **layout, **colours)
+    else:
+        image = ax.pcolormesh(columns, rows, surprise, shading="nearest", rasterized=True, **colours)
+        ax.yaxis.set_inverted(bool(down) and y is None)
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label, extend="max")
     bar.ax.axhline(level, color=_MARK)
     if detected.mean() > _MOST_CIRCLED and min(detected.shape) > 1 and not detected.all():
-        ax.contour(detected, [0.5], colors=[_MARK], linewidths=0.8)
+        ax.contour(columns, rows, detected, [0.5], colors=[_MARK], linewidths=0.8)
         ax.plot([], [], color=_MARK, label=found)
     else:
-        ax.plot(*np.nonzero(detected)[::-1], "o", color=_MARK, fillstyle="none", markersize=7, label=found)
-    finish(ax, names[across], names[kept[0]], heading, "upper right").grid(False)
-    return ax
+        row, column = np.nonzero(detected)
+        ax.plot(columns[column], rows[row], "o", color=_MARK, fillstyle="none", markersize=7, label=found)
+    ax.grid(False)
+    return finish(ax, xlabel, names[kept[0]] if ylabel is None else ylabel, facts)

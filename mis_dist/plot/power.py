@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Array
+from ..detection.detectors.checked import DetectorLike
 from ..detection.detectors.names import means_mpi
 from ..detection.estimate import Estimate, gathered
 from ..detection.performance import detection_probability
@@ -17,13 +18,14 @@ from ..distributions.mis import law_of
 from ..problem.dimensions import sizes_of
 from ..problem.forms import Problem, with_training
 from ..problem.scene import Scene
+from .contours import draw_mesa
 from .detection import signal_law
-from .style import NAMED, Detectors, axes, finish, labelled, line_style, title, title_of
+from .lines import DOTTED, SOLID, Facts, Pen
+from .style import COS2, PD, PFA, Detectors, axes, bars_of, facts_of, finish, labelled, look_of, title_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-COS2 = r"$\cos^2\theta$"
 CONTOURS = 0.1, 0.5, 0.9
 KNOWN = "known covariance"
 TOLERANCES: dict[str, Any] = {"rtol": 0.03, "atol": 0.003}  # which the eye cannot tell from less
@@ -37,6 +39,7 @@ class Curve(NamedTuple):
     x: Array
     pd: Estimate
     reference: bool = False  # a bound, and no detector
+    look: str | None = None  # the name that its look goes by, if not its label
 
 
 def _first_db(pfa: float, dims: Problem, swerling: int) -> float:
@@ -79,27 +82,26 @@ def references(
     return curves
 
 
-def draw_curves(ax: Axes, curves: dict[str, Curve]) -> None:
-    index = sum(line.get_marker() != "None" for line in ax.lines)  # after those of an earlier call
-    for name, (x, pd, reference) in curves.items():
-        style = line_style(index)
-        if reference:
-            style = {"color": "black", "linewidth": 0.9, "linestyle": ":" if name == KNOWN else "-", "zorder": 1.9}
-        else:
-            index += 1
-        if len(x) == 1:
-            style |= {"marker": style.get("marker", "+"), "markevery": None}
-        ax.plot(x, pd.value, label=name, gid=NAMED, **style)
-        if pd.method not in ("exact", "quadrature"):
-            ax.fill_between(x, *pd.interval(), color=style["color"], alpha=0.25, linewidth=0)
+def draw_curves(ax: Axes, pen: Pen, curves: dict[str, Curve], xlabel: str, facts: Facts) -> Axes:
+    for name, (x, pd, reference, look) in curves.items():
+        if not reference:
+            pen.curve(ax, x, pd.value, name, facts, look=look, bars=bars_of(pd))
+            continue
+        line = pen.bound(ax, x, pd.value, name, facts, DOTTED if name == KNOWN else SOLID)
+        if (bars := bars_of(pd)) is not None or len(x) == 1:
+            line.set_marker("+" if bars is None else ".")
+        if bars is not None:
+            ax.vlines(x, *bars, color=line.get_color(), linewidth=1)
     ax.set_ylim(-0.02, 1.02)
+    return finish(ax, xlabel, PD, facts)
 
 
-def _powers(detectors: Detectors, x: Array, dims: Problem, **arguments: Any) -> dict[str, Curve]:
-    return {
-        name: Curve(x, detection_probability(detector, dims=dims, **TOLERANCES | arguments), means_mpi(detector))
-        for name, detector in labelled(detectors, dims).items()
-    }
+def _powers(named: dict[str, DetectorLike], x: Array, dims: Problem, **arguments: Any) -> dict[str, Curve]:
+    curves = {}
+    for name, detector in named.items():
+        pd = detection_probability(detector, dims=dims, **TOLERANCES | arguments)
+        curves[name] = Curve(x, pd, means_mpi(detector), look_of(detector, name, dims))
+    return curves
 
 
 def _has_bound(curves: dict[str, Curve]) -> bool:
@@ -117,17 +119,19 @@ def pd_vs_sinr(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Pd against SINR, with 95% bands where it is simulated. The default range fits the curves.
+    """Pd against SINR, with markers and 95% bars where it is simulated. The default range fits the curves.
 
     `bound` adds the MPI bound, which knows the signal that the detectors must do without. It is for a steady target,
     and is left out with `swerling` or a Scene. `known_covariance` adds `mis_dist.matched_filter_pd`.
     """
+    named = labelled(detectors, dims)
+    pen = Pen(options, len(named))
     pfa = checks.fraction("pfa", pfa)
     if sinr_db is None:
         grid = _first_db(pfa, dims, options.get("swerling", 0)) + np.arange(0, _WIDEST_DB, 0.5)
     else:
         grid = checks.real_array("sinr_db", sinr_db).ravel()
-    curves = _powers(detectors, grid, dims, pfa=pfa, sinr_db=grid, **options)
+    curves = _powers(named, grid, dims, pfa=pfa, sinr_db=grid, **options)
     if sinr_db is None and curves:
         values = np.array([curve.pd.value for curve in curves.values()])
         moving = (
@@ -136,8 +140,7 @@ def pd_vs_sinr(
         grid = grid[: np.flatnonzero(moving).max(initial=30) + 4]
         curves = {name: curve._replace(x=grid, pd=curve.pd[: len(grid)]) for name, curve in curves.items()}
     curves |= references(grid, "sinr_db", pfa, dims, bound and not _has_bound(curves), known_covariance, options)
-    draw_curves(ax := axes(ax), curves)
-    return finish(ax, "SINR (dB)", "Pd", title(dims, pfa=pfa, **options))
+    return draw_curves(axes(ax), pen, curves, "SINR (dB)", facts_of(dims, pfa=pfa, **options))
 
 
 def pd_vs_cos2(
@@ -153,12 +156,13 @@ def pd_vs_cos2(
     **options: Any,
 ) -> Axes:
     """Pd against the matched share of a signal (0 to 1 by default). A robust detector stays high."""
+    named = labelled(detectors, dims)
+    pen = Pen(options, len(named))
     pfa, options["sinr_db"] = checks.fraction("pfa", pfa), checks.real("sinr_db", sinr_db)
     grid = np.linspace(0, 1, 41) if cos2 is None else checks.cos2(cos2).ravel()
-    curves = _powers(detectors, grid, dims, pfa=pfa, cos2=grid, **options)
+    curves = _powers(named, grid, dims, pfa=pfa, cos2=grid, **options)
     curves |= references(grid, "cos2", pfa, dims, bound and not _has_bound(curves), known_covariance, options)
-    draw_curves(ax := axes(ax), curves)
-    return finish(ax, COS2, "Pd", title(dims, pfa=pfa, **options))
+    return draw_curves(axes(ax), pen, curves, COS2, facts_of(dims, pfa=pfa, **options))
 
 
 def pd_vs_training(
@@ -176,17 +180,20 @@ def pd_vs_training(
 
     `known_covariance` is drawn by default, but not for a Scene.
     """
+    named = labelled(detectors, dims)
+    pen = Pen(options, len(named))
     known_covariance = not isinstance(dims, Scene) if known_covariance is None else known_covariance
     pfa, options["sinr_db"], N = checks.fraction("pfa", pfa), checks.real("sinr_db", sinr_db), sizes_of(dims).N
     sizes = np.unique(np.geomspace(N + 2, 8 * max(N, 4), 24).round()) if training is None else np.ravel(training)
     problems, curves = [with_training(dims, size) for size in sizes], {}
-    for name, detector in labelled(detectors, dims).items():
+    for name, detector in named.items():
         points = [detection_probability(detector, pfa, each, **TOLERANCES | options) for each in problems]
-        curves[name] = Curve(sizes, gathered(list(enumerate(points)), sizes.shape), means_mpi(detector))
+        pd = gathered(list(enumerate(points)), sizes.shape)
+        curves[name] = Curve(sizes, pd, means_mpi(detector), look_of(detector, name, dims))
     for name, curve in references(np.full(len(sizes), pfa), "pfa", pfa, dims, False, known_covariance, options).items():
         curves[name] = curve._replace(x=sizes)
-    draw_curves(ax := axes(ax), curves)
-    return finish(ax, "training snapshots, K - M", "Pd", title(dims, training=False, pfa=pfa, **options))
+    facts = facts_of(dims, training=False, pfa=pfa, **options)
+    return draw_curves(axes(ax), pen, curves, "training snapshots, $K - M$", facts)
 
 
 def roc(
@@ -202,47 +209,18 @@ def roc(
     **options: Any,
 ) -> Axes:
     """Pd against Pfa (1e-8 to 0.5 by default), for one signal."""
+    named = labelled(detectors, dims)
+    pen = Pen(options, len(named))
     law = signal_law(dims, T_p, sinr_db)
     with np.errstate(divide="ignore"):
         options["sinr_db"] = float(10 * np.log10(law.sinr))
     if T_p is not None and law.sinr:
         options["signal"] = law_of(law).T_p
     grid = np.geomspace(1e-8, 0.5, 25) if pfa is None else checks.probability("pfa", pfa).ravel()
-    curves = _powers(detectors, grid, dims, pfa=grid, **options)
+    curves = _powers(named, grid, dims, pfa=grid, **options)
     curves |= references(grid, "pfa", grid, dims, bound and not _has_bound(curves), known_covariance, options)
-    draw_curves(ax := axes(ax), curves)
-    ax.set_xscale("log")
-    return finish(ax, "Pfa", "Pd", title(dims, **options))
-
-
-def draw_mesa(ax: Axes, sinr_db: Array, cos2: Array, surfaces: dict[str, Array], levels: Array, heading: str) -> Axes:
-    """Each surface has a row a cos2."""
-    for index, (name, pd) in enumerate(surfaces.items()):
-        style = line_style(index)
-        ax.plot([], [], label=name, gid=NAMED, **style)
-        lines = ax.contour(sinr_db, cos2, pd, levels, colors=[style["color"]], linewidths=0)
-        for level, path in zip(levels, lines.get_paths(), strict=True):
-            pieces = [np.asarray(piece) for piece in path.to_polygons(closed_only=False) if np.size(piece) > 2]
-            for piece in pieces:
-                ax.plot(*piece.T, **style)
-            if pieces:  # at the contour's far end, where the detectors have parted
-                longest = max(pieces, key=len)
-                x, y = longest[np.argmax(longest[:, 0] / np.ptp(sinr_db) - longest[:, 1])]
-                box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
-                at_right = x > sinr_db[-1] - 1e-6
-                place: dict[str, Any] = {"xytext": (3, 0), "va": "center"} if at_right else {"xytext": (3, 4)}
-                ax.annotate(
-                    f"{level:g}",
-                    (x, y),
-                    textcoords="offset points",
-                    color=style["color"],
-                    fontsize="x-small",
-                    bbox=box,
-                    **place,
-                )
-        lines.remove()
-    ax.set(xlim=sinr_db[[0, -1]], ylim=cos2[[0, -1]])
-    return finish(ax, "SINR (dB)", COS2, heading, "lower left")
+    (ax := axes(ax)).set_xscale("log")
+    return draw_curves(ax, pen, curves, PFA, facts_of(dims, **options))
 
 
 def mesa(
@@ -257,19 +235,17 @@ def mesa(
     **options: Any,
 ) -> Axes:
     """Contours of Pd, at `levels`, over SINR and the matched share of the signal."""
+    named = labelled(detectors, dims)
+    pen = Pen(options, len(named))
     pfa, points = checks.fraction("pfa", pfa), 61 if sizes_of(dims).M == 1 else 21
     first = _first_db(pfa, dims, options.get("swerling", 0))
     x = first + np.linspace(0, 30, points) if sinr_db is None else np.unique(checks.real_array("sinr_db", sinr_db))
     y = np.linspace(0, 1, points) if cos2 is None else np.unique(checks.cos2(cos2))
     if min(len(x), len(y)) < 2:
         raise ValueError(f"contours need two values or more of both sinr_db and cos2, got {len(x)} and {len(y)}")
-    curves = _powers(detectors, x, dims, pfa=pfa, sinr_db=x, cos2=y[:, None], **options)
-    surfaces, contours = (
-        {name: curve.pd.value for name, curve in curves.items()},
-        np.unique(checks.probability("levels", levels)),
-    )
-    ax = draw_mesa(axes(ax), x, y, surfaces, contours, title(dims, pfa=pfa, **options))
-    reached = np.any([(pd >= contours[0]).any(axis=0) for pd in surfaces.values()], axis=0)
-    if sinr_db is None and reached.any():
-        ax.set_xlim(left=max(x[0], x[reached][0] - 2))
-    return ax
+    curves = _powers(named, x, dims, pfa=pfa, sinr_db=x, cos2=y[:, None], **options)
+    contours = np.unique(checks.probability("levels", levels))
+    surfaces = {name: (curve.pd.value, curve.look) for name, curve in curves.items()}
+    reached = np.any([(curve.pd.value >= contours[0]).any(axis=0) for curve in curves.values()], axis=0)
+    left = max(x[0], x[reached][0] - 2) if sinr_db is None and reached.any() else x[0]
+    return draw_mesa(axes(ax), pen, x, y, surfaces, contours, facts_of(dims, pfa=pfa, **options), left)

@@ -1,4 +1,4 @@
-"""What all figures share."""
+"""What all figures share: names, titles, legends."""
 
 from __future__ import annotations
 
@@ -11,33 +11,19 @@ import numpy as np
 from ..detection.detectors.checked import DetectorLike
 from ..detection.detectors.names import means_mpi, named
 from ..detection.detectors.records import label, record_of
+from ..detection.estimate import Estimate
 from ..problem.dimensions import sizes_of
 from ..problem.forms import Problem
+from .lines import Facts, entries, setting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Detectors: TypeAlias = DetectorLike | Sequence[DetectorLike] | Mapping[str, DetectorLike]
-# Okabe and Ito's colours, which stay apart for readers with any colour vision.
-_COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777"
-_DASHES = "-", (0, (5, 2)), (0, (6, 1.5, 1.5, 1.5)), (0, (1.5, 1.5)), (0, (9, 2.5)), (0, (4, 1.2, 1, 1.2, 1, 1.2))
-_MARKERS = "os^Dv<>PXh"
-NAMED = "detector"  # the gid of a line whose label is a detector's name
-_MARKER_GAP = 0.11  # of the axes' diagonal
-_GOLDEN = 0.618  # offsets by multiples of this never coincide
-
-
-def line_style(index: int, marked: bool = True) -> dict[str, Any]:
-    """Colour, dash and marker all differ, and markers are staggered, so a curve shows where it lies on another."""
-    return {
-        "color": _COLOURS[index % len(_COLOURS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
-        "marker": _MARKERS[index % len(_MARKERS)] if marked else "",
-        "markevery": (_MARKER_GAP * (index * _GOLDEN % 1), _MARKER_GAP),
-        "markersize": 5,
-        "markerfacecolor": "white",
-        "linewidth": 1.4,
-    }
+PD, PFA, COS2 = r"$P_\mathrm{d}$", r"$P_\mathrm{fa}$", r"$\cos^2\theta$"
+_TITLE_INCHES, _LEGEND_INCHES = 2.7, 2.9  # which fit over and under the axes in a journal's column
+_MOST_COLUMNS = 4
+_LINE_HEIGHT = 1.25  # font sizes
 
 
 def literal(name: str) -> str:
@@ -63,23 +49,39 @@ def labelled(detectors: Detectors, dims: Problem) -> dict[str, DetectorLike]:
     return titled
 
 
-def title(dims: Problem, training: bool = True, **conditions: Any) -> str:
-    """The problem on one line, and on another those conditions that are one number and not the nominal one."""
+def look_of(detector: DetectorLike, name: str, dims: Problem) -> str:
+    """What a detector's look goes by: its own name, or its label where it has none."""
+    return name if label(detector) == "<lambda>" else title_of(detector, dims)
+
+
+def bars_of(estimate: Estimate) -> tuple[Any, Any] | None:
+    return None if estimate.method in ("exact", "quadrature") else estimate.interval()
+
+
+def pfa_fact(pfa: float) -> str:
+    mantissa, exponent = f"{pfa:.2e}".split("e")
+    factor = "" if float(mantissa) == 1 else rf"{float(mantissa):g}\times"
+    number = f"{pfa:g}" if pfa >= 0.01 else f"{factor}10^{{{int(exponent)}}}"
+    return rf"$P_\mathrm{{fa}}={number}$"
+
+
+def facts_of(dims: Problem, training: bool = True, **conditions: Any) -> Facts:
+    """The sizes, and those conditions that are one number. What is usual is left out."""
     dims = sizes_of(dims)
-    sizes = [f"N={dims.N}", *([f"{dims.training} training snapshots"] if training else [])]
-    sizes += [f"M={dims.M}", f"r={dims.r}", f"t={dims.t}", *(["real data"] if dims.real else [])]
-    forms = {
-        "pfa": ("Pfa={:g}", None),
-        "sinr_db": ("SINR={:.3g} dB", None),
-        "cos2": ("cos\N{SUPERSCRIPT TWO}\N{GREEK SMALL LETTER THETA}={:g}", 1),
-        "noise_ratio": ("noise ratio {:g}", 1),
-        "swerling": ("Swerling {}", 0),
+    facts = [f"$N={dims.N}$", *([f"{dims.training} training snapshots"] if training else [])]
+    facts += [f"${name}={x}$" for name, usual in (("M", 1), ("r", 1), ("t", 0)) if (x := getattr(dims, name)) != usual]
+    facts += ["real data"] if dims.real else []
+    forms: dict[str, Any] = {
+        "pfa": (pfa_fact, None),
+        "sinr_db": ("SINR {:.3g} dB".format, None),
+        "cos2": (r"$\cos^2\theta={:g}$".format, 1),
+        "noise_ratio": ("noise ratio {:g}".format, 1),
+        "swerling": ("Swerling {}".format, 0),
     }
-    given = {name: conditions.get(name) for name in forms}
-    facts = [
-        form.format(x) for name, (form, nominal) in forms.items() if np.isscalar(x := given[name]) and x != nominal
-    ]
-    return "\n".join(filter(None, [", ".join(sizes), ", ".join(facts)]))
+    for name, (form, nominal) in forms.items():
+        if np.isscalar(value := conditions.get(name)) and value != nominal:
+            facts.append(form(value))
+    return tuple(facts)
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -90,15 +92,72 @@ def axes(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def finish(ax: Axes, xlabel: str, ylabel: str, heading: str, loc: Any = "best") -> Axes:
-    ax.set(xlabel=xlabel, ylabel=ylabel)
-    ax.set_title(heading, fontsize="medium", parse_math=False)
-    ax.grid(alpha=0.3)
-    shown = ax.get_legend_handles_labels()[0]
-    # matplotlib leaves out a label that starts with an underscore, so ours get their texts afterwards.
-    own = [line for line in ax.lines if line.get_gid() == NAMED or line in shown]
-    if handles := own + [artist for artist in shown if artist not in own]:
-        legend = ax.legend(handles, ["label"] * len(handles), loc=loc, fontsize="small", handlelength=3.2)
+def _shared_facts(ax: Axes, facts: Facts) -> list[str]:
+    """Those that hold for every curve. Each curve's label gets its others, unless the user has labelled it."""
+    shared = [fact for fact in facts if all(fact in entry.facts for _, entry in entries(ax))]
+    for line, entry in entries(ax):
+        own = [fact for fact in entry.facts if fact not in shared] if entry.note is None else [entry.note]
+        line.set_label(", ".join(filter(None, [entry.name, *own])).replace("training snapshots", "training"))
+    return shared
+
+
+def _title(ax: Axes, facts: list[str]) -> None:
+    """In lines that break between the facts."""
+    title, lines = ax.set_title("", fontsize=setting("axes.titlesize", "small")), facts[:1]
+    for fact in facts[1:]:
+        title.set_text(longer := f"{lines[-1]}, {fact}")
+        if title.get_window_extent().width <= _TITLE_INCHES * ax.figure.dpi:
+            lines[-1] = longer
+        else:
+            lines.append(fact)
+    title.set_text("\n".join(lines))
+
+
+def _under(ax: Axes) -> dict[str, Any]:
+    """A legend's place, which is clear of the curves at any size of the figure."""
+    from matplotlib.transforms import ScaledTranslation
+
+    sizes = [text.get_fontproperties().get_size_in_points() for text in (ax.xaxis.label, *ax.get_xticklabels()[:1])]
+    points = _LINE_HEIGHT * sum(sizes) + ax.xaxis.labelpad + ax.xaxis.get_tick_padding() + setting("xtick.major.pad", 4)
+    place = ax.transAxes + ScaledTranslation(0, -points / 72, ax.figure.dpi_scale_trans)
+    return {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": place, "borderaxespad": 0}
+
+
+def _legend(ax: Axes) -> None:
+    own = [line for line, _ in entries(ax)]
+    if not (handles := own + [artist for artist in ax.get_legend_handles_labels()[0] if artist not in own]):
+        return
+    ours = {"fontsize": "small", "frameon": False, "borderpad": 0.1, "labelspacing": 0.25}
+    ours |= {"handlelength": 2.4, "handletextpad": 0.4, "columnspacing": 0.8}
+    style = {key: setting(f"legend.{key}", value) for key, value in ours.items()}
+    place = _under(ax) if setting("legend.loc", None) is None else {}
+    for columns in range(min(len(handles), _MOST_COLUMNS) if place else 1, 0, -1):
+        # matplotlib leaves out a label that starts with an underscore, so ours get their texts afterwards.
+        legend = ax.legend(handles, ["label"] * len(handles), ncols=columns, **style, **place)
         for text, handle in zip(legend.get_texts(), handles, strict=True):
             text.set_text(handle.get_label())
+        if legend.get_window_extent().width <= _LEGEND_INCHES * ax.figure.dpi:
+            break
+
+
+def _make_room(figure: Any) -> None:
+    """Where nobody lays the figure out, the title and the legend would fall off it."""
+    import matplotlib as mpl
+    from matplotlib.layout_engine import PlaceHolderLayoutEngine
+
+    if not isinstance(figure, mpl.figure.Figure) or any(ax.get_subplotspec() is None for ax in figure.axes):
+        return
+    defaults: Any = mpl.rcParams
+    untouched = all(x == defaults[f"figure.subplot.{key}"] for key, x in vars(figure.subplotpars).items())
+    engine = figure.get_layout_engine()
+    if (engine is None and untouched) or isinstance(engine, PlaceHolderLayoutEngine):
+        for _ in range(2):  # the ticks change once the axes have moved
+            figure.tight_layout(pad=0.5)
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, facts: Facts) -> Axes:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    _title(ax, _shared_facts(ax, facts))
+    _legend(ax)
+    _make_room(ax.figure)
     return ax
