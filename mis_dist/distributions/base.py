@@ -91,7 +91,7 @@ class MatrixLaw(Immutable):
 
     @unfreezable
     def var(self) -> Array:
-        """E |X_ij - E X_ij|^2, entry by entry."""
+        """`E |X_ij - E X_ij|^2`, entry by entry."""
         return self._var()
 
     @unfreezable

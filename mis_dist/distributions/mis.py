@@ -203,7 +203,7 @@ class mis(Immutable):
 
     @unfreezable
     def var(self) -> MIS:
-        """E |X_ij - E X_ij|^2 for X = T_a and X = T_b, entry by entry."""
+        """`E |X_ij - E X_ij|^2` for X = T_a and X = T_b, entry by entry."""
         dims, identity = self.dims, np.eye(self.dims.M)
         self._spare("the variance of T_a", 2)
         T_b = quotient_moments(dims.q, dims.nu + dims.M, Moments.fixed(identity), self.T_q, share(dims))

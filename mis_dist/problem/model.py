@@ -289,7 +289,7 @@ class Model(SpecialCases, Immutable):
         noise_ratio: float = 1,
         rng: Seed = None,
     ) -> Array:
-        """Raw data X, shape (*size, N, K).
+        """Raw data X, shape `(*size, N, K)`.
 
         R is the noise covariance (the identity by default). B_r (r x M) and B_t (t x M) are the signal and
         the interference (zero by default); with batch axes they change from trial to trial. `signal`

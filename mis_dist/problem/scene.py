@@ -223,7 +223,7 @@ class Scene(Immutable):
         *,
         rng: Seed = None,
     ) -> Array:
-        """Raw data, shape (*size, N, K), with a target where `sinr_db` is given.
+        """Raw data, shape `(*size, N, K)`, with a target where `sinr_db` is given.
 
         One seed gives the same noise at every SINR, and for every `workers`.
         """
