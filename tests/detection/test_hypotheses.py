@@ -60,6 +60,13 @@ def test_a_spread_signal_is_exact_at_150_db_or_warns():
         md.detection_probability(lambda s: md.detectors.amf(s), **case, **OPTIONS)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 6114])
+def test_the_mirror_image_of_an_event_is_kept(seed):
+    """A quarter of this Pd of 5e-15 lies where one real normal has the other sign."""
+    case = hypotheses.case_of(6114)
+    assert within(md.detection_probability(**case, **FORCED | {"random_state": seed}), md.detection_probability(**case))
+
+
 @pytest.mark.parametrize("seed", [3, 10, 15, 19])
 def test_random_hypotheses(seed):
     outcome = hypotheses.outcome(False, seed)

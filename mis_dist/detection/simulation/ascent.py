@@ -25,8 +25,9 @@ from .search.splitting import Rung, Schedule, Splitting, Stage, Statistic
 from .survival import Survival, bins_of
 
 # Of the schedules that were tried on the classical detectors, this one has the least variance for its evaluations.
-PILOT = Schedule(chains=100, length=15, moves=2, kept=0.1, acceptance=0.4, octaves=(-0.4, 0.4))
-_RUN = PILOT._replace(length=40, moves=1)  # a run's chains are longer, so that its levels are less correlated
+PILOT = Schedule(chains=100, length=15, moves=2, kept=0.1, acceptance=0.4, octaves=(-0.4, 0.4), flips=4)
+# A run's chains are longer, so that its levels are less correlated. What one run loses, the others make up for.
+_RUN = PILOT._replace(length=40, moves=1, flips=0)
 _MOST_NORMALS = 2**23  # that one run holds at a level
 _RUNS = 42  # of splitting, at least: their spread is the error, and they are skewed
 _FEWEST_CHAINS = 16

@@ -46,6 +46,7 @@ class Schedule(NamedTuple):
     kept: float  # the share of the particles that pass a level
     acceptance: float  # what the steps are tuned to
     octaves: tuple[float, float]  # each particle's step is random in this range
+    flips: int = 0  # times that each chain tries to change one normal's sign, as it starts
 
 
 class Stage(NamedTuple):
@@ -112,10 +113,19 @@ class Splitting:
             self.evaluations += len(values)
         progress.step()
 
+    def _flip(self, stage: Stage) -> None:
+        """An event often has mirror images, which no small step reaches, and which resampling would lose one by one."""
+        for _ in range(self.schedule.flips):
+            z = stage.z.copy()
+            z[np.arange(len(z)), self.rng.integers(z.shape[1], size=len(z))] *= -1
+            accept(self.statistic, stage, z)
+            self.evaluations += len(z)
+
     def _above(self, stage: Stage, level: float, spread: Array, tuning: bool) -> Stage:
         passed = np.flatnonzero(stage.values > level)
         starts = np.resize(self.rng.permutation(passed), self.schedule.chains)
         chains = Stage(level, stage.probability * len(passed) / len(stage.z), stage.z[starts], stage.values[starts])
+        self._flip(chains)
         z, values = np.empty(stage.z.shape), np.empty(len(stage.z))
         for first in range(0, len(z), len(starts)):
             self._mix(chains, spread, tuning)
