@@ -190,3 +190,9 @@ def test_users_text_stays_text(capsys):
         ax = md.plot.pfa_vs_threshold(detectors, md.Dimensions(N=3, K=9), [0.1, 0.01])
         ax.figure.canvas.draw()
         assert [text.get_text() for text in ax.get_legend().get_texts()] == [shown]
+
+
+def test_a_very_long_bad_cell_is_refused():
+    Path("long.csv").write_text("1,2\n" + "9" * 50_000 + ".5x,3\n")
+    with pytest.raises(ValueError, match="line 2"):
+        md.read_array("long.csv")

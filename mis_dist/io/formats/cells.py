@@ -4,7 +4,7 @@ import csv
 import re
 from functools import lru_cache
 
-_SIZE = r"(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)"
+_SIZE = r"(?:(?:\d++\.?\d*+|\.\d++)(?:[ed][+-]?\d++)?|nan|inf)"  # possessive, or a long bad cell takes minutes
 _SIGNS = r"[+-] *[+-]|[+-]?"
 _NUMBER = re.compile(
     rf"([+-]?{_SIZE})|(?:([+-]?{_SIZE}) *(?=[+-]))?({_SIGNS}) *(?:({_SIZE})? ?\*? ?(?:im|[ij])|[ij]\*?({_SIZE}))",
