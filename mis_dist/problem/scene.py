@@ -69,6 +69,13 @@ def _colouring(covariances: Array, subspaces: Array, real: bool) -> Array:
     return turned * (1 if real else 0.5**0.5)
 
 
+def _split(colouring: Array, thermal: Array, real: bool) -> tuple[Array, Array]:
+    """Axes of the normals along which the thermal noise is uncorrelated, and its share of the power on each."""
+    whitened = np.linalg.solve(colouring, adjoint(np.linalg.solve(colouring, thermal))) * (1 if real else 0.5)
+    shares, axes = np.linalg.eigh(whitened)
+    return axes, shares.clip(0, 1).T
+
+
 def _coloured(white: Array, colouring: Array) -> Array:
     if len(colouring) == 1:
         return colouring[0] @ white
@@ -118,7 +125,8 @@ class Scene(Immutable):
     mean: Array
     signal: Array | Channel  # at an SINR of 1
     _texture: Texture | None
-    _colourings: list[Array]  # of the textured part, and of the noise if that is apart
+    _colouring: Array  # of R plus noise
+    _thermal: tuple[Array, Array] | None  # see _split; None where the noise need not be told from R
 
     def __init__(
         self,
@@ -143,12 +151,13 @@ class Scene(Immutable):
         clutter = _covariances("R", 1 if R is None else R, dims, each=True)
         thermal = _covariances("noise", 0 if noise is None else noise, dims, each=False)
         _require_regular(clutter + thermal)
-        parts = [clutter, thermal] if texture is not None and thermal.any() else [clutter + thermal]
         self._set(
             dims=dims, A_r=model.A_r, A_t=model.A_t, R=clutter if len(clutter) > 1 else clutter[0], noise=thermal[0]
         )
         self._set(texture=texture, _texture=None if texture is None else Texture(texture), mean=self._mean(mean))
-        self._set(_colourings=[_colouring(part, np.hstack([model.A_t, model.A_r]), real) for part in parts])
+        colouring = _colouring(clutter + thermal, np.hstack([model.A_t, model.A_r]), real)
+        apart = texture is not None and thermal.any()
+        self._set(_colouring=colouring, _thermal=_split(colouring, thermal, real) if apart else None)
         if callable(signal):
             self._set(signal=signal)
             self._signals(np.random.default_rng(0), _TRIED)
@@ -191,23 +200,33 @@ class Scene(Immutable):
 
     @property
     def _normal_count(self) -> int:
-        """That one part of one trial's noise takes."""
+        """That one trial's noise takes. Those of its textures follow them."""
         return self.dims.N * self.dims.K * (1 if self.dims.real else 2)
 
+    def _white(self, z: Array) -> Array:
+        """The first normals of each row, as data."""
+        dims = self.dims
+        return np.ascontiguousarray(z[:, : self._normal_count]).view(field(dims)).reshape(-1, dims.N, dims.K)
+
+    def _textures(self, z: Array) -> Array | None:
+        start = self._normal_count
+        return None if self._texture is None else self._texture.at(z[:, start : start + self.dims.K])
+
     def _from_normals(self, z: Array, powers: Array | None, out: Array | None = None) -> Array:
-        """Data without a target, from the first normals of each row, and the textures."""
-        dims, size = self.dims, self._normal_count
-        parts = []
-        for start, colouring in zip((0, size), self._colourings, strict=False):
-            white = np.ascontiguousarray(z[:, start : start + size]).view(field(dims)).reshape(-1, dims.N, dims.K)
-            parts.append(_coloured(white, colouring))
+        """Data without a target, from the normals and the textures."""
+        white, colouring = self._white(z), self._colouring
         if powers is not None:
-            parts[0] *= np.sqrt(powers)[:, None, :]
-        return np.add(sum(parts[1:], parts[0]), self.mean, out=out, order="C")
+            powers = powers[:, None, :]
+            if self._thermal is not None:
+                axes, shares = self._thermal
+                white, colouring = _coloured(white, adjoint(axes)), colouring @ axes
+                powers = powers * (1 - shares) + shares
+            white = white * np.sqrt(powers)
+        return np.add(_coloured(white, colouring), self.mean, out=out, order="C")
 
     def _noise(self, rng: np.random.Generator, count: int, out: Array | None = None) -> Array:
         powers = None if self._texture is None else self._texture.draw(rng, (count, self.dims.K))
-        return self._from_normals(normals(rng, count, self._normal_count * len(self._colourings)), powers, out)
+        return self._from_normals(normals(rng, count, self._normal_count), powers, out)
 
     def _fill(self, sinr: float, rng: np.random.Generator, out: Array) -> None:
         self._noise(rng, len(out), out)

@@ -9,7 +9,8 @@ from ..._support.types import Array
 from ...distributions.departure import Departure
 from ..detectors.checked import Detector
 from ..options import Options
-from .ascent import Ascent, pilot_of
+from .ascent.estimator import Ascent
+from .ascent.runs import pilot_of
 from .proposals.coordinates import Coordinates
 from .proposals.signal import log_ratio
 from .search.audit import Plan

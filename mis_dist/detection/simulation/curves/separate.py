@@ -13,7 +13,8 @@ import scipy
 
 from ...._support.types import Array
 from ...options import Options
-from ..ascent import PILOT, Ascent, Factors, pilot_of, rough_probability
+from ..ascent.estimator import Ascent
+from ..ascent.runs import PILOT, Factors, pilot_of, rough_probability
 from ..proposals.signal import fading_density
 from ..search.regions import DEEPEST
 from ..search.scores import Fading

@@ -1,6 +1,7 @@
-"""A normal law for the normals behind an event, fitted to draws of it. It needs nothing of the problem's structure."""
+"""A normal law for the normals behind an event, or for scores of them, fitted to draws of that event."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,10 +10,34 @@ from ...._support.types import Array
 from .mixing import log_mixture
 
 _SIGNIFICANT = 6.0  # a squared departure from the standard law, over its sampling variance, that is taken for real
-_MOST_CORRELATED = 600  # normals; with more, only their means and spreads are fitted
+_MOST_CORRELATED = 600  # scores; with more, only their means and spreads are fitted
 # An event's edge is sharp, but its far side falls off slowly. So wider copies stand beside the fit: these are the
 # powers that spreads under 1 are raised to, and the copies' shares.
 _COPIES = {0.9: 0.5, 0.5: 0.4, 0.0: 0.1}
+_SHARES = np.array(list(_COPIES.values()))
+
+
+class Chart(Protocol):
+    """Some functions of the normals that are independent and standard normal themselves."""
+
+    @property
+    def parameters(self) -> int:
+        """That were fitted to the event, in choosing them."""
+
+    def scores(self, z: Array) -> Array: ...
+
+    def normals(self, scores: Array, rng: np.random.Generator) -> Array:
+        """Draws of the normals, given those scores."""
+
+
+class AsTheyAre:
+    parameters = 0
+
+    def scores(self, z: Array) -> Array:
+        return z
+
+    def normals(self, scores: Array, rng: np.random.Generator) -> Array:
+        return scores
 
 
 def _shrunk(departures: Array, variances: Array | float) -> Array:
@@ -56,31 +81,60 @@ class Gaussian:
         x += self.mean
         return x
 
-    def log_density(self, z: Array) -> Array:
-        """Less the constant that all normal laws share."""
+    def log_ratio(self, z: Array) -> Array:
+        """The log of its density over the standard one."""
         x = (z - self.mean) / self.scale
         squares = np.einsum("ni,ni->n", x, x) + (x @ self.axes) ** 2 @ (self.stretch**-2 - 1)
-        return -squares / 2 - np.log(self.scale).sum() - np.log(self.stretch).sum()
+        return (np.einsum("ni,ni->n", z, z) - squares) / 2 - np.log(self.scale).sum() - np.log(self.stretch).sum()
+
+    @property
+    def parameters(self) -> int:
+        return int(np.count_nonzero(self.mean) + np.count_nonzero(self.scale != 1)) + self.axes.size
+
+
+class Fit(NamedTuple):
+    """A normal law for the scores of a chart. Given them, all else has its own law."""
+
+    chart: Chart
+    copies: list[Gaussian]
+
+    @classmethod
+    def best(cls, charts: list[Chart], z: Array, masses: Array) -> "Fit":
+        """By Akaike's criterion. The masses add up to the number of independent draws that these are worth."""
+        fits, gains = [], []
+        for chart in charts:
+            scores = chart.scores(z)
+            law = Gaussian.fit(scores, masses, masses.sum())
+            fits.append(cls(chart, [law._widened(power) for power in _COPIES]))
+            gains.append(masses @ law.log_ratio(scores) - law.parameters - chart.parameters)
+        return fits[np.argmax(gains)]
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        counts = rng.multinomial(count, _SHARES)
+        scores = np.concatenate([law.draw(rng, n) for law, n in zip(self.copies, counts, strict=True) if n])
+        return self.chart.normals(scores, rng)
+
+    def log_ratio(self, z: Array) -> Array:
+        scores = self.chart.scores(z)
+        return log_mixture(_SHARES, np.array([law.log_ratio(scores) for law in self.copies]))
 
 
 @dataclass(frozen=True)
 class Gaussians:
-    laws: list[Gaussian]
+    fits: list[Fit]
     shares: Array
 
     @classmethod
-    def around(cls, fits: list[Gaussian], shares: Array) -> "Gaussians":
-        laws = [fit._widened(power) for fit in fits for power in _COPIES]
-        return cls(laws, np.outer(shares / shares.sum(), list(_COPIES.values())).ravel())
+    def of(cls, fit: Fit) -> "Gaussians":
+        return cls([fit], np.ones(1))
 
-    def beside(self, other: "Gaussians", share: float) -> "Gaussians":
-        return Gaussians(self.laws + other.laws, np.append((1 - share) * self.shares, share * other.shares))
+    def beside(self, fit: Fit, share: float) -> "Gaussians":
+        return Gaussians([*self.fits, fit], np.append((1 - share) * self.shares, share))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         counts = rng.multinomial(count, self.shares)
-        return np.concatenate([law.draw(rng, n) for law, n in zip(self.laws, counts, strict=True) if n])
+        return np.concatenate([fit.draw(rng, n) for fit, n in zip(self.fits, counts, strict=True) if n])
 
     def log_weights(self, z: Array) -> Array:
         """The log of the standard density over this one."""
-        densities = np.array([law.log_density(z) for law in self.laws])
-        return -np.einsum("ni,ni->n", z, z) / 2 - log_mixture(self.shares, densities)
+        return -log_mixture(self.shares, np.array([fit.log_ratio(z) for fit in self.fits]))

@@ -9,7 +9,8 @@ from ...._support.types import Array
 from ...detectors.checked import Detector
 from ...detectors.output import constant
 from ...options import Options
-from ..ascent import PILOT, Ascent, pilot_of, rough_probability
+from ..ascent.estimator import Ascent
+from ..ascent.runs import PILOT, pilot_of, rough_probability
 from ..run import AUDIT_REACH, Error, Run
 from ..search.regions import IRRELEVANT
 from ..search.splitting import Splitting

@@ -18,7 +18,9 @@ from ....problem.dimensions import field
 from ....problem.forms import model_of
 from ....problem.scene import Scene
 from ...detectors.checked import Detector, RawDetector
+from ..proposals.gaussian import Chart
 from ..search.scores import Fading
+from .charts import charts_for
 
 _POOL = 4096  # signals of a fading channel, that one run picks from
 _POOL_ENTRIES = 2**20
@@ -94,11 +96,10 @@ class RawStatistic:
     def name(self) -> str:
         return self.detector.name
 
-    @cached_property
-    def _textures(self) -> slice:
+    @property
+    def _scene_size(self) -> int:
         scene = self.trials.scene
-        start = scene._normal_count * len(scene._colourings)
-        return slice(start, start + scene.dims.K * (scene.texture is not None))
+        return scene._normal_count + scene.dims.K * (scene.texture is not None)
 
     @cached_property
     def _pool(self) -> Array:
@@ -113,22 +114,25 @@ class RawStatistic:
 
     @property
     def size(self) -> int:
-        return self._textures.stop + self._has_pool + self.fading.size
+        return self._scene_size + self._has_pool + self.fading.size
 
     @property
     def sides(self) -> list[slice]:
         """Moves of the primary data alone, or of the steering vector's channel, are no better than those of all."""
         return [slice(None)]
 
+    def charts(self, z: Array, masses: Array) -> list[Chart]:
+        return charts_for(self.trials.scene, z, masses)
+
     def for_run(self, streams: Streams) -> RawStatistic:
         return replace(self, streams=streams) if self._has_pool else self
 
     def __call__(self, z: Array) -> Array:
         scene = self.trials.scene
-        X = scene._from_normals(z, None if scene._texture is None else scene._texture.at(z[:, self._textures]))
+        X = scene._from_normals(z, scene._textures(z))
         shapes, amplitudes = self._pool if self.trials.sinr else X[:0], None
         if self._has_pool:
-            places = scipy.special.ndtr(z[:, self._textures.stop]) * len(shapes)
+            places = scipy.special.ndtr(z[:, self._scene_size]) * len(shapes)
             shapes = shapes[places.astype(int).clip(max=len(shapes) - 1)]
         if self.fading.count:
             amplitudes = self.fading.amplitudes(z, relative=not scene.mean.any())

@@ -16,6 +16,7 @@ from ....problem.sample import MIS, unchecked_mis
 from ...detectors.checked import Detector
 from ..evaluation import values_or_nan
 from ..proposals.coordinates import Coordinates
+from ..proposals.gaussian import Chart
 from .scores import REACH, SCORES, Fading, log_gamma_quantiles
 
 _REAL, _IMAGINARY, _PIVOT = range(3)
@@ -123,6 +124,9 @@ class Detected:
 
     def __call__(self, z: Array) -> Array:
         return values_or_nan(self.detector, self.latent.sample(z))
+
+    def charts(self, z: Array, masses: Array) -> list[Chart]:
+        return []
 
     def for_run(self, streams: Streams) -> "Detected":
         return self

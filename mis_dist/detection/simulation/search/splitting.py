@@ -11,6 +11,7 @@ from ...._support import progress
 from ...._support.streams import Streams
 from ...._support.types import Array
 from ...detectors.output import refuse_nan
+from ..proposals.gaussian import Chart
 
 _PATIENCE = 3  # rounds of moves on a plateau, before the climb is given up
 _TOLERATED_NAN = 0.05  # of the moves; a move can overshoot far past the probability sought
@@ -32,6 +33,9 @@ class Statistic(Protocol):
         """The runs of normals that moves take in turn."""
 
     def __call__(self, z: Array) -> Array: ...
+
+    def charts(self, z: Array, masses: Array) -> list[Chart]:
+        """Those in which an event with these draws may look more normal than it does in the normals themselves."""
 
     def for_run(self, streams: Streams) -> "Statistic":
         """With a run's own draws of whatever is no function of the normals."""

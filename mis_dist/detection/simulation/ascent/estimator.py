@@ -1,0 +1,162 @@
+"""Independent runs of the general estimator, and their spread."""
+
+from functools import partial
+
+import numpy as np
+
+from ...._support import progress
+from ...._support.execution import ordered_map
+from ...._support.types import Array
+from ...options import Options
+from ..search.splitting import Rung, Schedule, Splitting
+from ..survival import Survival
+from .fitting import fitted
+from .judging import Weights, cheapest_cutoff, judged
+from .runs import PILOT, Division, Factors, Outcome, Runner, rough_probability
+
+# A run's chains are longer, so that its levels are less correlated. What one run loses, the others make up for.
+_RUN = PILOT._replace(length=40, moves=1, flips=0)
+_MOST_NORMALS = 2**23  # that one run holds at a level
+_RUNS = 42  # with splitting, at least: their spread is the error, and they are skewed
+_FEWEST_CHAINS = 16
+_FEWEST_BESIDE = 8  # chains, where weighted draws do most of the work
+_GROUPS = 48  # of weighted draws alone, at least, which stand for runs
+_FEWEST_DRAWS = 128  # in one of them
+_MOST_DRAWS = 8192  # at once
+_SPLITTING_COST = 4.5  # evaluations times the relative variance, over the squared log of the probability
+_NEEDLESS = 0.3  # a last level is left out if more of its particles than this are in the event
+_MARGIN = 30.0  # in probability, by which the levels counted reach under the first one wanted
+_EDGES_A_STAGE = 96
+_CAUTION = 0.8  # of the further runs that the error asks for, as it is itself uncertain
+_MOST_GROWTH = 3.0  # of the runs, in one round
+
+
+def _ones(z: Array) -> Array:
+    return np.ones((1, len(z)))
+
+
+def _edges(pilots: list[Splitting], levels: Array, probability: float) -> Array:
+    """The levels wanted, and the pilots' values from somewhat under the first."""
+    edges = [levels]
+    for pilot in pilots:
+        for stage in pilot.stages:
+            ranks = np.geomspace(1, len(stage.values), _EDGES_A_STAGE * 3).astype(int) - 1
+            common = stage.probability * ranks / len(stage.values) > _MARGIN * probability
+            edges.append(np.sort(stage.values)[::-1][ranks[~common]])
+    return np.unique(np.concatenate(edges))
+
+
+def _route(pilot: Splitting, level: float) -> list[Rung]:
+    route, last = [rung for rung in pilot.route if rung.level <= level], pilot.under(level)
+    return route[:-1] if last is not None and (last.values > level).mean() > _NEEDLESS else route
+
+
+class Ascent:
+    """Estimates E[factor 1(statistic > x)] near rising ``levels``, for each row of ``factors``.
+
+    ``pilots`` has one for each part of a union, which has climbed to those levels as far as it matters. The first
+    runs aim at the rtol of ``options``, and ``extend`` adds more.
+    """
+
+    def __init__(
+        self,
+        pilots: list[Splitting],
+        levels: Array,
+        options: Options,
+        factors: Factors | None = None,
+        beside: Array | None = None,
+    ) -> None:
+        """``beside`` has all the levels that will be read, if those are known."""
+        self._options, self._ends = options, np.unique(levels[[0, -1]])
+        rough = np.array([[rough_probability(pilot, end) for pilot in pilots] for end in self._ends])
+        floor = min(pilot.stages[-1].probability for pilot in pilots) / (PILOT.chains * PILOT.length)
+        self._probabilities = np.where(rough.any(axis=1), rough.sum(axis=1), floor)
+        edges = _edges(pilots, levels, self._probabilities[0]) if beside is None else np.unique(beside)
+        parts, routes = [pilot.statistic for pilot in pilots], [_route(pilot, self._ends[-1]) for pilot in pilots]
+        self._runner = Runner(parts, routes, factors or _ones, edges, self._probabilities[-1], options.streams)
+        self._most = max(_MOST_NORMALS // parts[0].size, _RUN.length * _FEWEST_CHAINS)
+        self._outcomes: list[Outcome] = []
+        self._audits: list[Weights] = []  # where weighted draws have the whole event
+        self._division = self._divided(pilots, rough)
+        self._add(_GROUPS if self._division.schedule is None else _RUNS)
+
+    @property
+    def _chain_cost(self) -> int:
+        """The evaluations for one chain in each of the first runs."""
+        return _RUNS * _RUN.length * (1 + _RUN.moves * max(map(len, self._runner.routes)))
+
+    def _schedule(self, evaluations: float, fewest: int) -> Schedule:
+        return _RUN._replace(chains=int(np.clip(evaluations / self._chain_cost, fewest, self._most // _RUN.length)))
+
+    def _batches(self, draws: float) -> list[int]:
+        count = int(draws // min(self._most, _MOST_DRAWS)) + 1
+        return [max(int(draws / count), _FEWEST_DRAWS)] * count
+
+    def _log_cutoffs(self, pilots: list[Splitting], cutoff: float) -> Array:
+        """A draw matters most to the highest level that it exceeds, so its weight is held against that probability."""
+        rough = [sum(rough_probability(pilot, edge) for pilot in pilots) for edge in self._runner.edges]
+        inside = np.where(self._runner.edges < self._ends[0], self._probabilities[0], rough)
+        return np.log(cutoff * np.append(inside[0], inside).clip(self._probabilities[-1], self._probabilities[0]))
+
+    def _divided(self, pilots: list[Splitting], rough: Array) -> Division:
+        """The cheapest way to share the event between a fitted law and splitting."""
+        rtol, runner = self._options.rtol, self._runner
+        whole = _SPLITTING_COST * max(-np.log(self._probabilities[-1]), 1) ** 2 / rtol**2
+        cost = min(whole, self._budget)
+        alone = Division(None, [], self._schedule(cost, _FEWEST_CHAINS))
+        if (law := fitted(runner, pilots, self._ends, rough, cost, self._most, self._options)) is None:
+            return alone
+        law, events = judged(runner, law, self._ends, self._probabilities, cost, self._most, rtol)
+        if not events:
+            return alone
+        draws = max(event.draws(rtol) for event in events)
+        shared = cheapest_cutoff(events, whole, _FEWEST_BESIDE * self._chain_cost, rtol)
+        both = shared.draws + shared.splitting
+        if min(draws, both) >= whole:
+            return alone
+        if draws <= both:
+            self._audits = events
+            return Division(law, self._batches(min(draws, cost, _GROUPS * _MOST_DRAWS) / _GROUPS), None)
+        afforded = min(cost / both, 1)
+        schedule = self._schedule(afforded * shared.splitting, _FEWEST_BESIDE)
+        return Division(
+            law, self._batches(afforded * shared.draws / _RUNS), schedule, self._log_cutoffs(pilots, shared.cutoff)
+        )
+
+    @property
+    def _budget(self) -> float:
+        return self._options.max_draws * self._options.evaluations_a_draw
+
+    def _add(self, count: int) -> None:
+        indices = range(len(self._outcomes), len(self._outcomes) + count)
+        self._outcomes += ordered_map(
+            partial(self._runner.run, self._division), indices, self._options.workers, "splitting"
+        )
+
+    @property
+    def evaluations(self) -> int:
+        return sum(outcome.evaluations for outcome in self._outcomes)
+
+    def survivals(self) -> list[Survival]:
+        """One for each factor. They hold from the first edge on."""
+        bins, count = np.array([outcome.bins for outcome in self._outcomes]), len(self._outcomes)
+        tails = np.pad(np.cumsum(bins[..., ::-1], axis=-1)[..., ::-1], [(0, 0), (0, 0), (0, 1)])
+        p, stderr = tails.mean(axis=0), tails.std(axis=0, ddof=1) / np.sqrt(count)
+        unseen = max((audit.unseen(self.evaluations) for audit in self._audits), default=0)
+        x = np.concatenate([[-np.inf], np.repeat(self._runner.edges, 2), [np.inf]])
+        # A run that misses its few heavy draws is low, and so is its spread. The judge's particles are not misled.
+        square = min((audit.mean_square(self.evaluations) for audit in self._audits), default=0)
+        stderr = np.maximum(np.hypot(stderr, unseen * p), p * np.sqrt(max(square - 1, 0) / self.evaluations))
+        rows = zip(p.clip(max=1), stderr, strict=True)
+        return [Survival(x, *row, self.evaluations, True) for row in rows]
+
+    def extend(self, error: float, rtol: float) -> bool:
+        """By what should bring that error to rtol. False where it is met, or the budget is spent."""
+        progress.report(error, rtol)
+        done = len(self._outcomes)
+        wanted = max(done * min(_CAUTION * ((error / rtol) ** 2 - 1), _MOST_GROWTH), done / 12)
+        count = int(min(np.ceil(wanted), done * (self._budget / self.evaluations - 1)))
+        if error <= rtol or count <= 0:
+            return False
+        self._add(count)
+        return True
