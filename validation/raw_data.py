@@ -23,7 +23,7 @@ import mis_dist as md
 from . import raw_forms
 from .table import Table
 
-RTOL = 0.1
+RTOLS = 0.1, 0.05  # at the finer, a fitted law and splitting often share an event
 LEVEL_RANGE = -10.0, 60.0  # of a threshold's logarithm
 
 
@@ -46,7 +46,7 @@ def covariance(rng: np.random.Generator, N: int, real: bool = False) -> np.ndarr
 
 
 def classical(rng: np.random.Generator, pfa: float) -> Case:
-    N, M, t, real = int(rng.integers(3, 7)), int(rng.integers(1, 3)), int(rng.integers(2)), bool(rng.random() < 0.25)
+    N, M, t, real = int(rng.integers(3, 11)), int(rng.integers(1, 3)), int(rng.integers(2)), bool(rng.random() < 0.25)
     name = str(rng.choice(["kelly", "amf", "ace", "rao", "abort"] if M == 1 else ["glr", "amf", "roy"]))
     A = rng.standard_normal((N, 2)) + (0 if real else 1j * rng.standard_normal((N, 2)))
     scene = md.Scene(A[:, 0], A[:, 1:] if t else None, (3 if real else 2) * N, M, covariance(rng, N, real), real=real)
@@ -74,13 +74,37 @@ def order_statistic(rng: np.random.Generator, pfa: float) -> Case:
     return Case(md.detectors.from_data(raw_forms.order_statistic(k)), md.Scene([1], training=L), level)
 
 
-def textured(rng: np.random.Generator, pfa: float, laws: list) -> Case:
-    """Cell averaging. Its Pfa is a double integral, which the trapezoid rule over normal scores gives."""
-    L, law, scores = int(rng.integers(8, 25)), laws[rng.integers(len(laws))], np.linspace(-9, 9, 721)
+def texture_nodes(law: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Powers and their weights, by the trapezoid rule over normal scores."""
+    scores = np.linspace(-9, 9, 721)
     tails = special.ndtr(-np.abs(scores))
-    powers, weights = np.where(scores < 0, law.ppf(tails), law.isf(tails)), stats.norm.pdf(scores) * 0.025
-    level = solved(lambda T: weights @ (weights @ (1 / (1 + T * np.divide.outer(powers, powers)))) ** L, pfa)
+    return np.where(scores < 0, law.ppf(tails), law.isf(tails)), stats.norm.pdf(scores) * 0.025
+
+
+def averaging_pfa(powers: np.ndarray, weights: np.ndarray, L: int, threshold: float) -> float:
+    return weights @ (weights @ (1 / (1 + threshold * np.divide.outer(powers, powers)))) ** L
+
+
+def textured(rng: np.random.Generator, pfa: float, laws: list) -> Case:
+    """Cell averaging. Its Pfa is a double integral."""
+    L, law = int(rng.integers(8, 25)), laws[rng.integers(len(laws))]
+    powers, weights = texture_nodes(law)
+    level = solved(partial(averaging_pfa, powers, weights, L), pfa)
     return Case(md.detectors.from_data(raw_forms.cell_averaging), md.Scene([1], training=L, texture=law), level)
+
+
+def thermal(rng: np.random.Generator, pfa: float) -> Case:
+    """Cell averaging after a fixed beam, in textured clutter and coloured thermal noise."""
+    N, L, law = int(rng.integers(2, 7)), int(rng.integers(8, 17)), (LIGHT + HEAVY)[rng.integers(len(LIGHT + HEAVY))]
+    R, noise = covariance(rng, N), covariance(rng, N) * 10 ** -rng.uniform(0, 3)
+    beam, (textures, weights) = np.exp(1j * rng.uniform(0, 3) * np.arange(N)), texture_nodes(law)
+    powers = textures * (beam.conj() @ R @ beam).real + (beam.conj() @ noise @ beam).real
+    level = solved(partial(averaging_pfa, powers, weights, L), pfa)
+
+    def detector(x: np.ndarray, Z: np.ndarray) -> np.ndarray:
+        return raw_forms.cell_averaging(beam.conj()[None] @ x, beam.conj()[None] @ Z)
+
+    return Case(md.detectors.from_data(detector), md.Scene(beam, training=L, R=R, texture=law, noise=noise), level)
 
 
 def jammed(rng: np.random.Generator, pfa: float) -> Case:
@@ -124,6 +148,7 @@ FAMILIES = {
     "heavy textures": partial(textured, laws=HEAVY),
     "a jammer in the test cell": jammed,
     "blind tests": blind,
+    "a texture and thermal noise": thermal,
 }
 
 
@@ -135,7 +160,8 @@ class Outcome(NamedTuple):
 
 def outcome(verbose: bool, seed: int) -> Outcome:
     rng, family = np.random.default_rng(seed), list(FAMILIES)[seed % len(FAMILIES)]
-    pfa, options = 10 ** -rng.uniform(3, 12 if seed % 3 == 0 else 8), {"rtol": RTOL, "random_state": seed, "workers": 1}
+    pfa = 10 ** -rng.uniform(3, 12 if seed % 3 == 0 else 8)
+    options = {"rtol": RTOLS[seed // len(FAMILIES) % len(RTOLS)], "random_state": seed, "workers": 1}
     with warnings.catch_warnings(action="ignore"):  # of levels that a double fixes to less than 1e-9
         case, task, start = FAMILIES[family](rng, pfa), rng.choice(["Pfa", "threshold", "Pd"]), time.perf_counter()
     with warnings.catch_warnings(record=True, action="always") as caught:
@@ -157,7 +183,7 @@ def outcome(verbose: bool, seed: int) -> Outcome:
 
 
 def main(arguments: list[str]) -> int:
-    first, count = [int(word) for word in arguments if word.isdigit()] or [1000, 140]
+    first, count = [int(word) for word in arguments if word.isdigit()] or [2000, 160]
     with ProcessPoolExecutor() as pool:
         outcomes = list(pool.map(partial(outcome, "-v" in arguments), range(first, first + count)))
     table = Table("family", "cases", "warned", "over 4 errors off, unwarned", "the worst", "95% interval covers")

@@ -19,7 +19,6 @@ _RUN = PILOT._replace(length=40, moves=1, flips=0)
 _MOST_NORMALS = 2**23  # that one run holds at a level
 _RUNS = 42  # with splitting, at least: their spread is the error, and they are skewed
 _FEWEST_CHAINS = 16
-_FEWEST_BESIDE = 8  # chains, where weighted draws do most of the work
 _GROUPS = 48  # of weighted draws alone, at least, which stand for runs
 _FEWEST_DRAWS = 128  # in one of them
 _MOST_DRAWS = 8192  # at once
@@ -29,6 +28,10 @@ _MARGIN = 30.0  # in probability, by which the levels counted reach under the fi
 _EDGES_A_STAGE = 96
 _CAUTION = 0.8  # of the further runs that the error asks for, as it is itself uncertain
 _MOST_GROWTH = 3.0  # of the runs, in one round
+
+
+def _splitting_cost(probability: Array) -> Array:
+    return _SPLITTING_COST * np.log(probability).clip(max=-1) ** 2
 
 
 def _ones(z: Array) -> Array:
@@ -77,6 +80,7 @@ class Ascent:
         self._most = max(_MOST_NORMALS // parts[0].size, _RUN.length * _FEWEST_CHAINS)
         self._outcomes: list[Outcome] = []
         self._audits: list[Weights] = []  # where weighted draws have the whole event
+        self._left = 0.0  # where they share it: see Shared
         self._division = self._divided(pilots, rough)
         self._add(_GROUPS if self._division.schedule is None else _RUNS)
 
@@ -85,8 +89,9 @@ class Ascent:
         """The evaluations for one chain in each of the first runs."""
         return _RUNS * _RUN.length * (1 + _RUN.moves * max(map(len, self._runner.routes)))
 
-    def _schedule(self, evaluations: float, fewest: int) -> Schedule:
-        return _RUN._replace(chains=int(np.clip(evaluations / self._chain_cost, fewest, self._most // _RUN.length)))
+    def _schedule(self, evaluations: float) -> Schedule:
+        chains = np.clip(evaluations / self._chain_cost, _FEWEST_CHAINS, self._most // _RUN.length)
+        return _RUN._replace(chains=int(chains))
 
     def _batches(self, draws: float) -> list[int]:
         count = int(draws // min(self._most, _MOST_DRAWS)) + 1
@@ -101,27 +106,24 @@ class Ascent:
     def _divided(self, pilots: list[Splitting], rough: Array) -> Division:
         """The cheapest way to share the event between a fitted law and splitting."""
         rtol, runner = self._options.rtol, self._runner
-        whole = _SPLITTING_COST * max(-np.log(self._probabilities[-1]), 1) ** 2 / rtol**2
+        whole, fewest = _splitting_cost(self._probabilities[-1]) / rtol**2, _FEWEST_CHAINS * self._chain_cost
         cost = min(whole, self._budget)
-        alone = Division(None, [], self._schedule(cost, _FEWEST_CHAINS))
+        alone = Division(None, [], self._schedule(cost))
         if (law := fitted(runner, pilots, self._ends, rough, cost, self._most, self._options)) is None:
             return alone
         law, events = judged(runner, law, self._ends, self._probabilities, cost, self._most, rtol)
         if not events:
             return alone
-        draws = max(event.draws(rtol) for event in events)
-        shared = cheapest_cutoff(events, whole, _FEWEST_BESIDE * self._chain_cost, rtol)
+        draws, shared = max(event.draws(rtol) for event in events), cheapest_cutoff(events, whole, fewest, rtol)
         both = shared.draws + shared.splitting
         if min(draws, both) >= whole:
             return alone
         if draws <= both:
             self._audits = events
             return Division(law, self._batches(min(draws, cost, _GROUPS * _MOST_DRAWS) / _GROUPS), None)
-        afforded = min(cost / both, 1)
-        schedule = self._schedule(afforded * shared.splitting, _FEWEST_BESIDE)
-        return Division(
-            law, self._batches(afforded * shared.draws / _RUNS), schedule, self._log_cutoffs(pilots, shared.cutoff)
-        )
+        self._left, afforded = shared.left, min(cost / both, 1)
+        batches, schedule = self._batches(afforded * shared.draws / _RUNS), self._schedule(afforded * shared.splitting)
+        return Division(law, batches, schedule, self._log_cutoffs(pilots, shared.cutoff))
 
     @property
     def _budget(self) -> float:
@@ -147,6 +149,9 @@ class Ascent:
         # A run that misses its few heavy draws is low, and so is its spread. The judge's particles are not misled.
         square = min((audit.mean_square(self.evaluations) for audit in self._audits), default=0)
         stderr = np.maximum(np.hypot(stderr, unseen * p), p * np.sqrt(max(square - 1, 0) / self.evaluations))
+        # Nor is it by a few skewed runs of splitting that were all low.
+        climbing = max(self.evaluations - count * sum(self._division.batches), 1)
+        stderr = np.maximum(stderr, p * np.sqrt(self._left * _splitting_cost(p.clip(1e-300)) / climbing))
         rows = zip(p.clip(max=1), stderr, strict=True)
         return [Survival(x, *row, self.evaluations, True) for row in rows]
 

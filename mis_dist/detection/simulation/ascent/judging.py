@@ -40,26 +40,30 @@ class Weights(NamedTuple):
                 break
         return draws
 
-    def left(self, cutoff: float) -> float:
-        """Splitting's variance for the weights over the cutoff, over that for all."""
-        share = self.shares[self.weights >= cutoff].sum()
-        return share**2 + _SORTING * share * (1 - share)
+    def share(self, cutoff: float) -> float:
+        """Of the event, from that weight on."""
+        return float(self.shares[self.weights >= cutoff].sum())
 
 
 class Shared(NamedTuple):
     cutoff: float
+    left: float  # splitting's variance for the weights over the cutoff, over that for all
     draws: float
     splitting: float  # evaluations
 
 
 def cheapest_cutoff(events: list[Weights], cost: float, fewest: float, rtol: float) -> Shared:
-    """``cost`` is that of splitting alone, and ``fewest`` the least that its runs can take."""
+    """``cost`` is that of splitting alone, and ``fewest`` the least for which its runs' spread can be trusted.
+
+    A small share does not lower that, since one judging run can miss the heaviest tenth of an event.
+    """
     options = []
     for cutoff in _CUTOFFS:
-        light = max(event.mean_square(cutoff) for event in events) / rtol**2
-        heavy = max(event.left(cutoff) for event in events) * cost
+        share = max(event.share(cutoff) for event in events)
+        left = share**2 + _SORTING * share * (1 - share)
+        light, heavy = max(event.mean_square(cutoff) for event in events) / rtol**2, left * cost
         splitting = max(heavy + np.sqrt(light * heavy), fewest)  # the least sum that meets rtol
-        options.append(Shared(cutoff, light / max(1 - heavy / splitting, 1e-9), splitting))
+        options.append(Shared(cutoff, left, light / max(1 - heavy / splitting, 1e-9), splitting))
     return min(options, key=lambda option: option.draws + option.splitting)
 
 
