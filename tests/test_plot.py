@@ -8,6 +8,9 @@ from numpy.testing import assert_allclose
 
 import mis_dist as md
 from mis_dist.cli import main
+from mis_dist.detection.detectors.names import NAMES
+from mis_dist.plot.lines import _BUILT_IN
+from mis_dist.plot.style import title_of
 from tests.support import POINT, STANDARD, normal
 
 
@@ -119,6 +122,13 @@ def test_two_calls_overlay():
     md.plot.pd_vs_sinr("amf", 1e-4, POINT, [10, 20], cos2=0.5, bound=False, ax=ax, label="off", c="red", lw=3)
     assert (ax.lines[-1].get_label(), ax.lines[-1].get_color(), ax.lines[-1].get_linewidth()) == ("off", "red", 3)
     assert ax.get_title() == "$N=12$"
+    md.plot.pd_vs_sinr("amf", 1e-4, POINT, [10, 20], bound=False, ax=ax, label="few training snapshots")
+    assert ax.lines[-1].get_label() == "few training snapshots"
+
+
+def test_the_fixed_looks_are_those_of_built_in_detectors():
+    titles = {title_of(name, POINT) for name in NAMES}
+    assert set(_BUILT_IN) <= titles
 
 
 def test_rc_params_are_respected():

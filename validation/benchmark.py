@@ -216,26 +216,37 @@ def looped_kelly(x: np.ndarray, Z: np.ndarray, v: np.ndarray) -> float:
     return (abs(v.conj().T @ inverse @ x) ** 2 / (gain * (1 + energy))).item()
 
 
-def evaluations(name: str, scene: md.Scene, seed: int) -> int:
-    """Of a built-in detector, in all the steps of one threshold."""
+def evaluations(name: str, estimator: Callable | None, scene: md.Scene, seed: int) -> int:
+    """Of a built-in detector, with that estimate of the covariance if any, in all the steps of one threshold."""
     counts = []
 
     def counted(sample: md.MIS) -> np.ndarray:
         counts.append(len(sample.T_a))
         return getattr(md.detectors, name)(sample)
 
-    md.threshold(counted, 1e-6, scene, random_state=seed, workers=1)
+    detector = counted if estimator is None else md.detectors.plug_in(counted, estimator)
+    md.threshold(detector, 1e-6, scene, random_state=seed, workers=1)
     return sum(counts)
 
 
 def raw_data(table: Targets) -> None:
     from pyriemann.geometry.covariance import covariance_mest
 
-    v, lags = np.exp(0.4j * np.arange(8)), np.subtract.outer(np.arange(8), np.arange(8))
+    v, lags = np.exp(0.4j * (np.arange(8) - 3.5)), np.subtract.outer(np.arange(8), np.arange(8))
     R, spiky = 0.9 ** np.abs(lags) * np.exp(1j * lags), stats.gamma(0.5, scale=2)
-    for name, noise, texture in ("kelly", "Gaussian", None), ("amf", "Gaussian", None), ("ace", "K", spiky):
-        mean = np.mean([evaluations(name, md.Scene(v, R=R, texture=texture), seed) for seed in range(6)])
-        table.at_most(f"evaluations for 5% at Pfa 1e-6, {name} in {noise} clutter, mean of 6 seeds", mean, 500_000)
+    gaussian, clutter = md.Scene(v, R=R), md.Scene(v, R=R, texture=spiky)
+    for title, name, estimator, scene, target in [
+        ("Kelly's in Gaussian noise", "kelly", None, gaussian, 100_000),
+        ("the AMF in Gaussian noise", "amf", None, gaussian, 100_000),
+        ("the loaded AMF in Gaussian noise", "amf", md.estimators.loaded(0.1), gaussian, 500_000),
+        ("the persymmetric AMF in Gaussian noise", "amf", md.estimators.persymmetric, gaussian, 500_000),
+        ("ACE in K clutter", "ace", None, clutter, 500_000),
+        ("ACE in K clutter and thermal noise", "ace", None, md.Scene(v, R=R, texture=spiky, noise=0.05), 500_000),
+        ("ACE with Tyler's estimator in K clutter", "ace", md.estimators.tyler, clutter, 500_000),
+    ]:
+        counts = [evaluations(name, estimator, scene, seed) for seed in range(100, 106)]
+        spread = f"mean of 6 seeds ({min(counts):,} to {max(counts):,})"
+        table.at_most(f"evaluations for 5% at Pfa 1e-6, {title}, {spread}", np.mean(counts), target)
     (seconds,) = best(partial(md.threshold, md.detectors.from_data(looped_kelly), 1e-8, md.Model(v, K=17)), repeats=1)
     table.note("a threshold by quadrature of a function for one trial, s", seconds)
     rng, root = np.random.default_rng(0), np.linalg.cholesky(R)

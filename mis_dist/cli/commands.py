@@ -79,18 +79,19 @@ def sample(args: Namespace) -> int:
 
 def _draw_pd(ax: Any, args: Namespace, dims: Problem, curves: dict[str, power.Curve], options: dict[str, Any]) -> None:
     sinr_db, cos2 = options.pop("sinr_db"), options.get("cos2", 1)
-    facts, pen = style.facts_of(dims, pfa=args.pfa, **options), Pen({})
+    facts, pen = style.facts_of(dims, pfa=args.pfa, **options), Pen({}, {name: name for name in curves})
     if np.ndim(cos2) and len(sinr_db) > 1:
-        surfaces = {name: (curve.pd.value, curve.look) for name, curve in curves.items()}
+        surfaces = {name: curve.pd.value for name, curve in curves.items()}
         draw_mesa(ax, pen, sinr_db, cos2.ravel(), surfaces, np.array(power.CONTOURS), facts, sinr_db[0])
     elif np.ndim(cos2):
         curves = {name: curve._replace(x=cos2.ravel(), pd=curve.pd[:, 0]) for name, curve in curves.items()}
         facts = style.facts_of(dims, pfa=args.pfa, sinr_db=sinr_db[0], **options)
         power.draw_curves(ax, pen, curves, style.COS2, facts)
     else:
-        bound = not any(map(means_mpi, args.detector))
-        curves = curves | power.references(sinr_db, "sinr_db", args.pfa, dims, bound, False, options)
-        power.draw_curves(ax, pen, curves, "SINR (dB)", facts)
+        curves = curves | power.references(
+            sinr_db, "sinr_db", args.pfa, dims, not power.has_bound(curves), False, options
+        )
+        power.draw_curves(ax, pen, curves, style.SINR, facts)
 
 
 def pd(args: Namespace) -> int:

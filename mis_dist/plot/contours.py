@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support.types import Array
 from .lines import Facts, Pen, entries
-from .style import COS2, finish
+from .style import COS2, SINR, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,20 +42,20 @@ def draw_mesa(
     pen: Pen,
     sinr_db: Array,
     cos2: Array,
-    surfaces: dict[str, tuple[Array, str | None]],
+    surfaces: dict[str, Array],
     levels: Array,
     facts: Facts,
     left: float,
 ) -> Axes:
-    """Each surface has a row a cos2, and comes with the name of its look."""
+    """Each surface has a row a cos2."""
     xs, ys = [left, sinr_db[-1]], [cos2[0], cos2[-1]]
     if entries(ax):
         xs, ys = [*xs, *ax.get_xlim()], [*ys, *ax.get_ylim()]
     ax.set(xlim=(min(xs), max(xs)), ylim=(min(ys), max(ys)))
-    for name, (pd, look) in surfaces.items():
+    for name, pd in surfaces.items():
         paths = [path_of(sinr_db, cos2, pd, level) for level in levels]
         x, y = np.vstack(paths)[:-1].T
-        line = pen.curve(ax, x, y, name, facts, look=look)
+        line = pen.curve(ax, x, y, name, facts)
         for level, path in zip(levels, paths, strict=True):
             _label(ax, path, f"{level:g}", line.get_color())
-    return finish(ax, "SINR (dB)", COS2, facts)
+    return finish(ax, SINR, COS2, facts)

@@ -26,7 +26,7 @@ from ..problem.sample import MIS
 from ..problem.scene import Scene
 from .contours import path_of
 from .lines import DOTTED, Pen, ink
-from .style import PFA, Detectors, axes, bars_of, facts_of, finish, labelled, look_of, title_of
+from .style import PFA, Detectors, axes, bars_of, facts_of, finish, labelled, title_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,13 +45,12 @@ def pfa_vs_threshold(
 ) -> Axes:
     """Pfa (1e-10 to 0.5 by default) against the threshold."""
     grid = np.geomspace(1e-10, 0.5, 40) if pfa is None else checks.probability("pfa", pfa).ravel()
-    named = labelled(detectors, dims)
-    pen, facts = Pen(options, len(named)), facts_of(dims)
+    named, pen = labelled(detectors, dims, options)
+    facts = facts_of(dims)
     levels = {name: threshold(d, grid, dims, **options) for name, d in named.items()}
     (ax := axes(ax)).set_yscale("log")
     for name, level in levels.items():
-        look = look_of(named[name], name, dims)
-        pen.curve(ax, level.value, grid, name, facts, look=look, bars=bars_of(level), along_x=True)
+        pen.curve(ax, level.value, grid, name, facts, bars_of(level, along_x=True))
     return finish(ax, "threshold", PFA, facts)
 
 
@@ -80,16 +79,16 @@ def pfa_vs_scene(
     numeric = all(isinstance(key, numbers.Real) and np.isfinite(float(key)) for key in scenes)
     keys = sorted(scenes) if numeric else list(scenes)
     x = np.array(keys, float) if numeric else np.arange(len(keys))
-    named, rates = labelled(detectors, design), {}
-    pen, facts = Pen(options, len(named)), facts_of(design, pfa=pfa)
+    named, pen = labelled(detectors, design, options)
+    facts, rates = facts_of(design, pfa=pfa), {}
     for name, detector in named.items():
         level = threshold(detector, pfa, design, **options | {"method": None})
         points = [false_alarm_probability(detector, level, scenes[key], **options) for key in keys]
         rates[name] = gathered(list(enumerate(points)), x.shape)
     ax = axes(ax)
     for name, rate in rates.items():
-        pen.curve(ax, x, rate.value, name, facts, look=look_of(named[name], name, design), bars=bars_of(rate))
-    pen.bound(ax, x[[0, -1]], [pfa, pfa], "nominal", facts, DOTTED)
+        pen.curve(ax, x, rate.value, name, facts, bars_of(rate))
+    pen.bound(ax, x[[0, -1]], np.full(2, pfa), "nominal", facts, DOTTED)
     ax.set_yscale("log")
     if not numeric:
         ax.set_xticks(x, [str(key) for key in keys], parse_math=False)
@@ -113,7 +112,7 @@ def laws(
 
     With `log`, the scale is logarithmic, and reaches the null density at the threshold.
     """
-    pen = Pen(options, 2)
+    pen = Pen(options, {"H0": "H0", "H1": "H1"})
     signal, pfa = signal_law(dims, T_p, sinr_db), checks.fraction("pfa", pfa)
     if "T_q" in options and sinr_db is not None:  # it is then the matched part alone
         T_p, sinr_db = signal.sinr, None
@@ -152,8 +151,9 @@ def decision_regions(
     **options: Any,
 ) -> Axes:
     """For M = 1, the (t_a, t_b) plane with each detector's region shaded, and draws under H0 and at `sinr_db`."""
-    named, pfa = labelled(detectors, dims), checks.fraction("pfa", pfa)
-    pen, facts = Pen(options, len(named)), facts_of(dims, pfa=pfa, sinr_db=sinr_db)
+    named, pen = labelled(detectors, dims, options)
+    pfa = checks.fraction("pfa", pfa)
+    facts = facts_of(dims, pfa=pfa, sinr_db=sinr_db)
     sources = {"H0": mis(dims)} | ({} if sinr_db is None else {"H1": mis(dims, sinr_db=sinr_db)})
     if sizes_of(dims).M != 1 or sizes_of(dims).q == 0:
         raise ValueError(f"the (t_a, t_b) plane needs M = 1 and J < N, got {dims}")
@@ -172,7 +172,7 @@ def decision_regions(
     for name, function in functions.items():
         margin = np.nan_to_num(function(grid), posinf=1e100, neginf=-1e100) - max(levels[name], -1e99)
         x, y = path_of(t_a, t_b, margin, 1e-300)[:-1].T
-        line = pen.curve(ax, x, y, f"{name} detects", facts, look=look_of(named[name], name, dims))
+        line = pen.curve(ax, x, y, name, facts, suffix=" detects")
         if margin.max() > 0:
             ax.contourf(t_a, t_b, margin, [1e-300, np.inf], colors=[line.get_color()], alpha=0.12)
     for (name, (x, y)), colour in zip(points.items(), ("0.55", ink()), strict=False):

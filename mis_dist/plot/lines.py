@@ -6,7 +6,8 @@ import zlib
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+
+from .._support.types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +39,14 @@ class Entry(NamedTuple):
     dashes: Any
 
 
+class Bars(NamedTuple):
+    """The 95% intervals of a simulation."""
+
+    low: Array
+    high: Array
+    along_x: bool
+
+
 def entries(ax: Axes) -> list[tuple[Line2D, Entry]]:
     return [(line, vars(line)["_entry"]) for line in ax.lines if "_entry" in vars(line)]
 
@@ -54,16 +63,12 @@ def ink() -> Any:
     return setting("text.color", "black")
 
 
-def _look(name: str) -> dict[str, Any]:
-    """It depends on the name alone, so a detector keeps it from one figure to the next."""
+def _look(name: str) -> tuple[Any, Any, str]:
+    """Colour, dashes and marker. They depend on the name alone, so a detector keeps them in every figure."""
     index = _FIXED.get(name, len(_BUILT_IN) + zlib.crc32(name.encode()) % (_LOOKS - len(_BUILT_IN)))
     cycle = setting("axes.prop_cycle", None)
     colours = _COLOURS if cycle is None else cycle.by_key().get("color", _COLOURS)
-    return {
-        "color": colours[index % len(colours)],
-        "linestyle": _DASHES[index % len(_DASHES)],
-        "marker": _MARKERS[index % len(_MARKERS)],
-    }
+    return colours[index % len(colours)], _DASHES[index % len(_DASHES)], _MARKERS[index % len(_MARKERS)]
 
 
 def _free_dashes(ax: Axes, colour: Any, wanted: Any) -> Any:
@@ -85,65 +90,60 @@ def _widen_those_under(ax: Axes, top: Line2D) -> None:
             line.set(linewidth=line.get_linewidth() + _WIDENING * top.get_linewidth(), alpha=0.55)
 
 
+def _draw(ax: Axes, x: Array, y: Array, entry: Entry, style: dict[str, Any], bars: Bars | None) -> Line2D:
+    """A line. With the bars of a simulation it has markers too."""
+    step = -(-len(x) // _MOST_MARKS) or 1
+    marked = slice(len(entries(ax)) % step, None, step)
+    style = ({"marker": "+" if len(x) == 1 else "None"} if bars is None else {"markevery": marked}) | style
+    (line,) = ax.plot(x, y, **style)
+    _widen_those_under(ax, line)
+    vars(line)["_entry"] = entry
+    if bars is not None:
+        draw, places = (ax.hlines, y) if bars.along_x else (ax.vlines, x)
+        draw(places[marked], bars.low[marked], bars.high[marked], color=line.get_color(), linewidth=1)
+    return line
+
+
 class Pen:
     """Draws the curves of one call. It takes the label and the line properties out of that call's options."""
 
-    def __init__(self, options: dict[str, Any], count: int = 1) -> None:
+    def __init__(self, options: dict[str, Any], looks: dict[str, str]) -> None:
+        """``looks`` has, for each curve's name, the name that its look goes by."""
         from matplotlib.cbook import normalize_kwargs
         from matplotlib.lines import Line2D
 
-        self._label, self._alone = options.pop("label", None), count == 1
+        self._label, self._looks = options.pop("label", None), looks
         properties = {key: options.pop(key) for key in list(options) if hasattr(Line2D, f"set_{key}")}
         self._properties = normalize_kwargs(properties, Line2D)
 
-    def _enter(self, ax: Axes, x: ArrayLike, y: ArrayLike, entry: Entry, style: dict[str, Any]) -> Line2D:
-        (line,) = ax.plot(x, y, **style)
-        _widen_those_under(ax, line)
-        vars(line)["_entry"] = entry
-        return line
-
     def curve(
-        self,
-        ax: Axes,
-        x: ArrayLike,
-        y: ArrayLike,
-        name: str,
-        facts: Facts,
-        *,
-        look: str | None = None,
-        bars: tuple[Any, Any] | None = None,
-        along_x: bool = False,
+        self, ax: Axes, x: Array, y: Array, name: str, facts: Facts, bars: Bars | None = None, suffix: str = ""
     ) -> Line2D:
-        """A line. With the ``bars`` of a simulation, which lie along y or x, it has markers too."""
-        x, y, style = np.asarray(x, float), np.asarray(y, float), _look(look or name)
-        style["linestyle"] = _free_dashes(ax, self._properties.get("color", style["color"]), style["linestyle"])
-        if bars is None:
-            style["marker"] = "+" if len(x) == 1 else "None"
-        else:
-            step = -(-len(x) // _MOST_MARKS)
-            marked = slice(len(entries(ax)) % step, None, step)
-            style |= {"markevery": marked, "markersize": setting("lines.markersize", 3.5)}
-            style["markerfacecolor"] = setting("lines.markerfacecolor", "none")
-        if self._alone and self._label is not None:
-            entry = Entry(self._label, facts, "", style["linestyle"])
-        else:
-            entry = Entry(name, facts, self._label, style["linestyle"])
-        line = self._enter(ax, x, y, entry, style | self._properties)
+        colour, dashes, marker = _look(self._looks[name])
+        dashes = _free_dashes(ax, self._properties.get("color", colour), dashes)
+        style = {"color": colour, "linestyle": dashes}
         if bars is not None:
-            draw, places = (ax.hlines, y) if along_x else (ax.vlines, x)
-            draw(places[marked], bars[0][marked], bars[1][marked], color=line.get_color(), linewidth=1)
-        return line
+            style |= {"marker": marker, "markersize": setting("lines.markersize", 3.5)}
+            style["markerfacecolor"] = setting("lines.markerfacecolor", "none")
+        if len(self._looks) == 1 and self._label is not None:
+            entry = Entry(self._label, facts, "", dashes)
+        else:
+            entry = Entry(name + suffix, facts, self._label, dashes)
+        return _draw(ax, x, y, entry, style | self._properties, bars)
 
-    def bound(self, ax: Axes, x: ArrayLike, y: ArrayLike, name: str, facts: Facts, dashes: Any) -> Line2D:
-        """A thin line that is no detector. One that is there already is not drawn again."""
+    def bound(
+        self, ax: Axes, x: Array, y: Array, name: str, facts: Facts, dashes: Any, bars: Bars | None = None
+    ) -> None:
+        """A thin line that is no detector. One that is there already serves both calls, so it has neither's label."""
         for line, entry in entries(ax):
             if entry.name == name and np.array_equal(line.get_xydata(), np.column_stack([x, y])):
                 vars(line)["_entry"] = entry._replace(note="")
-                return line
+                return
         dashes, width = _free_dashes(ax, ink(), dashes), _BOUND_WIDTH * setting("lines.linewidth", 1.5)
-        (line,) = ax.plot(x, y, color=ink(), linestyle=dashes, linewidth=width, marker="None", zorder=2.1)
-        vars(line)["_entry"] = Entry(name, facts, self._label, dashes)
-        return line
+        style = {"color": ink(), "linestyle": dashes, "linewidth": width, "zorder": 2.1}
+        _draw(
+            ax, x, y, Entry(name, facts, self._label, dashes), style if bars is None else style | {"marker": "."}, bars
+        )
 
 
 SOLID, DOTTED = _DASHES[0], _DASHES[3]

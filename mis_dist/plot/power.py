@@ -21,7 +21,7 @@ from ..problem.scene import Scene
 from .contours import draw_mesa
 from .detection import signal_law
 from .lines import DOTTED, SOLID, Facts, Pen
-from .style import COS2, PD, PFA, Detectors, axes, bars_of, facts_of, finish, labelled, look_of, title_of
+from .style import COS2, PD, PFA, SINR, Detectors, axes, bars_of, facts_of, finish, labelled, title_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,6 @@ class Curve(NamedTuple):
     x: Array
     pd: Estimate
     reference: bool = False  # a bound, and no detector
-    look: str | None = None  # the name that its look goes by, if not its label
 
 
 def _first_db(pfa: float, dims: Problem, swerling: int) -> float:
@@ -83,15 +82,11 @@ def references(
 
 
 def draw_curves(ax: Axes, pen: Pen, curves: dict[str, Curve], xlabel: str, facts: Facts) -> Axes:
-    for name, (x, pd, reference, look) in curves.items():
-        if not reference:
-            pen.curve(ax, x, pd.value, name, facts, look=look, bars=bars_of(pd))
-            continue
-        line = pen.bound(ax, x, pd.value, name, facts, DOTTED if name == KNOWN else SOLID)
-        if (bars := bars_of(pd)) is not None or len(x) == 1:
-            line.set_marker("+" if bars is None else ".")
-        if bars is not None:
-            ax.vlines(x, *bars, color=line.get_color(), linewidth=1)
+    for name, (x, pd, reference) in curves.items():
+        if reference:
+            pen.bound(ax, x, pd.value, name, facts, DOTTED if name == KNOWN else SOLID, bars_of(pd))
+        else:
+            pen.curve(ax, x, pd.value, name, facts, bars_of(pd))
     ax.set_ylim(-0.02, 1.02)
     return finish(ax, xlabel, PD, facts)
 
@@ -100,12 +95,12 @@ def _powers(named: dict[str, DetectorLike], x: Array, dims: Problem, **arguments
     curves = {}
     for name, detector in named.items():
         pd = detection_probability(detector, dims=dims, **TOLERANCES | arguments)
-        curves[name] = Curve(x, pd, means_mpi(detector), look_of(detector, name, dims))
+        curves[name] = Curve(x, pd, means_mpi(detector))
     return curves
 
 
-def _has_bound(curves: dict[str, Curve]) -> bool:
-    return any(curve.reference for curve in curves.values())
+def has_bound(curves: dict[str, Curve]) -> bool:
+    return any(curve.reference and name != KNOWN for name, curve in curves.items())
 
 
 def pd_vs_sinr(
@@ -124,8 +119,7 @@ def pd_vs_sinr(
     `bound` adds the MPI bound, which knows the signal that the detectors must do without. It is for a steady target,
     and is left out with `swerling` or a Scene. `known_covariance` adds `mis_dist.matched_filter_pd`.
     """
-    named = labelled(detectors, dims)
-    pen = Pen(options, len(named))
+    named, pen = labelled(detectors, dims, options)
     pfa = checks.fraction("pfa", pfa)
     if sinr_db is None:
         grid = _first_db(pfa, dims, options.get("swerling", 0)) + np.arange(0, _WIDEST_DB, 0.5)
@@ -139,8 +133,8 @@ def pd_vs_sinr(
         ).any(axis=0)
         grid = grid[: np.flatnonzero(moving).max(initial=30) + 4]
         curves = {name: curve._replace(x=grid, pd=curve.pd[: len(grid)]) for name, curve in curves.items()}
-    curves |= references(grid, "sinr_db", pfa, dims, bound and not _has_bound(curves), known_covariance, options)
-    return draw_curves(axes(ax), pen, curves, "SINR (dB)", facts_of(dims, pfa=pfa, **options))
+    curves |= references(grid, "sinr_db", pfa, dims, bound and not has_bound(curves), known_covariance, options)
+    return draw_curves(axes(ax), pen, curves, SINR, facts_of(dims, pfa=pfa, **options))
 
 
 def pd_vs_cos2(
@@ -156,12 +150,11 @@ def pd_vs_cos2(
     **options: Any,
 ) -> Axes:
     """Pd against the matched share of a signal (0 to 1 by default). A robust detector stays high."""
-    named = labelled(detectors, dims)
-    pen = Pen(options, len(named))
+    named, pen = labelled(detectors, dims, options)
     pfa, options["sinr_db"] = checks.fraction("pfa", pfa), checks.real("sinr_db", sinr_db)
     grid = np.linspace(0, 1, 41) if cos2 is None else checks.cos2(cos2).ravel()
     curves = _powers(named, grid, dims, pfa=pfa, cos2=grid, **options)
-    curves |= references(grid, "cos2", pfa, dims, bound and not _has_bound(curves), known_covariance, options)
+    curves |= references(grid, "cos2", pfa, dims, bound and not has_bound(curves), known_covariance, options)
     return draw_curves(axes(ax), pen, curves, COS2, facts_of(dims, pfa=pfa, **options))
 
 
@@ -180,8 +173,7 @@ def pd_vs_training(
 
     `known_covariance` is drawn by default, but not for a Scene.
     """
-    named = labelled(detectors, dims)
-    pen = Pen(options, len(named))
+    named, pen = labelled(detectors, dims, options)
     known_covariance = not isinstance(dims, Scene) if known_covariance is None else known_covariance
     pfa, options["sinr_db"], N = checks.fraction("pfa", pfa), checks.real("sinr_db", sinr_db), sizes_of(dims).N
     sizes = np.unique(np.geomspace(N + 2, 8 * max(N, 4), 24).round()) if training is None else np.ravel(training)
@@ -189,7 +181,7 @@ def pd_vs_training(
     for name, detector in named.items():
         points = [detection_probability(detector, pfa, each, **TOLERANCES | options) for each in problems]
         pd = gathered(list(enumerate(points)), sizes.shape)
-        curves[name] = Curve(sizes, pd, means_mpi(detector), look_of(detector, name, dims))
+        curves[name] = Curve(sizes, pd, means_mpi(detector))
     for name, curve in references(np.full(len(sizes), pfa), "pfa", pfa, dims, False, known_covariance, options).items():
         curves[name] = curve._replace(x=sizes)
     facts = facts_of(dims, training=False, pfa=pfa, **options)
@@ -209,8 +201,7 @@ def roc(
     **options: Any,
 ) -> Axes:
     """Pd against Pfa (1e-8 to 0.5 by default), for one signal."""
-    named = labelled(detectors, dims)
-    pen = Pen(options, len(named))
+    named, pen = labelled(detectors, dims, options)
     law = signal_law(dims, T_p, sinr_db)
     with np.errstate(divide="ignore"):
         options["sinr_db"] = float(10 * np.log10(law.sinr))
@@ -218,7 +209,7 @@ def roc(
         options["signal"] = law_of(law).T_p
     grid = np.geomspace(1e-8, 0.5, 25) if pfa is None else checks.probability("pfa", pfa).ravel()
     curves = _powers(named, grid, dims, pfa=grid, **options)
-    curves |= references(grid, "pfa", grid, dims, bound and not _has_bound(curves), known_covariance, options)
+    curves |= references(grid, "pfa", grid, dims, bound and not has_bound(curves), known_covariance, options)
     (ax := axes(ax)).set_xscale("log")
     return draw_curves(ax, pen, curves, PFA, facts_of(dims, **options))
 
@@ -235,8 +226,7 @@ def mesa(
     **options: Any,
 ) -> Axes:
     """Contours of Pd, at `levels`, over SINR and the matched share of the signal."""
-    named = labelled(detectors, dims)
-    pen = Pen(options, len(named))
+    named, pen = labelled(detectors, dims, options)
     pfa, points = checks.fraction("pfa", pfa), 61 if sizes_of(dims).M == 1 else 21
     first = _first_db(pfa, dims, options.get("swerling", 0))
     x = first + np.linspace(0, 30, points) if sinr_db is None else np.unique(checks.real_array("sinr_db", sinr_db))
@@ -245,7 +235,7 @@ def mesa(
         raise ValueError(f"contours need two values or more of both sinr_db and cos2, got {len(x)} and {len(y)}")
     curves = _powers(named, x, dims, pfa=pfa, sinr_db=x, cos2=y[:, None], **options)
     contours = np.unique(checks.probability("levels", levels))
-    surfaces = {name: (curve.pd.value, curve.look) for name, curve in curves.items()}
+    surfaces = {name: curve.pd.value for name, curve in curves.items()}
     reached = np.any([(curve.pd.value >= contours[0]).any(axis=0) for curve in curves.values()], axis=0)
     left = max(x[0], x[reached][0] - 2) if sinr_db is None and reached.any() else x[0]
     return draw_mesa(axes(ax), pen, x, y, surfaces, contours, facts_of(dims, pfa=pfa, **options), left)

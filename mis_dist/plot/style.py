@@ -14,13 +14,13 @@ from ..detection.detectors.records import label, record_of
 from ..detection.estimate import Estimate
 from ..problem.dimensions import sizes_of
 from ..problem.forms import Problem
-from .lines import Facts, entries, setting
+from .lines import Bars, Facts, Pen, entries, setting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Detectors: TypeAlias = DetectorLike | Sequence[DetectorLike] | Mapping[str, DetectorLike]
-PD, PFA, COS2 = r"$P_\mathrm{d}$", r"$P_\mathrm{fa}$", r"$\cos^2\theta$"
+PD, PFA, COS2, SINR = r"$P_\mathrm{d}$", r"$P_\mathrm{fa}$", r"$\cos^2\theta$", "SINR (dB)"
 _TITLE_INCHES, _LEGEND_INCHES = 2.7, 2.9  # which fit over and under the axes in a journal's column
 _MOST_COLUMNS = 4
 _LINE_HEIGHT = 1.25  # font sizes
@@ -39,23 +39,26 @@ def title_of(detector: DetectorLike, dims: Problem) -> str:
     return literal(label(detector))
 
 
-def labelled(detectors: Detectors, dims: Problem) -> dict[str, DetectorLike]:
+def labelled(detectors: Detectors, dims: Problem, options: dict[str, Any]) -> tuple[dict[str, DetectorLike], Pen]:
+    """The detectors by their labels, and their pen. A look goes by a detector's own name, where it has one."""
     if isinstance(detectors, Mapping):
-        return dict(detectors)
+        given: list[tuple[str | None, DetectorLike]] = list(detectors.items())
+    else:
+        given = [
+            (None, each) for each in ([detectors] if isinstance(detectors, str) or callable(detectors) else detectors)
+        ]
     titled: dict[str, DetectorLike] = {}
-    for i, detector in enumerate([detectors] if isinstance(detectors, str) or callable(detectors) else detectors):
-        name = title_of(detector, dims)
-        titled[f"{name} ({i + 1})" if name in titled else name] = detector
-    return titled
+    looks = {}
+    for i, (name, detector) in enumerate(given):
+        title = title_of(detector, dims)
+        if name is None:
+            name = f"{title} ({i + 1})" if title in titled else title
+        titled[name], looks[name] = detector, name if label(detector) == "<lambda>" else title
+    return titled, Pen(options, looks)
 
 
-def look_of(detector: DetectorLike, name: str, dims: Problem) -> str:
-    """What a detector's look goes by: its own name, or its label where it has none."""
-    return name if label(detector) == "<lambda>" else title_of(detector, dims)
-
-
-def bars_of(estimate: Estimate) -> tuple[Any, Any] | None:
-    return None if estimate.method in ("exact", "quadrature") else estimate.interval()
+def bars_of(estimate: Estimate, along_x: bool = False) -> Bars | None:
+    return None if estimate.method in ("exact", "quadrature") else Bars(*estimate.interval(), along_x)
 
 
 def pfa_fact(pfa: float) -> str:
@@ -96,8 +99,8 @@ def _shared_facts(ax: Axes, facts: Facts) -> list[str]:
     """Those that hold for every curve. Each curve's label gets its others, unless the user has labelled it."""
     shared = [fact for fact in facts if all(fact in entry.facts for _, entry in entries(ax))]
     for line, entry in entries(ax):
-        own = [fact for fact in entry.facts if fact not in shared] if entry.note is None else [entry.note]
-        line.set_label(", ".join(filter(None, [entry.name, *own])).replace("training snapshots", "training"))
+        own = [fact.replace("training snapshots", "training") for fact in entry.facts if fact not in shared]
+        line.set_label(", ".join(filter(None, [entry.name, *(own if entry.note is None else [entry.note])])))
     return shared
 
 

@@ -17,6 +17,7 @@ from ...problem.lift import Lift
 from ...problem.model import Model
 from ...problem.sample import MIS, flattened, unchecked_mis
 from ...problem.scene import Scene
+from ..estimators import tyler
 from .calling import FORMS, Caller, Failed, or_nan, probe_length, required_count
 from .guard import NOT_INVARIANT, Kind, kind_of
 from .names import named
@@ -213,7 +214,8 @@ class plug_in(OfData):
         name = getattr(estimator, "__name__", None) or (
             repr(estimator) if hasattr(estimator, "level") else label(estimator)
         )
-        self._set(detector=detector, estimator=estimator, __name__=f"{title} with {name.strip('<>')}")
+        name = "Tyler's estimator" if estimator is tyler else name.strip("<>")
+        self._set(detector=detector, estimator=estimator, __name__=f"{title} with {name}")
 
     def on(self, problem: Model | Scene) -> OnData:
         function = named(self.detector, problem.dims)

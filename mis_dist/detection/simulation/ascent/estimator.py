@@ -106,7 +106,7 @@ class Ascent:
     def _divided(self, pilots: list[Splitting], rough: Array) -> Division:
         """The cheapest way to share the event between a fitted law and splitting."""
         rtol, runner = self._options.rtol, self._runner
-        whole, fewest = _splitting_cost(self._probabilities[-1]) / rtol**2, _FEWEST_CHAINS * self._chain_cost
+        whole, fewest = float(_splitting_cost(self._probabilities[-1])) / rtol**2, _FEWEST_CHAINS * self._chain_cost
         cost = min(whole, self._budget)
         alone = Division(None, [], self._schedule(cost))
         if (law := fitted(runner, pilots, self._ends, rough, cost, self._most, self._options)) is None:
@@ -131,9 +131,8 @@ class Ascent:
 
     def _add(self, count: int) -> None:
         indices = range(len(self._outcomes), len(self._outcomes) + count)
-        self._outcomes += ordered_map(
-            partial(self._runner.run, self._division), indices, self._options.workers, "splitting"
-        )
+        task = partial(self._runner.run, self._division)
+        self._outcomes += ordered_map(task, indices, self._options.workers, "splitting")
 
     @property
     def evaluations(self) -> int:
@@ -149,7 +148,7 @@ class Ascent:
         # A run that misses its few heavy draws is low, and so is its spread. The judge's particles are not misled.
         square = min((audit.mean_square(self.evaluations) for audit in self._audits), default=0)
         stderr = np.maximum(np.hypot(stderr, unseen * p), p * np.sqrt(max(square - 1, 0) / self.evaluations))
-        # Nor is it by a few skewed runs of splitting that were all low.
+        # Runs of splitting for the heavy weights alone are skewed, and can all be low together.
         climbing = max(self.evaluations - count * sum(self._division.batches), 1)
         stderr = np.maximum(stderr, p * np.sqrt(self._left * _splitting_cost(p.clip(1e-300)) / climbing))
         rows = zip(p.clip(max=1), stderr, strict=True)
