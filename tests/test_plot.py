@@ -171,3 +171,13 @@ def test_the_commands_pdf_has_no_type_3_fonts():
     assert main(["pd", "-N", "4", "-K", "12", "--pfa", "1e-3", "--sinr-db", "0:20:5", "--plot", "pd.pdf"]) == 0
     content = Path("pd.pdf").read_bytes()
     assert b"/FontFile2" in content and b"/Type3" not in content
+
+
+@pytest.mark.parametrize("ends", [(0.12, 0.17), (0.1, 0.3), (0.015, 0.9), (2e-7, 9e-6), (2e-7, 5e-7), (1e-8, 0.5)])
+def test_the_ticks_of_a_short_log_axis_keep_apart(ends):
+    ax = md.plot.roc("amf", POINT, sinr_db=10, pfa=ends, bound=False, ax=column())
+    ax.figure.draw_without_rendering()
+    low, high = ax.get_xlim()
+    shown = [label for label in ax.get_xticklabels(which="both") if label.get_text()]
+    boxes = [label.get_window_extent() for label in shown if low <= label.get_position()[0] <= high]
+    assert len(boxes) >= 2 and [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)

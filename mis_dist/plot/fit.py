@@ -1,5 +1,6 @@
 """Figures of a report on goodness of fit."""
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,10 @@ def _quantity(report: Report, name: str | None) -> Quantiles:
         if name in (None, quantiles.name):
             return quantiles
     raise ValueError(f"the report has no quantiles of {name!r}; it has {[q.name for q in report.quantiles]}")
+
+
+def _title(q: Quantiles) -> str:
+    return re.sub(r"\bT_(1a|a|b)\b", r"$T_{\1}$", literal(q.name))
 
 
 def _wide_scale(values: Array) -> str:
@@ -47,7 +52,7 @@ def qq(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -> 
     ax.plot(q.reference, q.sample, ".", markersize=4)
     scale = _wide_scale(np.append(q.sample, q.reference))
     ax.set(xscale=scale, yscale=scale)
-    return finish(ax, "reference quantile", "sample quantile", (f"QQ: {literal(q.name)}",))
+    return finish(ax, "reference quantile", "sample quantile", (f"QQ: {_title(q)}",))
 
 
 def ecdf(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -57,7 +62,7 @@ def ecdf(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -
     band = 1.96 * np.sqrt(p * (1 - p) * (1 / report.size + 1 / q.reference_size))
     ax.fill_between(p, -band, band, color="0.85", label="95% band")
     ax.plot(p, np.interp(q.reference, q.sample, p) - np.interp(q.reference, q.reference, p))
-    return finish(ax, "reference probability", "sample ECDF - reference", (f"ECDF: {literal(q.name)}",))
+    return finish(ax, "reference probability", "sample ECDF less the reference", (f"ECDF: {_title(q)}",))
 
 
 def tails(report: Report, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -70,4 +75,4 @@ def tails(report: Report, name: str | None = None, *, ax: "Axes | None" = None) 
     ax.semilogy(q.reference[upper], 1 - q.probability[upper], color=ink(), linewidth=0.8, label="reference")
     ax.semilogy(q.sample[upper], 1 - q.probability[upper], ".", markersize=4, label="sample")
     ax.set_xscale(_wide_scale(np.append(q.sample[upper], q.reference[upper])))
-    return finish(ax, "x", "P(value > x)", (f"Tail: {literal(q.name)}",))
+    return finish(ax, "$x$", r"$P(\mathrm{value} > x)$", (f"Tail: {_title(q)}",))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -23,6 +24,8 @@ Detectors: TypeAlias = DetectorLike | Sequence[DetectorLike] | Mapping[str, Dete
 PD, PFA, COS2, SINR = r"$P_\mathrm{d}$", r"$P_\mathrm{fa}$", r"$\cos^2\theta$", "SINR (dB)"
 _TITLE_INCHES, _LEGEND_INCHES = 2.7, 2.9  # which fit over and under the axes in a journal's column
 _MOST_COLUMNS = 4
+_SHORT_DECADES = 2  # of a logarithmic axis that may have only one major tick
+_PLAIN_DECADES = 3  # from 1, within which a tick needs no exponent
 _LINE_HEIGHT = 1.25  # font sizes
 
 
@@ -158,8 +161,20 @@ def _make_room(figure: Any) -> None:
             figure.tight_layout(pad=0.5)
 
 
+def _minor_label(ax: Axes, x: float, position: int) -> str:
+    """On a short logarithmic axis, matplotlib's own labels run into each other."""
+    decades, exponent = np.ptp(np.log10(ax.get_xlim())), np.floor(np.log10(x))
+    plain, mantissa = abs(exponent) < _PLAIN_DECADES, round(x / 10**exponent, 2)
+    wanted = position % 3 == 0 if decades < 0.5 else mantissa in ((2, 5) if plain else (3,))
+    if decades > _SHORT_DECADES or not wanted:
+        return ""
+    return f"{x:.3g}" if plain else rf"${mantissa:g}\times10^{{{exponent:.0f}}}$"
+
+
 def finish(ax: Axes, xlabel: str, ylabel: str, facts: Facts) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
+    if ax.get_xscale() == "log":
+        ax.xaxis.set_minor_formatter(partial(_minor_label, ax))
     _title(ax, _shared_facts(ax, facts))
     _legend(ax)
     _make_room(ax.figure)
