@@ -44,7 +44,8 @@ def _refined(runner: Runner, stage: Stage, cost: float, most: int, rtol: float, 
     fit, spent, count = fit_to(statistic, z, masses), 0, min(_FIRST_TRIAL, most)
     while True:
         hits = runner.hits(Gaussians.of(fit), rng, count)
-        if not (hits := hits.select(hits.values > stage.level)).masses.any():
+        hits = hits.select((hits.values > stage.level) & (hits.masses > 0))
+        if not len(hits.z):
             return None
         own = runner.emphasised(hits)
         own = own.clip(max=np.sort(own)[-int(len(own) ** 0.5)])  # a few heavy draws would be all that the fit sees
@@ -66,9 +67,8 @@ def fitted(
     for level, probabilities in zip(ends, rough, strict=True):
         for pilot, probability in zip(pilots, probabilities, strict=True):
             if probability and (stage := pilot.particles(level, np.inf)) is not None:
-                if (
-                    fit := _refined(replace(runner, parts=[pilot.statistic]), stage, cost, most, options.rtol, rng)
-                ) is None:
+                fit = _refined(replace(runner, parts=[pilot.statistic]), stage, cost, most, options.rtol, rng)
+                if fit is None:
                     return None
                 fits.append(fit)
                 shares.append(np.sqrt(probability / probabilities.sum()))

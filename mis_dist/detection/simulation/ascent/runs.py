@@ -58,14 +58,13 @@ class Division(NamedTuple):
     law: Gaussians | None
     batches: list[int]
     schedule: Schedule | None
-    log_cutoffs: Array | None = None  # for each bin; None where one of the two has it all
+    log_cutoffs: Array | None = None  # under each edge, and over the last; None where one of the two has it all
 
     def side(self, hits: Hits, edges: Array, heavy: bool) -> Hits:
         if self.law is None or self.log_cutoffs is None or not len(hits.z):
             return hits
-        return hits.select(
-            (self.law.log_weights(hits.z) > self.log_cutoffs[np.searchsorted(edges, hits.values)]) == heavy
-        )
+        over = self.law.log_weights(hits.z) > self.log_cutoffs[np.searchsorted(edges, hits.values)]
+        return hits.select(over if heavy else ~over)
 
 
 @dataclass(frozen=True)
