@@ -83,7 +83,7 @@ def outcome(verbose: bool, seed: int) -> Outcome:
 
 
 def main(arguments: list[str]) -> int:
-    first, count = [int(word) for word in arguments if word.isdigit()] or [7000, 330]
+    first, count = [int(word) for word in arguments if word.isdigit()] or [8000, 330]
     with ProcessPoolExecutor() as pool:
         outcomes = list(pool.map(partial(outcome, "-v" in arguments), range(first, first + count)))
     table = Table("truth", "cases", "crashed", "warned", "over 4 errors off, unwarned", "the worst unwarned")
