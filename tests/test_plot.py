@@ -43,7 +43,6 @@ def test_laws_are_densities():
 def test_decision_regions():
     ax = md.plot.decision_regions("amf", 1e-6, POINT, sinr_db=20)
     assert_allclose(ax.lines[0].get_xdata(), 4.122220933355)
-    plt.close(ax.figure)
     with pytest.raises(ValueError, match="M = 1"):
         md.plot.decision_regions("glr", 1e-6, STANDARD)
 
