@@ -134,7 +134,7 @@ def test_cell_averaging_in_k_clutter():
     )
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4, 5, 13])
+@pytest.mark.parametrize("seed", [1, 2, 4, 5, 13, 9885])  # the last: all its runs of splitting are low
 def test_cases_of_the_study(seed):
     outcome = raw_data.outcome(False, seed)
     assert abs(outcome.errors) < 4 and not outcome.warned

@@ -23,6 +23,7 @@ _GROUPS = 48  # of weighted draws alone, at least, which stand for runs
 _FEWEST_DRAWS = 128  # in one of them
 _MOST_DRAWS = 8192  # at once
 _SPLITTING_COST = 4.5  # evaluations times the relative variance, over the squared log of the probability
+_LEAST_VARIANCE = 0.75  # of what that cost gives: splitting alone states no less for a plain tail
 _NEEDLESS = 0.3  # a last level is left out if more of its particles than this are in the event
 _MARGIN = 30.0  # in probability, by which the levels counted reach under the first one wanted
 _EDGES_A_STAGE = 96
@@ -80,8 +81,10 @@ class Ascent:
         self._most = max(_MOST_NORMALS // parts[0].size, _RUN.length * _FEWEST_CHAINS)
         self._outcomes: list[Outcome] = []
         self._audits: list[Weights] = []  # where weighted draws have the whole event
-        self._left = 0.0  # where they share it: see Shared
+        self._left = 0.0  # of splitting's usual variance, that the error holds at least
         self._division = self._divided(pilots, rough)
+        if self._division.law is None and factors is None:
+            self._left = _LEAST_VARIANCE
         self._add(_GROUPS if self._division.schedule is None else _RUNS)
 
     @property
@@ -148,7 +151,7 @@ class Ascent:
         # A run that misses its few heavy draws is low, and so is its spread. The judge's particles are not misled.
         square = min((audit.mean_square(self.evaluations) for audit in self._audits), default=0)
         stderr = np.maximum(np.hypot(stderr, unseen * p), p * np.sqrt(max(square - 1, 0) / self.evaluations))
-        # Runs of splitting for the heavy weights alone are skewed, and can all be low together.
+        # Runs of splitting are skewed: where all are low together, their spread is low too.
         climbing = max(self.evaluations - count * sum(self._division.batches), 1)
         stderr = np.maximum(stderr, p * np.sqrt(self._left * _splitting_cost(p.clip(1e-300)) / climbing))
         rows = zip(p.clip(max=1), stderr, strict=True)
