@@ -31,6 +31,7 @@ from .table import Table
 SCALAR, LARGE = (16, 33, 1, 1, 0), (32, 72, 8, 4, 4)
 CLASSICAL = "glr", "kelly", "wald", "rao", "gradient", "lawley_hotelling", "roy", "ace"
 SEEDED = {"random_state": 0, "workers": 1}
+COST_SEEDS = range(100, 124)  # a simulation's cost is skewed: the mean of a few seeds can be a third off
 FRAME = 128, 8, 128  # Doppler, channel and range of an automotive radar
 FIRST_CALLS = """
 import time, mis_dist as md
@@ -244,8 +245,8 @@ def raw_data(table: Targets) -> None:
         ("ACE in K clutter and thermal noise", "ace", None, md.Scene(v, R=R, texture=spiky, noise=0.05), 500_000),
         ("ACE with Tyler's estimator in K clutter", "ace", md.estimators.tyler, clutter, 500_000),
     ]:
-        counts = [evaluations(name, estimator, scene, seed) for seed in range(100, 106)]
-        spread = f"mean of 6 seeds ({min(counts):,} to {max(counts):,})"
+        counts = [evaluations(name, estimator, scene, seed) for seed in COST_SEEDS]
+        spread = f"mean of {len(counts)} seeds ({min(counts):,} to {max(counts):,})"
         table.at_most(f"evaluations for 5% at Pfa 1e-6, {title}, {spread}", np.mean(counts), target)
     (seconds,) = best(partial(md.threshold, md.detectors.from_data(looped_kelly), 1e-8, md.Model(v, K=17)), repeats=1)
     table.note("a threshold by quadrature of a function for one trial, s", seconds)
