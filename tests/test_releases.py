@@ -1,4 +1,4 @@
-"""What the first release wrote, and what programs read from it, still works."""
+"""What each release wrote, and what programs read from it, still works."""
 
 import json
 import pickle
@@ -82,3 +82,39 @@ def test_pickled_results_of_the_second_release(second):
     assert_allclose(second["detection"].pvalue, detection.pvalue)
     assert second["detection"].method == "exact" and second["report"].passed and not second["cfar"].passed
     assert json.loads(second["cfar"].to_json())["title"] in str(second["cfar"])
+
+
+@pytest.fixture(scope="module")
+def third():
+    return pickle.loads((FIXTURES / "release_0_3_0.pickle").read_bytes())
+
+
+def test_pickled_scenes_and_rules_of_the_third_release(third):
+    for scene, draws in third["scenes"].values():
+        assert_allclose(scene.rvs(2, 5, 0), draws)
+        assert md.threshold(third["from_data"], 1e-3, scene, rtol=0.3, random_state=0) > 0
+    X, scene = third["X"], third["scenes"]["plain"][0]
+    for rule, values in third["plug_in"].values():
+        assert_allclose(rule(X[..., :1], X[..., 1:], scene.A_r), values)
+    assert third["kind"].name == "invariant"
+    assert all(getattr(md, function.__name__) is function for function in third["functions"])
+
+
+def test_pickled_laws_of_the_third_release(third):
+    assert len({law.method for law, _, _ in third["laws"].values()}) == 5
+    for law, level, draws in third["laws"].values():
+        assert law.sf(level) == pytest.approx(0.05) and law.isf(0.05) == pytest.approx(level)
+        assert_allclose(law.rvs(3, 0), draws)
+        assert pickle.loads(pickle.dumps(law)).sf(level) == pytest.approx(0.05) and law.method in repr(law)
+
+
+def test_pickled_results_of_the_third_release(third):
+    rx = {"channel_axis": 2, "axis": (0, 1), "center": True, "real": True, "detector": "rx"}
+    for stored, window in (third["scan"], {"guard": 1, "ring": 2}), (third["scan of all"], {"training": "all"}):
+        again = md.scan(third["image"], None, **rx, **window)
+        assert_allclose(stored.pvalue, again.pvalue)
+        assert repr(stored) == repr(again) and stored.detections()["axis_1"].tolist() == [7]
+    again = md.compare_covariances(third["C"], 5)
+    assert_allclose(third["comparison"].pvalue, again.pvalue)
+    assert repr(third["comparison"]) == repr(again) and third["comparison"].detected[1, 1]
+    assert_allclose(third["detection"].statistic, third["plug_in"]["loaded"][1])
