@@ -4,13 +4,13 @@ from . import _moved, plot
 from ._support.warn import AccuracyWarning
 from ._version import __version__
 from .detection import detectors, estimators
+from .detection.api.laws import statistic_law
+from .detection.api.performance import detection_probability
+from .detection.api.planning import matched_filter_pd, required_training
+from .detection.api.required_sinr import required_sinr_db
+from .detection.api.thresholds import false_alarm_probability, threshold
 from .detection.estimate import Estimate
-from .detection.law_objects import StatisticLaw
-from .detection.laws import statistic_law
-from .detection.performance import detection_probability
-from .detection.planning import matched_filter_pd, required_training
-from .detection.required_sinr import required_sinr_db
-from .detection.thresholds import false_alarm_probability, threshold
+from .detection.laws.base import StatisticLaw
 from .distributions.invwishart import complex_invwishart
 from .distributions.matrix_beta import complex_matrix_beta
 from .distributions.matrix_f import complex_matrix_f

@@ -3,19 +3,41 @@
 import sys
 from types import ModuleType
 
+from .detection.api.laws import statistic_law
+from .detection.api.performance import detection_probability
+from .detection.api.planning import matched_filter_pd, required_training
+from .detection.api.required_sinr import required_sinr_db
+from .detection.api.thresholds import false_alarm_probability, threshold
 from .detection.detectors.checked import Detector
-from .detection.law_objects import ExactLaw, SimulatedLaw, StatisticLaw
+from .detection.laws.base import StatisticLaw
+from .detection.laws.computed import ExactLaw
+from .detection.laws.simulated import SimulatedLaw
+from .detection.quadrature.law import PlaneLaw
+from .detection.quadrature.resolution import Resolution
+from .detection.simulation.core.survival import Survival
+from .detection.simulation.general.scene import Trials
 from .recorded.detect import Detection, detect
 
+_LAWS: list[object] = [ExactLaw, SimulatedLaw, StatisticLaw]
 _MOVED: dict[str, list[object]] = {
-    "mis_dist.detection.detect": [Detection, detect],
-    "mis_dist.detection.laws": [ExactLaw, SimulatedLaw, StatisticLaw],
-    "mis_dist.detection.registry": [Detector],
+    "detect": [Detection, detect],
+    "law_objects": _LAWS,
+    "laws": [*_LAWS, statistic_law],
+    "performance": [detection_probability],
+    "plane.law": [PlaneLaw],
+    "plane.resolution": [Resolution],
+    "planning": [matched_filter_pd, required_training],
+    "registry": [Detector],
+    "required_sinr": [required_sinr_db],
+    "simulation.raw.trials": [Trials],
+    "simulation.survival": [Survival],
+    "thresholds": [false_alarm_probability, threshold],
 }
 
 
 def keep_old_names() -> None:
     for place, members in _MOVED.items():
-        module = sys.modules.setdefault(place, ModuleType(place))
+        name = f"mis_dist.detection.{place}"
+        module = sys.modules.setdefault(name, ModuleType(name))
         for member in members:
             setattr(module, member.__name__, member)  # type: ignore[attr-defined]

@@ -53,25 +53,35 @@ def test_the_reference_names_every_export():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
 
 
-def test_imports_point_down():
-    layers = [
-        "_version",
-        "_support",
-        "_kernels",
-        "_numerics",
-        "problem",
-        "distributions",
-        "detection",
-        "gof",
-        "recorded",
-    ]
-    layers += ["plot", "io", "cli", "_moved", "__main__"]
+def imports():
+    """Pairs of a module of the package and one that it imports."""
     for name in MODULES:
         module = importlib.import_module(name)
-        for dots, target, names in re.findall(
-            r"^\s*from (\.+)(\S*) import (\w*)", Path(module.__file__).read_text(), re.M
-        ):
-            imported = importlib.util.resolve_name(dots + (target or names), module.__package__)
-            if (name, imported) == ("mis_dist.problem.model", "mis_dist.distributions.mis"):
-                continue  # Model.law returns the law, and uses nothing of it
-            assert layers.index(imported.split(".")[1]) <= layers.index(name.split(".")[1]), (name, imported)
+        source = Path(module.__file__).read_text()
+        for dots, target, first in re.findall(r"^\s*from (\.+)(\S*) import (\w*)", source, re.M):
+            yield name, importlib.util.resolve_name(dots + (target or first), module.__package__)
+
+
+FLOORS = {
+    "mis_dist.": "_version _support _kernels _numerics problem distributions detection gof recorded plot io cli _moved "
+    "__main__",
+    "mis_dist.detection.": "cost estimate estimators fading limits options curve_thresholds exact detectors quadrature "
+    "simulation laws engines api",
+    "mis_dist.detection.simulation.": "core general mis power",
+}
+
+
+@pytest.mark.parametrize("package", FLOORS)
+def test_imports_point_down(package):
+    floors = FLOORS[package].split()
+    pairs = [pair for pair in imports() if all(name.startswith(package) for name in pair)]
+    assert len(pairs) > 50
+    for pair in pairs:
+        if pair != ("mis_dist.problem.model", "mis_dist.distributions.mis"):  # Model.law only returns the law
+            own, imported = (floors.index(name.removeprefix(package).split(".")[0]) for name in pair)
+            assert imported <= own, pair
+
+
+def test_the_engines_that_compute_import_no_simulation():
+    imported = [other for name, other in imports() if name.endswith(("engines.base", "engines.computed"))]
+    assert imported and not [name for name in imported if "simulat" in name]

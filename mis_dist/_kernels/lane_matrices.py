@@ -2,22 +2,10 @@
 
 from typing import Any
 
-from .._support.simd import aligned
+from .._support.simd import LANES, aligned
 from .._support.types import Array
 from .jit import borrowing, subroutine
-from .lanes import (
-    LANES,
-    add,
-    add_inner,
-    add_product,
-    load,
-    reciprocal,
-    root,
-    scale,
-    splat,
-    store,
-    subtract_inner,
-)
+from .lanes import add, add_inner, add_product, load, reciprocal, root, scale, splat, store, subtract_inner
 
 
 def workspaces(*shapes: tuple[int, int]) -> tuple[Array, ...]:

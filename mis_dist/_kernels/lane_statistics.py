@@ -5,23 +5,11 @@ That is accurate for matrices of a moderate size. Other draws are marked, for th
 
 import numpy as np
 
+from .._support.simd import LANES
 from .._support.types import Array
 from .jit import borrowing, kernel, subroutine
 from .lane_matrices import factor_shifted, inner, multiply, set_identity, solve, trace, workspaces
-from .lanes import (
-    LANES,
-    add,
-    conjugate,
-    load,
-    positives,
-    reciprocal,
-    root,
-    scale,
-    splat,
-    store,
-    subtract,
-    subtract_inner,
-)
+from .lanes import add, conjugate, load, positives, reciprocal, root, scale, splat, store, subtract, subtract_inner
 from .layout import read, write
 
 EXCESS, TRACE, GRADIENT, RAO, LARGEST = range(5)  # EXCESS is the GLR less 1

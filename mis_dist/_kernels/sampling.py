@@ -6,10 +6,11 @@ standard normals. Where ``shapes`` is given, it is refilled from ``state`` each 
 """
 
 from .._support.checks import DIAGONAL_LIFT
+from .._support.simd import LANES
 from .._support.types import Array
 from .jit import borrowing, kernel
 from .lane_matrices import factor_shifted, gram, solve
-from .lanes import LANES, add_product, join, load, load_real, scale, splat, store
+from .lanes import add_product, join, load, load_real, scale, splat, store
 from .layout import write
 from .variates import refill
 

@@ -1,8 +1,9 @@
 """Tyler's iteration, eight matrices at a time. It whitens the snapshots, and so never forms a scatter matrix."""
 
+from .._support.simd import LANES
 from .._support.types import Array
 from .jit import kernel
-from .lanes import LANES, add_inner, load, positives, reciprocal, root, scale, splat, store, subtract
+from .lanes import add_inner, load, positives, reciprocal, root, scale, splat, store, subtract
 from .whitening import factor_scatter, gather
 
 

@@ -6,11 +6,11 @@ accurately as Householder's does.
 
 import numpy as np
 
+from .._support.simd import LANES
 from .._support.types import Array
 from .jit import borrowing, kernel, subroutine
 from .lane_matrices import gram, solve
 from .lanes import (
-    LANES,
     add_inner,
     add_product,
     load,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..detection import performance, planning, required_sinr, thresholds
+from ..detection.api import performance, planning, required_sinr, thresholds
 from ..detection.detectors.names import means_mpi
 from ..detection.detectors.resolving import resolve
 from ..detection.estimate import Estimate

@@ -12,7 +12,7 @@ from .._numerics.linalg import hermitian_part
 from .._support import checks
 from .._support.streams import Streams
 from .._support.types import Array, Seed, Workers
-from ..detection.law_objects import StatisticLaw
+from ..detection.laws.base import StatisticLaw
 from ..distributions.base import MatrixLaw
 from ..distributions.mis import mis
 from ..problem.sample import MIS, as_mis, flattened, unchecked_mis

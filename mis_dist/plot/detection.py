@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.warn import AccuracyWarning
-from ..detection.arguments import hypothesis
+from ..detection.api.arguments import hypothesis
+from ..detection.api.laws import statistic_law
+from ..detection.api.thresholds import false_alarm_probability, threshold
 from ..detection.detectors.checked import DetectorLike, RawDetector
 from ..detection.detectors.resolving import resolve
 from ..detection.estimate import gathered
-from ..detection.laws import statistic_law
-from ..detection.thresholds import false_alarm_probability, threshold
 from ..distributions.departure import Departure
 from ..distributions.mis import mis
 from ..problem.dimensions import sizes_of

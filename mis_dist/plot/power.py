@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Array
+from ..detection.api.performance import detection_probability
+from ..detection.api.planning import matched_filter_pd
 from ..detection.detectors.checked import DetectorLike
 from ..detection.detectors.names import means_mpi
 from ..detection.estimate import Estimate, gathered
-from ..detection.performance import detection_probability
-from ..detection.planning import matched_filter_pd
 from ..distributions.mis import law_of
 from ..problem.dimensions import sizes_of
 from ..problem.forms import Problem, with_training

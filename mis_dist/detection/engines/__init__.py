@@ -7,8 +7,8 @@ from ..._support import progress
 from ...distributions.departure import Departure
 from ..detectors.checked import Detector, RawDetector
 from ..options import EXACT, QUADRATURE, Options
-from ..plane.boundary import TooRough
-from ..plane.law import PlaneLaw
+from ..quadrature.boundary import TooRough
+from ..quadrature.law import PlaneLaw
 from .base import Engine
 from .computed import Exact, Quadrature
 from .raw import Raw

@@ -10,11 +10,11 @@ import numpy as np
 from ..._support.types import Array
 from ...distributions.departure import Departure
 from ...problem.sample import MIS
+from ..curve_thresholds import Thresholds
 from ..detectors.checked import Detector
 from ..estimate import Estimate
-from ..law_objects import StatisticLaw
+from ..laws.base import StatisticLaw
 from ..options import Options
-from ..simulation.curves.thresholds import Thresholds
 
 _AT_ONCE = 2**19  # p-values, which bounds the temporaries
 

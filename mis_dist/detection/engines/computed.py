@@ -10,15 +10,16 @@ from ..._support.types import Array
 from ..._support.warn import warn
 from ...distributions.mis import law_of
 from ...problem.sample import MIS
+from ..curve_thresholds import Thresholds
 from ..detectors.formulas import log_glr
 from ..estimate import Estimate, computed
-from ..exact.tails import FRACTION, GLR, Kind, Monotone, Tails
-from ..law_objects import ExactLaw, StatisticLaw
-from ..plane.law import PlaneLaw
-from ..simulation.curves.thresholds import Thresholds
-from ..simulation.tail import require_reachable, warn_of_ties
-from ..sinr_search import SLOPE_STEP, bracket
+from ..exact.tails import FRACTION, GLR, Monotone, Quantity, Tails
+from ..laws.base import StatisticLaw
+from ..laws.computed import ExactLaw
+from ..limits import require_reachable, warn_of_ties
+from ..quadrature.law import PlaneLaw
 from .base import Engine, Test, in_parts
+from .sinr_search import SLOPE_STEP, bracket
 
 _DEEPEST_VETTED = 1e-15
 
@@ -44,7 +45,7 @@ class Computed(Engine):
 
     def required_sinr(self, pd: float, pfa: float, thresholds: Thresholds) -> Estimate:
         tails, level = self.tails, thresholds.levels(np.array([pfa]))[:, 1]
-        kind: Kind = "cdf" if pd > 0.5 else "sf"  # the smaller tail
+        kind: Quantity = "cdf" if pd > 0.5 else "sf"  # the smaller tail
 
         @cache
         def log_tail(db: float) -> float:

@@ -4,20 +4,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..._support.types import Array
+from ..curve_thresholds import Thresholds
 from ..detectors.checked import RawDetector
 from ..estimate import Estimate
-from ..law_objects import SimulatedLaw, StatisticLaw
+from ..laws.base import StatisticLaw
+from ..laws.simulated import SimulatedLaw
 from ..options import SPLITTING, WEIGHTED, Options
-from ..simulation.curves.curve import Curve
-from ..simulation.curves.power import simulated_power
-from ..simulation.curves.rounds import Points
-from ..simulation.curves.separate import Band, separate_points
-from ..simulation.curves.thresholds import Thresholds
-from ..simulation.raw.tail import RawTail
-from ..simulation.raw.trials import Trials, statistics_of
-from ..simulation.search.scores import Fading
-from ..simulation.search.splitting import Statistic
-from ..simulation.tail import Tail
+from ..simulation.core.scores import Fading
+from ..simulation.core.statistic import Statistic
+from ..simulation.core.tail import TailSimulator
+from ..simulation.general.scene import Trials, statistics_of
+from ..simulation.general.tail import SubsetSimulator
+from ..simulation.power.curve import PowerCurve
+from ..simulation.power.estimator import simulated_power
+from ..simulation.power.rounds import Points
+from ..simulation.power.separate import Band, separate_points
 from .base import Test
 from .simulated import Simulated
 
@@ -37,18 +38,18 @@ class Raw(Simulated):
     def _source(self) -> Trials:
         return Trials.of(self.detector, self.signal)
 
-    def _tail(self, options: Options) -> Tail:
-        return RawTail(self.detector, self._source, options)
+    def _tail(self, options: Options) -> TailSimulator:
+        return SubsetSimulator(self.detector, self._source, options)
 
     def _statistics(self, sinr: float, band: Band | None) -> list[Statistic]:
         return [*statistics_of(self.detector, self._source.scaled(sinr), self.options.streams.child("pool"), band)]
 
-    def _rare_points(self, points: Points, thresholds: Thresholds, options: Options) -> Curve:
+    def _rare_points(self, points: Points, thresholds: Thresholds, options: Options) -> PowerCurve:
         thresholds.refine(points.pfa)
         points = replace(points, levels=thresholds.levels(points.pfa))
         return separate_points(self._statistics, Fading(*self.signal.fading), points, options)
 
-    def _curve(self, sinr: Array, pfa: Array, thresholds: Thresholds, options: Options) -> Curve:
+    def _curve(self, sinr: Array, pfa: Array, thresholds: Thresholds, options: Options) -> PowerCurve:
         points = Points(sinr, pfa, thresholds.levels(pfa))
         return simulated_power(self.detector, self._source, self._rare_points, points, thresholds, options)
 

@@ -8,28 +8,24 @@ import numpy as np
 from ..._support.types import Array
 from ..._support.warn import warn
 from ...distributions.mis import law_of
+from ..curve_thresholds import Thresholds
 from ..estimate import Estimate
-from ..law_objects import SimulatedLaw, StatisticLaw
+from ..laws.base import StatisticLaw
+from ..laws.simulated import SimulatedLaw
+from ..limits import warn_of_ties
 from ..options import PLAIN, Options, warn_of_budget
-from ..simulation.curves.curve import Curve
-from ..simulation.curves.power import simulated_power
-from ..simulation.curves.rare import rare_points, warn_of_rounding
-from ..simulation.curves.rounds import Points
-from ..simulation.curves.thresholds import SimulatedThresholds, Thresholds
-from ..simulation.run import Source
-from ..simulation.survival import Survival
-from ..simulation.tail import (
-    AuditedTail,
-    Tail,
-    require_hits,
-    simulated_probability,
-    threshold_runs,
-    warn_if_tied,
-    warn_of_ties,
-)
-from ..simulation.whole_law import joined, null_bands, signal_band
-from ..sinr_search import needed_rtol, searched
+from ..simulation.core.runs import DataSource
+from ..simulation.core.survival import Survival
+from ..simulation.core.tail import TailSimulator, require_hits, simulated_probability, threshold_runs, warn_if_tied
+from ..simulation.core.whole_law import joined, null_bands, signal_band
+from ..simulation.mis.estimator import ImportanceSampler
+from ..simulation.power.curve import PowerCurve
+from ..simulation.power.estimator import simulated_power
+from ..simulation.power.rare import rare_points, warn_of_rounding
+from ..simulation.power.rounds import Points
+from ..simulation.power.thresholds import SimulatedThresholds
 from .base import Engine, Test, in_parts
+from .sinr_search import needed_rtol, searched
 
 _UNSEEN = 0.3  # a simulated p-value with a larger relative error is replaced by a bound
 _COMMON_PD = 0.05  # above this, a search for an SINR takes plain draws
@@ -38,13 +34,13 @@ _FEWEST_ROUNDS = 2  # at each SINR of that search
 
 class Simulated(Engine):
     @property
-    def _source(self) -> Source:
+    def _source(self) -> DataSource:
         return self.signal
 
-    def _tail(self, options: Options) -> Tail:
-        return AuditedTail(self.detector, self.signal, options)
+    def _tail(self, options: Options) -> TailSimulator:
+        return ImportanceSampler(self.detector, self.signal, options)
 
-    def _curve(self, sinr: Array, pfa: Array, thresholds: Thresholds, options: Options) -> Curve:
+    def _curve(self, sinr: Array, pfa: Array, thresholds: Thresholds, options: Options) -> PowerCurve:
         signal = self.signal.aligned() if self.detector.record.symmetric else self.signal
         warn_of_rounding(signal, sinr.max(initial=0))
         rare = partial(rare_points, self.detector, signal)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from ..._support.types import Array
-from .tails import Kind, Tails
+from .tails import Quantity, Tails
 
 _STIRLING = 1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360
 _LARGE = 15.0  # from here on that series is right to rounding
@@ -90,7 +90,7 @@ class EqualCovariancesLaw(Tails):
         integral = _STEP * width[:, 0] * (heights.sum(axis=1) - heights[:, 0] / 2) / np.pi
         return saddle * x + peak + np.log(integral / np.abs(saddle))
 
-    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         out, step = np.empty(len(x)), max(_AT_ONCE // (len(_NODES) * self._spare.size), 1)
         x = x.clip(*np.exp([self.limits[0], np.log(_FARTHEST / self._gap)]))
         for upper in True, False:  # each from its smaller tail

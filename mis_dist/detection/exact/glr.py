@@ -16,7 +16,7 @@ from ..._numerics.quadrature import log_unit_integral
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions
 from .loss_factor import LossFactorLaw, log_beta_prime
-from .tails import KINDS, Kind, Tails
+from .tails import QUANTITIES, Quantity, Tails
 
 MAX_RATES = 16384  # past this r M the series takes minutes
 
@@ -33,7 +33,7 @@ class ExponentialSum(Tails):
         self.typical = float((1 / self.rates).sum())
         self._table = np.empty((3, 0))
 
-    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         if kind != "cdf":
             return self._series(kind, x)
         # The cdf's own series would be long far above the mean, where it is no small tail.
@@ -42,14 +42,14 @@ class ExponentialSum(Tails):
         out[~upper] = self._series("cdf", x[~upper])
         return out
 
-    def _series(self, kind: Kind, x: Array) -> Array:
+    def _series(self, kind: Quantity, x: Array) -> Array:
         from ..._kernels.tail import log_poisson_mixture, step_table
 
         top, table = self.rates[0], self._table
         reach = top * self.typical + (top - self.rates[-1]) * x.max(initial=0)
         if table.shape[1] < (length := int(reach + 12 * np.sqrt(reach)) + 60):
             self._table = table = step_table(self.rates, length * 3 // 2)
-        row = table[KINDS.index(kind)]
+        row = table[QUANTITIES.index(kind)]
         values = log_poisson_mixture(row, int(np.isfinite(row).argmax()), top * x)
         return values + (np.log(top) if kind == "pdf" else 0)
 
@@ -67,13 +67,13 @@ class _Tabulated(Tails):
     """A law under H0 that is itself an integral, and is wanted inside another."""
 
     def __init__(self, law: Tails) -> None:
-        self._curves = {kind: Interpolant(partial(_at_log, law, kind)) for kind in KINDS}
+        self._curves = {kind: Interpolant(partial(_at_log, law, kind)) for kind in QUANTITIES}
 
-    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         return self._curves[kind](np.log(x))
 
 
-def _at_log(law: Tails, kind: Kind, log_x: Array) -> Array:
+def _at_log(law: Tails, kind: Quantity, log_x: Array) -> Array:
     return law._direct(kind, np.exp(log_x), 0)
 
 
@@ -90,12 +90,12 @@ class LogGlrLaw(LossFactorLaw):
             inner = Dimensions(N=r - 1, r=r - 1, M=M - 1, training=nu, real=dims.real)
             self._interior = _exponential_sum(nu, r - 1, M - 1, dims.real) or _Tabulated(LogGlrLaw(inner))
         self.typical = float((1 / (nu - np.arange(r)[:, None] + np.arange(M))).sum())
-        self._curves: dict[tuple[Kind, float], Interpolant] = {}
+        self._curves: dict[tuple[Quantity, float], Interpolant] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_curves": {}}
 
-    def log(self, kind: Kind, x: Any, sinr: Any = 0.0) -> Array:
+    def log(self, kind: Quantity, x: Any, sinr: Any = 0.0) -> Array:
         if kind == "sf" and self.a == 1 and self._interior is None and not np.ndim(sinr) and not sinr:
             return -self.d * np.maximum(x, 0)  # one exponential, which spares a scan most of its time
         return super().log(kind, x, sinr)
@@ -103,7 +103,7 @@ class LogGlrLaw(LossFactorLaw):
     def _level(self, x: Array, b: Array, rest: Array, excess: Array) -> tuple[Array, Array]:
         return x, np.ones(1)
 
-    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         out, null = np.empty(len(x)), sinr == 0
         if self._interior is None:
             out[null] = log_beta_prime(kind, self.a, self.d, x[null], sinr[null])
@@ -114,7 +114,7 @@ class LogGlrLaw(LossFactorLaw):
         out[~null] = super()._inside(kind, x[~null], sinr[~null])
         return out
 
-    def _given(self, kind: Kind, s: Array, nc: Array) -> Array:
+    def _given(self, kind: Quantity, s: Array, nc: Array) -> Array:
         if self._interior is None:
             return super()._given(kind, s, nc)
         s, nc = np.broadcast_arrays(s, nc)
@@ -128,10 +128,10 @@ class LogGlrLaw(LossFactorLaw):
             out[s == value] = self._curves.setdefault((kind, value), curve)(np.log1p(nc[s == value]))
         return out
 
-    def _along_noncentrality(self, kind: Kind, s: float, log1p_nc: Array) -> Array:
+    def _along_noncentrality(self, kind: Quantity, s: float, log1p_nc: Array) -> Array:
         return self._convolved(kind, np.full(len(log1p_nc), s), np.expm1(log1p_nc))
 
-    def _convolved(self, kind: Kind, s: Array, nc: Array) -> Array:
+    def _convolved(self, kind: Quantity, s: Array, nc: Array) -> Array:
         interior = self._interior
         assert interior is not None
 

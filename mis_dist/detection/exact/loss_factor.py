@@ -6,17 +6,17 @@ from ..._numerics.quadrature import log_unit_integral
 from ..._numerics.special import log_inverse_beta
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions, changed, share
-from .tails import KINDS, Kind, Tails
+from .tails import QUANTITIES, Quantity, Tails
 
 
-def log_beta_prime(kind: Kind, a: float, d: float, s: Array, nc: Array | float) -> Array:
+def log_beta_prime(kind: Quantity, a: float, d: float, s: Array, nc: Array | float) -> Array:
     """The law of log(1 + t), for t noncentral beta prime (a, d, nc)."""
     from ..._kernels import fractional_tail, tail
 
     s, nc = np.broadcast_arrays(s, nc)
     flat = (np.array(x, float).ravel() for x in (s, nc))
     kernel = fractional_tail.log_beta_prime if a % 1 or d % 1 else tail.log_beta_prime
-    return kernel(KINDS.index(kind), float(a), float(d), *flat).reshape(s.shape)
+    return kernel(QUANTITIES.index(kind), float(a), float(d), *flat).reshape(s.shape)
 
 
 class LossFactorLaw(Tails):
@@ -43,10 +43,10 @@ class LossFactorLaw(Tails):
         """The level and its derivative in x. ``rest`` is 1 - b and ``excess`` is b minus the floor."""
         raise NotImplementedError
 
-    def _given(self, kind: Kind, s: Array, nc: Array) -> Array:
+    def _given(self, kind: Quantity, s: Array, nc: Array) -> Array:
         return log_beta_prime(kind, self.a, self.d, s, nc)
 
-    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         def conditional(x: Array, sinr: Array, b: Array, rest: Array, excess: Array) -> Array:
             with np.errstate(divide="ignore", over="ignore"):
                 s, slope = self._level(x, b, rest, excess)

@@ -13,7 +13,7 @@ from ..._support.types import Array
 from ...problem.dimensions import Dimensions
 from .loss_factor import log_beta_prime
 from .roy import RoyLaw, recurrence
-from .tails import Kind
+from .tails import Quantity
 
 MOST_ROOTS = 512  # each value takes the eigenvalues of a matrix that size
 _FIRST_ORDER = -100  # under this log of t, the tail is linear in t
@@ -44,7 +44,7 @@ class RealRoyLaw(RoyLaw):
         matrix[:, :-1, -1], matrix[:, -1, :-1] = t, -t
         return matrix
 
-    def _block(self, kind: Kind, s: Array) -> Array:
+    def _block(self, kind: Quantity, s: Array) -> Array:
         (factor, peak), x = self._gram_factor(s), -np.expm1(-s)
         G = factor.swapaxes(1, 2) @ factor
         directions, log_size = self._weighted(x, s)

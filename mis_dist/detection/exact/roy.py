@@ -12,7 +12,7 @@ import scipy
 from ..._numerics.special import log_complement, log_inverse_beta
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions
-from .tails import Kind, Tails
+from .tails import Quantity, Tails
 
 _MANY_ROOTS = 128
 _NEGLIGIBLE = 1e-18
@@ -54,7 +54,7 @@ class RoyLaw(Tails):
         self._nodes = scipy.linalg.eigvalsh_tridiagonal(*recurrence(0, self.b, count))
         self._log_weights = -2 * _polynomials(0, self.b, count, self._nodes)[1] - math.log(self.b + 1)
 
-    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         step = max(1, 2**20 // (len(self._nodes) * self.m))
         with np.errstate(divide="ignore"):
             return np.concatenate([self._block(kind, x[i : i + step]) for i in range(0, len(x), step)])
@@ -82,7 +82,7 @@ class RoyLaw(Tails):
         _, values, vectors = np.linalg.svd(A, full_matrices=False)
         return values**2, vectors.swapaxes(1, 2)
 
-    def _block(self, kind: Kind, s: Array) -> Array:
+    def _block(self, kind: Quantity, s: Array) -> Array:
         A, peak = self._gram_factor(s)
         scaled, vectors = self._eigenvalues(A, peak)
         misses = np.log1p(-(scaled * np.exp(peak)).clip(0, 1))

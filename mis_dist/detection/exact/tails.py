@@ -14,8 +14,8 @@ from ..._numerics.quadrature import log_unit_integral
 from ..._numerics.roots import invert_increasing
 from ..._support.types import Array
 
-Kind = Literal["sf", "cdf", "pdf"]
-KINDS: tuple[Kind, ...] = ("sf", "cdf", "pdf")  # in the kernels' order
+Quantity = Literal["sf", "cdf", "pdf"]
+QUANTITIES: tuple[Quantity, ...] = ("sf", "cdf", "pdf")  # in the kernels' order
 _MANY = 400
 _FADING_CUT = 800.0  # a fading gain whose density is this many e-folds down counts as none
 
@@ -34,10 +34,10 @@ class Tails:
     typical: float
     method = "exact"
     relative_error = 0.0  # a bound on that of every probability that it has given
-    _steady_curves: Mapping[tuple[Kind, float], Interpolant] = MappingProxyType({})
+    _steady_curves: Mapping[tuple[Quantity, float], Interpolant] = MappingProxyType({})
     tolerance = 5e-12  # how smooth its logs are
 
-    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         """The log of ``kind`` at points inside the support. Both arrays have one axis."""
         raise NotImplementedError
 
@@ -50,7 +50,7 @@ class Tails:
         share = (self.upper - self.lower) * scipy.special.expit(-np.abs(z))
         return np.where(z < 0, self.lower + share, self.upper - share)
 
-    def log(self, kind: Kind, x: Any, sinr: Any = 0.0) -> Array:
+    def log(self, kind: Quantity, x: Any, sinr: Any = 0.0) -> Array:
         """The log sf, cdf or pdf. ``x`` and ``sinr`` broadcast."""
         if np.size(x) <= _MANY or np.ndim(sinr):
             return self._direct(kind, x, sinr)
@@ -62,7 +62,7 @@ class Tails:
         )
         return out if kind == "pdf" else np.minimum(out, 0)
 
-    def _direct(self, kind: Kind, x: Any, sinr: Any) -> Array:
+    def _direct(self, kind: Quantity, x: Any, sinr: Any) -> Array:
         x, sinr = np.broadcast_arrays(np.asarray(x, float), np.asarray(sinr, float))
         certain = {"sf": x <= self.lower, "cdf": x >= self.upper, "pdf": np.zeros(x.shape, bool)}[kind]
         out, inside = np.where(certain, 0, -np.inf), (x > self.lower) & (x < self.upper)
@@ -80,22 +80,22 @@ class Tails:
         near = self._from_line(-offsets if end == self.lower else offsets)
         return _limit(*(self._inside("pdf", np.full(len(sinr), x), sinr) for x in near))
 
-    def quantile(self, kind: Kind, probability: Array, sinr: float = 0.0) -> Array:
+    def quantile(self, kind: Quantity, probability: Array, sinr: float = 0.0) -> Array:
         """The inverse of the sf or the cdf, at probabilities in (0, 1)."""
         wanted, position = np.unique(probability, return_inverse=True)
         z = np.empty(len(wanted))
-        for tail, sign in (KINDS[0], 1), (KINDS[1], -1):  # each from its smaller tail
+        for tail, sign in (QUANTITIES[0], 1), (QUANTITIES[1], -1):  # each from its smaller tail
             chosen = wanted <= 0.5 if tail == kind else wanted > 0.5
             log_p = np.log(wanted[chosen]) if tail == kind else np.log1p(-wanted[chosen])
 
-            def straightened(z: Array, _: Array, tail: Kind = tail, sign: int = sign) -> Array:
+            def straightened(z: Array, _: Array, tail: Quantity = tail, sign: int = sign) -> Array:
                 return sign * np.log(1e-3 - self.log(tail, self._from_line(z), sinr))
 
             start = float(self._to_line(self.typical))
             z[chosen] = invert_increasing(straightened, sign * np.log(1e-3 - log_p), start, self.limits)
         return self._from_line(z)[position].reshape(probability.shape)
 
-    def log_fluctuating(self, kind: Kind, x: Array, sinr: Array, shape: int) -> Array:
+    def log_fluctuating(self, kind: Quantity, x: Array, sinr: Array, shape: int) -> Array:
         """``log`` for a Swerling target: averaged over a gamma distributed SINR of that mean and shape."""
         if not shape:
             return self.log(kind, x, sinr)
@@ -104,7 +104,7 @@ class Tails:
             out[x == value] = self._fluctuating(kind, value, sinr[x == value], shape)
         return np.minimum(out, 0)
 
-    def _fluctuating(self, kind: Kind, x: float, means: Array, shape: int) -> Array:
+    def _fluctuating(self, kind: Quantity, x: float, means: Array, shape: int) -> Array:
         steady = self._steady_curves.get((kind, x)) or Interpolant(
             partial(self._steady, kind, x), tolerance=self.tolerance
         )
@@ -118,7 +118,7 @@ class Tails:
 
         return log_unit_integral(integrand, len(means))
 
-    def _steady(self, kind: Kind, x: float, log1p_sinr: Array) -> Array:
+    def _steady(self, kind: Quantity, x: float, log1p_sinr: Array) -> Array:
         return self.log(kind, x, np.expm1(log1p_sinr))
 
 
@@ -157,7 +157,7 @@ class Monotone(Tails):
     def _from_line(self, z: Array) -> Array:
         return self.change.forward(self.base._from_line(z))
 
-    def _inside(self, kind: Kind, x: Array, sinr: Array) -> Array:
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         s = self.change.backward(x)
         return self.base._inside(kind, s, sinr) - (self.change.growth * s if kind == "pdf" else 0)
 
@@ -166,6 +166,6 @@ class Monotone(Tails):
             return self.base._end_density(self.base.lower, sinr)
         return _limit(*(self.base._inside("pdf", np.full(len(sinr), s), sinr) + s for s in (100.0, 120.0)))
 
-    def quantile(self, kind: Kind, probability: Array, sinr: float = 0.0) -> Array:
+    def quantile(self, kind: Quantity, probability: Array, sinr: float = 0.0) -> Array:
         with np.errstate(over="ignore"):
             return self.change.forward(self.base.quantile(kind, probability, sinr))

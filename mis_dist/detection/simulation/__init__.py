@@ -1,10 +1,7 @@
-"""Tail probabilities by simulation. One threshold goes this way:
+"""Tail probabilities by simulation. There are two estimators, and `core` has what they share.
 
-1. `tail.threshold_runs` sorts the wanted Pfa into bands. A common event takes plain draws (`run.plain_run`).
-2. For a rare one, `search.splitting` climbs the detector's level sets. It moves the normals of which the
-   stochastic representation makes the MIS (`search.latent`). Scouts and `search.chains` seek other regions.
-3. `search.regions` fits a `proposals.mixture` to all that they found: a law under which the event is common.
-4. `search.audit` weighs splitting's particles by that law. What it misses is left to `remainder`.
-5. `run.weighted_run` draws from it until the error meets rtol, and sums the weights into a `survival` function.
-6. The threshold is that function's inverse at Pfa. `whole_law` joins such bands, and `curves` goes on to Pd.
+`mis` is importance sampling with a proposal that is fitted by the cross-entropy method. It needs the density of the
+MIS, and is about ten times the faster. `general` is subset simulation, helped by importance sampling where a normal
+law fits the event. It serves any statistic that is a function of independent normals. `power` builds Pd curves from
+both. A common event takes plain draws, and neither estimator.
 """

@@ -1,0 +1,1 @@
+"""The public functions on detectors. Each checks its arguments and asks one engine."""

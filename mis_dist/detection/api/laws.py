@@ -1,0 +1,49 @@
+"""The whole law of a detector's statistic."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from ..._support import checks
+from ..._support.types import Seed, Workers
+from ...problem.forms import Problem
+from ..detectors.checked import DetectorLike
+from ..engines import ask
+from ..laws.base import StatisticLaw
+from .arguments import hypothesis, prepared
+
+
+def statistic_law(
+    detector: DetectorLike,
+    dims: Problem,
+    T_p: ArrayLike | None = None,
+    *,
+    sinr_db: float | None = None,
+    T_q: ArrayLike | None = None,
+    cos2: float = 1,
+    noise_ratio: float = 1,
+    min_pfa: float = 1e-10,
+    method: str | None = None,
+    rtol: float | None = None,
+    max_draws: int | None = None,
+    random_state: Seed = None,
+    rng: Seed = None,
+    workers: Workers = None,
+) -> StatisticLaw:
+    """The law of a detector's statistic under H0, or for a signal given as in `mis_dist.mis`.
+
+    Where there is no exact law and M > 1, it is simulated once, here. It then meets `rtol` on `sf` down to `min_pfa`
+    under H0, and down to 0.01 under H1 or with plain Monte Carlo. The other arguments are those of
+    `mis_dist.threshold`.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> dims = md.Dimensions(N=12, K=25)
+    >>> level = md.statistic_law("amf", dims).isf(1e-6)
+    >>> float(md.statistic_law("amf", dims, sinr_db=20).sf(level).round(6))
+    0.976199
+    """
+    found, options = prepared(detector, dims, method, rtol, max_draws, random_state, rng, workers)
+    signal, depth = hypothesis(dims, T_p, sinr_db, T_q, cos2, noise_ratio), checks.fraction("min_pfa", min_pfa)
+    return ask(found, signal, options.child("law"), lambda engine: engine.law(depth))

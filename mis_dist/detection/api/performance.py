@@ -1,0 +1,150 @@
+"""The probability of detection."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from operator import methodcaller
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._numerics.linalg import gram
+from ..._support import checks
+from ..._support.types import Array, Seed, Workers
+from ...distributions.departure import Departure
+from ...distributions.mis import mis
+from ...problem.forms import Problem
+from .. import detectors
+from ..detectors.checked import Detector, DetectorLike
+from ..engines import ask, chosen
+from ..estimate import Estimate, gathered
+from ..options import SPLITTING, Options
+from .arguments import is_bound, prepared, refuse_beside_scene, unit_signal
+
+STEADY_BOUND = "the mpi bound is for a steady target; for a Swerling one give detectors.mpi(dims, T_p)"
+
+
+class Cases(NamedTuple):
+    """Arrays of one shape."""
+
+    pfa: Array
+    sinr: Array
+    cos2: Array
+    noise_ratio: Array
+
+    def groups(self, direction: Departure) -> Iterator[tuple[Array, Departure]]:
+        """Where the cases lie along the multiples of one signal, and that signal."""
+        for cos2, ratio in np.unique(np.column_stack([self.cos2.ravel(), self.noise_ratio.ravel()]), axis=0):
+            yield (self.cos2 == cos2) & (self.noise_ratio == ratio), replace(direction.split(cos2), noise_ratio=ratio)
+
+
+def threshold_options(options: Options) -> Options:
+    """A simulated threshold takes half of the variance that rtol allows, at most.
+
+    The method that is forced on Pd is not forced on an exact threshold, which plain draws could seldom reach.
+    """
+    return replace(options, rtol=options.rtol / 2**0.5, method=None, atol=0.0)
+
+
+def _power(detector: Detector, cases: Cases, direction: Departure, options: Options) -> Estimate:
+    groups = list(cases.groups(direction))
+    for _, signal in groups:
+        chosen(detector, signal, options)  # refuses a method that cannot serve, before a threshold is simulated
+    null, rates = Departure.none(detector.dims), np.unique(cases.pfa)
+    thresholds = ask(detector, null, threshold_options(options), lambda engine: engine.thresholds(rates))
+    parts = []
+    for here, signal in groups:
+        question = methodcaller("power", cases.sinr[here], cases.pfa[here], thresholds)
+        parts.append((here, ask(detector, signal, options, question)))
+    return gathered(parts, cases.sinr.shape)
+
+
+def bound(cases: Cases, direction: Departure, options: Options) -> Estimate:
+    """``_power`` of the MPI detector that is made for each case."""
+    if direction.swerling:
+        raise ValueError(STEADY_BOUND)
+    if options.method == SPLITTING:
+        raise ValueError(f"method={SPLITTING!r} is for raw data, which the mpi bound has none of; leave method out")
+    dims, parts = direction.dims, []
+    for group, signal in cases.groups(direction):
+        for sinr in np.unique(cases.sinr[group]):
+            here = group & (cases.sinr == sinr)
+            if not sinr and signal.noise_ratio == 1:
+                parts.append((here, Estimate(cases.pfa[here])))
+                continue
+            T_p, T_q = (sinr * gram(D) for D in (signal.D_p, signal.D_q))
+            best = Detector(detectors.mpi(dims, T_p, T_q=T_q, noise_ratio=signal.noise_ratio), dims)
+            parts.append((here, _power(best, Cases(*(part[here] for part in cases)), direction, options)))
+    return gathered(parts, cases.sinr.shape)
+
+
+def detection_probability(
+    detector: DetectorLike,
+    pfa: ArrayLike,
+    dims: Problem,
+    T_p: ArrayLike | None = None,
+    sinr_db: ArrayLike | None = None,
+    *,
+    signal: ArrayLike | None = None,
+    cos2: ArrayLike = 1,
+    noise_ratio: ArrayLike = 1,
+    swerling: int = 0,
+    method: str | None = None,
+    rtol: float | None = None,
+    atol: float = 0,
+    max_draws: int | None = None,
+    random_state: Seed = None,
+    rng: Seed = None,
+    workers: Workers = None,
+) -> Estimate:
+    """The probability of detection at the threshold that has the false-alarm probability `pfa` under the nominal H0.
+
+    A simulated curve uses common random numbers, and its error includes the threshold's. The arguments that
+    are not listed are those of `mis_dist.threshold`.
+
+    Parameters
+    ----------
+    detector : str or callable
+        The name "mpi" gives the bound on every invariant detector: at each SINR, the detector made for it.
+    T_p : array_like, optional
+        One signal, as in `mis_dist.mis`.
+    sinr_db : array_like, optional
+        In place of `T_p`: SINRs in dB, which broadcast with `pfa`.
+    signal : array_like, optional
+        With `sinr_db`: a T_p that is scaled to each SINR. By default it has rank one.
+    cos2 : array_like
+        The share of the signal's SINR that lies in the subspace. It broadcasts with `pfa` and `sinr_db`.
+    noise_ratio : array_like
+        The power of the primary noise over that of the training noise. It broadcasts too.
+    swerling : {0, 1, 2, 3, 4}
+        The target's power is exponential (1, 2) or Gamma(2) (3, 4) about the given mean. In 2 and 4 each primary
+        snapshot has its own amplitude, and the default signal is spread evenly over them.
+    atol : float
+        A simulated Pd is also good enough once its standard error is this small.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> md.detection_probability("kelly", 1e-6, md.Dimensions(N=12, K=25), sinr_db=20)
+    Estimate(0.9831917065, exact)
+    """
+    refuse_beside_scene(dims, T_p=T_p, signal=signal, cos2=cos2, noise_ratio=noise_ratio)
+    if (T_p is None) == (sinr_db is None) or (T_p is not None and signal is not None):
+        raise ValueError("give either T_p or sinr_db; to scale a T_p along a curve, give it as signal= with sinr_db")
+    sinr = checks.linear_sinr(sinr_db) if T_p is None else np.array(mis(dims, T_p).sinr)
+    direction = unit_signal(dims, T_p if T_p is not None and sinr else signal, swerling)
+    if (atol := checks.real("atol", atol)) < 0:
+        raise ValueError(f"atol must not be negative, got {atol:g}")
+    arrays = checks.broadcast(
+        pfa=checks.probability("pfa", pfa),
+        sinr_db=sinr,
+        cos2=checks.cos2(cos2),
+        noise_ratio=checks.noise_ratio(noise_ratio),
+    )
+    settings = method, rtol, max_draws, random_state, rng, workers
+    if is_bound(detector, dims):
+        return bound(Cases(*arrays), direction, replace(Options.of(direction.dims, *settings), atol=atol))
+    found, options = prepared(detector, dims, *settings)
+    return _power(found, Cases(*arrays), direction, replace(options, atol=atol))

@@ -1,0 +1,144 @@
+"""What training costs: the training size that a wanted Pd takes, and the Pd with a known covariance."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from ..._support import checks
+from ..._support.types import Array
+from ..._support.warn import AccuracyWarning
+from ...problem.dimensions import Dimensions, share, sizes_of
+from ...problem.forms import Problem, with_training
+from ...problem.scene import Scene
+from ..detectors.calling import Failed
+from ..detectors.checked import DetectorLike
+from ..detectors.combinations import leaves
+from ..detectors.names import least_training
+from ..detectors.raw import OfData
+from ..engines.computed import Unresolvable
+from ..estimate import Estimate, gathered
+from ..exact.tails import Quantity, Tails
+from ..options import EXACT, QUADRATURE, SPLITTING
+from .arguments import unit_signal
+from .performance import detection_probability
+
+_CERTAIN = 12.0  # with the amplitude this far over the threshold's root, a miss is rarer than 1e-60
+_MOST_RAW = 64  # training snapshots for each channel, where raw data is made: the loss is then under 0.1 dB
+_DOUBLINGS = 4  # of the training size; after them the limit is tried, so that a hopeless search ends early
+
+
+class _KnownCovariance(Tails):
+    """The noncentral gamma law of the GLR's logarithm. Only its upper tail is used."""
+
+    def __init__(self, dims: Dimensions) -> None:
+        self.share = share(dims)
+        self.shape = self.share * dims.r * dims.M
+
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
+        nc = np.minimum(self.share * sinr, (np.sqrt(x) + _CERTAIN) ** 2)
+        with np.errstate(divide="ignore"):
+            return np.log(scipy.stats.ncx2.sf(2 * x, 2 * self.shape, 2 * nc))
+
+
+def matched_filter_pd(pfa: ArrayLike, dims: Problem, sinr_db: ArrayLike, swerling: int = 0) -> Estimate:
+    """The Pd of the GLR where the covariance is known: the limit of the adaptive GLR as training grows.
+
+    `pfa` and `sinr_db` broadcast. Of `dims` only r, M and real count. `swerling` is that of `detection_probability`.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> f"{md.matched_filter_pd(1e-8, md.Dimensions(N=4, K=9), 13):.4f}"
+    '0.6287'
+    """
+    shape, law = unit_signal(dims, None, swerling).gamma_shape, _KnownCovariance(sizes_of(dims))
+    rates, sinr = checks.broadcast(pfa=checks.probability("pfa", pfa), sinr_db=checks.linear_sinr(sinr_db))
+    levels = scipy.special.gammainccinv(law.shape, rates.ravel())
+    return Estimate(np.exp(law.log_fluctuating("sf", levels, sinr.ravel(), shape)).reshape(rates.shape))
+
+
+def _least_training(power: Callable[[int], Estimate], pd: float, fewest: int, most: int) -> Estimate:
+    low, high = fewest - 1, min(2 * fewest, most)
+    while power(high).value < pd:
+        if high >= min(fewest << _DOUBLINGS, most) and power(most).value < pd:
+            raise ValueError(
+                f"no training size reaches pd={pd:g}: with {most:,} snapshots, which is all but a known covariance, Pd "
+                f"is {power(most).value:.4g}; raise sinr_db or pfa, or lower pd"
+            )
+        low, high = high, min(2 * high, most)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if power(middle).value < pd else (low, middle)
+    at, stderr = power(high), 0.0
+    if at.method not in (EXACT, QUADRATURE):
+        further = high + max(2, high // 5)
+        slope = (power(min(further, most)).value - at.value) / (further - high)
+        stderr = at.stderr / slope if slope > 0 else np.inf
+    return Estimate(high, stderr, at.method, at.draws, at.ess, at.pareto_k)
+
+
+def required_training(
+    detector: DetectorLike, pd: ArrayLike, pfa: ArrayLike, dims: Problem, sinr_db: ArrayLike, **options: Any
+) -> Estimate:
+    """The least training size, K - M, with which the probability of detection reaches `pd`.
+
+    `dims` gives N, M, r and t. `pd`, `pfa` and `sinr_db` broadcast, and further keywords go to
+    `detection_probability`. Pd is taken to grow with the training size. The value is a whole number, and has a
+    `stderr` where Pd is simulated.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> int(md.required_training("kelly", 0.9, 1e-6, md.Dimensions(N=12, training=12), sinr_db=17))
+    30
+    """
+    wanted, rates, signals, shares, ratios = checks.broadcast(
+        pd=checks.probability("pd", pd),
+        pfa=checks.probability("pfa", pfa),
+        sinr_db=checks.real_array("sinr_db", sinr_db, infinite=True),
+        cos2=checks.cos2(options.pop("cos2", 1)),
+        noise_ratio=checks.noise_ratio(options.pop("noise_ratio", 1)),
+    )
+    sizes = sizes_of(dims)
+    fewest, most = least_training(detector, sizes), checks.MAX_SNAPSHOTS - sizes.M
+    if isinstance(dims, Scene) and sizes.training < sizes.N:  # the detector is one that bears little training
+        fewest = 1
+    if (
+        isinstance(dims, Scene)
+        or options.get("method") == SPLITTING
+        or any(isinstance(x, OfData) for x in leaves(detector))
+    ):
+        most = _MOST_RAW * sizes.N
+
+    def search(index: tuple[int, ...]) -> Estimate:
+        case = {"sinr_db": signals[index], "cos2": shares[index], "noise_ratio": ratios[index]}
+        # A Pd far under the one wanted need not be known well.
+        settings = {"atol": (options.get("rtol") or 0.01) * wanted[index]} | case | options
+        caught: dict[int, list[warnings.WarningMessage]] = {}
+
+        @cache
+        def power(training: int) -> Estimate:
+            with warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as caught[training]:
+                try:
+                    return detection_probability(detector, rates[index], with_training(dims, training), **settings)
+                except Unresolvable:  # with so little training, no threshold holds the rate
+                    return Estimate(0.0)
+                except Failed:  # nor does a function of raw data work
+                    if training > sizes.N:
+                        raise
+                    return Estimate(0.0)
+
+        result = _least_training(power, wanted[index], fewest, most)
+        for warning in caught[result.value]:
+            warnings.warn(warning.message, stacklevel=3)
+        return result
+
+    result = gathered([(index, search(index)) for index in np.ndindex(wanted.shape)], wanted.shape)
+    return Estimate(np.asarray(result, int), result.stderr, result.method, result.draws, result.ess, result.pareto_k)

@@ -1,0 +1,103 @@
+"""Thresholds and false-alarm probabilities."""
+
+from __future__ import annotations
+
+from operator import methodcaller
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._support import checks
+from ..._support.types import Seed, Workers
+from ...distributions.departure import Departure
+from ...problem.forms import Problem
+from ..detectors.checked import DetectorLike
+from ..engines import ask
+from ..estimate import Estimate, gathered
+from .arguments import prepared, refuse_beside_scene
+
+
+def threshold(
+    detector: DetectorLike,
+    pfa: ArrayLike,
+    dims: Problem,
+    *,
+    method: str | None = None,
+    rtol: float | None = None,
+    max_draws: int | None = None,
+    random_state: Seed = None,
+    rng: Seed = None,
+    workers: Workers = None,
+) -> Estimate:
+    """The level that the statistic exceeds with the probability `pfa` under H0.
+
+    Parameters
+    ----------
+    detector : str or callable
+        A name from `mis_dist.detectors`, in any letter case; a function of an `MIS` batch that gives one real number
+        a draw; or one of raw data, by `detectors.from_data` or `detectors.plug_in`.
+    pfa : array_like
+        False-alarm probabilities, in (0, 1).
+    dims : Dimensions, Model or Scene
+    method : {None, "exact", "quadrature", "importance_sampling", "monte_carlo", "splitting"}
+        By default the exact law where there is one, quadrature where M = 1, and otherwise the cheaper simulation.
+        A Scene, or a detector that is no function of the MIS, takes one of the last two, on raw data.
+    rtol : float, optional
+        The relative standard error that a simulation should reach, on the probability: 1% by default, and 5% for raw
+        data.
+    max_draws : int, optional
+        The budget for one value. Where it ends before `rtol` is met, an `AccuracyWarning` says so.
+    random_state, rng : None, int or numpy Generator
+        Synonyms. One seed gives the same result for every `workers`.
+    workers : int, concurrent.futures.Executor or dask Client, optional
+        By default one thread a core.
+
+    Returns
+    -------
+    Estimate
+        Of the shape of `pfa`.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> md.threshold("glr", 1e-6, md.Dimensions(N=16, K=36, M=4, r=2, t=2))
+    Estimate(4.050401821, exact)
+    """
+    found, options = prepared(detector, dims, method, rtol, max_draws, random_state, rng, workers)
+    rates = checks.probability("pfa", pfa)
+    return ask(found, Departure.none(found.dims), options, lambda engine: engine.threshold(rates))
+
+
+def false_alarm_probability(
+    detector: DetectorLike,
+    threshold: ArrayLike,
+    dims: Problem,
+    *,
+    noise_ratio: ArrayLike = 1,
+    method: str | None = None,
+    rtol: float | None = None,
+    max_draws: int | None = None,
+    random_state: Seed = None,
+    rng: Seed = None,
+    workers: Workers = None,
+) -> Estimate:
+    """P(statistic > `threshold`) without a target.
+
+    `noise_ratio`, the power of the primary noise over that of the training noise, broadcasts with `threshold`.
+    The other arguments are those of `mis_dist.threshold`.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> md.false_alarm_probability("kelly", 0.5, md.Dimensions(N=4, K=14))
+    Estimate(0.0009765625, exact)
+    """
+    found, options = prepared(detector, dims, method, rtol, max_draws, random_state, rng, workers)
+    refuse_beside_scene(dims, noise_ratio=noise_ratio)
+    levels = checks.real_array("threshold", threshold, infinite=True)
+    levels, ratios = checks.broadcast(threshold=levels, noise_ratio=checks.noise_ratio(noise_ratio))
+    parts = []
+    for ratio in np.unique(ratios):
+        here, null = ratios == ratio, Departure.none(found.dims, ratio)
+        parts.append((here, ask(found, null, options, methodcaller("probability", levels[here]))))
+    return gathered(parts, levels.shape)

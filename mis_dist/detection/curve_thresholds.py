@@ -1,0 +1,40 @@
+"""The thresholds at which a Pd curve is computed, with their errors."""
+
+import numpy as np
+
+from .._support.types import Array
+from .estimate import Estimate
+
+# An error is carried from one quantity to another by the steepest slope within this many errors on either side.
+# A union's tail has kinks, past which a small error in one quantity is a large one in the other.
+ERROR_SPAN = 4
+
+
+def between_errors(level: Array | float, stderr: Array | float) -> Array:
+    """Each threshold between ``ERROR_SPAN`` errors on either side, along a last axis."""
+    stderr = np.nan_to_num(stderr, posinf=0)
+    return np.asarray(level)[..., None] + ERROR_SPAN * np.asarray(stderr)[..., None] * [-1, 0, 1]
+
+
+class Thresholds:
+    """For the rising, distinct rates ``pfa``. These ones stay as they are given."""
+
+    def __init__(self, pfa: Array, threshold: Estimate) -> None:
+        self._pfa, self._levels = pfa, between_errors(threshold.value, threshold.stderr)
+        self._errors = np.zeros(len(pfa))
+
+    def levels(self, pfa: Array) -> Array:
+        return self._levels[np.searchsorted(self._pfa, pfa)]
+
+    def errors(self, pfa: Array) -> Array:
+        """Relative ones of Pfa, as far as more draws can mend them."""
+        return self._errors[np.searchsorted(self._pfa, pfa)]
+
+    def offer(self, pfa: float, levels: Array, error: float) -> None:
+        """Keeps the better of two estimates."""
+        index = np.searchsorted(self._pfa, pfa)
+        if error < self._errors[index]:
+            self._levels[index], self._errors[index] = levels, error
+
+    def refine(self, pfa: Array, errors: Array | float = 0.0, slack: float = 1.0) -> None:
+        """To those errors, as far as that is allowed, where they are missed by more than the factor ``slack``."""

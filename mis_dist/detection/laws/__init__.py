@@ -1,0 +1,1 @@
+"""`StatisticLaw`, its two kinds, and their expectations."""

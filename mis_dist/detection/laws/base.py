@@ -1,0 +1,174 @@
+"""The scalar law of a detector's statistic, as the object that `statistic_law` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._support import checks
+from ..._support.immutable import Immutable
+from ..._support.types import Array, Seed, Size, Workers
+from ...distributions.mis import mis
+from ..detectors.checked import Detector
+from ..exact.tails import Quantity
+
+
+class StatisticLaw(Immutable):
+    """The law of a detector's statistic, with the methods of a frozen scipy law. See `statistic_law`.
+
+    Attributes
+    ----------
+    method : str
+        "exact", "quadrature", "monte_carlo", "importance_sampling" or "splitting".
+    """
+
+    method: str
+    _detector: Detector
+    _source: mis
+
+    def _log(self, kind: Quantity, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _quantile(self, kind: Quantity, probability: Array) -> Array:
+        raise NotImplementedError
+
+    def _error(self, x: Array, pdf: bool) -> Array:
+        return np.zeros(x.shape)
+
+    def _expectation(self, func: Callable[[float], float], lb: float, ub: float) -> tuple[float, float]:
+        """Given that range, and the log of its probability."""
+        raise NotImplementedError
+
+    def _evaluate(self, kind: Quantity, x: ArrayLike) -> Array:
+        return self._log(kind, checks.real_array("x", x, infinite=True))[()]
+
+    def _invert(self, kind: Quantity, q: ArrayLike) -> Array:
+        probability = checks.real_array("q", q)
+        if (outside := (probability < 0) | (probability > 1)).any():
+            raise ValueError(f"q must lie in [0, 1], got {probability[outside][0]:g}")
+        x = np.where((probability == 0) == (kind == "cdf"), *self.support())
+        inside = (probability > 0) & (probability < 1)
+        x[inside] = self._quantile(kind, probability[inside])
+        return x[()]
+
+    def support(self) -> tuple[float, float]:
+        """The bounds of the statistic, as far as they are known."""
+        return -np.inf, np.inf
+
+    def logsf(self, x: ArrayLike) -> Array:
+        """log P(statistic > x)."""
+        return self._evaluate("sf", x)
+
+    def logcdf(self, x: ArrayLike) -> Array:
+        """log P(statistic <= x)."""
+        return self._evaluate("cdf", x)
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """The log density."""
+        return self._evaluate("pdf", x)
+
+    def sf(self, x: ArrayLike) -> Array:
+        """P(statistic > x): Pfa under H0, and Pd under H1."""
+        return np.exp(self.logsf(x))
+
+    def cdf(self, x: ArrayLike) -> Array:
+        """P(statistic <= x)."""
+        return np.exp(self.logcdf(x))
+
+    def pdf(self, x: ArrayLike) -> Array:
+        """The density. A simulated law gives a smoothed one."""
+        return np.exp(self.logpdf(x))
+
+    def isf(self, q: ArrayLike) -> Array:
+        """The inverse of `sf`: under H0, the threshold."""
+        return self._invert("sf", q)
+
+    def ppf(self, q: ArrayLike) -> Array:
+        """The inverse of `cdf`."""
+        return self._invert("cdf", q)
+
+    def stderr(self, x: ArrayLike, *, pdf: bool = False) -> Array:
+        """The standard error of `sf` and `cdf` at x, or that of `pdf`: 0 where exact, and a bound for quadrature."""
+        return self._error(checks.real_array("x", x, infinite=True), pdf)[()]
+
+    def median(self) -> float:
+        """``ppf(0.5)``."""
+        return float(self.ppf(0.5))
+
+    def interval(self, confidence: ArrayLike) -> tuple[Array, Array]:
+        """The quantiles that leave equal tails around that probability."""
+        inside = checks.real_array("confidence", confidence)
+        if ((inside < 0) | (inside > 1)).any():
+            raise ValueError(f"confidence must lie in [0, 1], got {confidence!r}")
+        return self.ppf((1 - inside) / 2), self.isf((1 - inside) / 2)
+
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+    ) -> float:
+        """E func(statistic) over lb to ub, or given that range; inf where the integral diverges."""
+        low, high = (
+            default if x is None else float(checks.real_array(name, x, infinite=True))
+            for name, x, default in (("lb", lb, -np.inf), ("ub", ub, np.inf))
+        )
+        if low > high:
+            raise ValueError(f"lb={lb} must not exceed ub={ub}")
+        value, log_probability = self._expectation(func or float, low, high)
+        if log_probability > -np.inf:
+            return value if conditional or np.isinf(value) else float(value * np.exp(log_probability))
+        if conditional:
+            raise ValueError(f"the law has no mass that can be computed from lb={lb} to ub={ub}; widen that range")
+        return 0.0
+
+    def moment(self, order: int) -> float:
+        """E statistic^order."""
+        power = checks.integer("order", order)
+        return self.expect(lambda x: x**power)
+
+    def mean(self) -> float:
+        """inf where the tail is too heavy for one."""
+        return self.expect()
+
+    def _central(self, order: int) -> float:
+        mean = self.mean()
+        return self.expect(lambda x: (x - mean) ** order) if np.isfinite(mean) else abs(mean)
+
+    def var(self) -> float:
+        """inf where the tail is too heavy for one."""
+        return self._central(2)
+
+    def std(self) -> float:
+        """The root of `var`."""
+        return float(np.sqrt(self.var()))
+
+    def stats(self, moments: str = "mv") -> Any:
+        """Those of the mean, variance, skewness and excess kurtosis whose first letters are given; nan if undefined."""
+        if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
+            raise ValueError(f"moments must be some of the letters mvsk, got {moments!r}")
+
+        def standardised(order: int) -> float:
+            value = self._central(order)
+            return value / self.std() ** order if np.isfinite(value) else np.nan
+
+        methods = {"m": self.mean, "v": self.var, "s": lambda: standardised(3), "k": lambda: standardised(4) - 3}
+        values = tuple(method() for letter, method in methods.items() if letter in moments)
+        return values if len(values) > 1 else values[0]
+
+    def entropy(self) -> float:
+        """The differential entropy, in nats; -inf where the law has ties."""
+        raise NotImplementedError
+
+    def rvs(self, size: Size = None, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None) -> Array:
+        """Draws of the statistic, which are exact for every `method`."""
+        shape = checks.batch_shape(size, 8)
+        batches = self._source.batches(int(np.prod(shape)), random_state, workers, rng=rng)
+        return np.concatenate([np.empty(0), *map(self._detector, batches)]).reshape(shape)[()]
+
+    def __repr__(self) -> str:
+        return f"<law of {self._detector.name} under {self._source}, {self.method}>"

@@ -1,0 +1,60 @@
+"""The law of a statistic that is exact, or computed by quadrature."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._support.types import Array
+from ...distributions.mis import mis
+from ..detectors.checked import Detector
+from ..exact.tails import Quantity, Tails
+from ..quadrature.law import PlaneLaw
+from .base import StatisticLaw
+from .panels import Panels
+
+_SLOPE_GAIN = 10  # a density by quadrature is so many times less certain than a tail
+
+
+class ExactLaw(StatisticLaw):
+    """Or one by quadrature."""
+
+    _tails: Tails
+
+    def __init__(self, detector: Detector, source: mis, tails: Tails) -> None:
+        self._set(method=tails.method, _detector=detector, _source=source, _tails=tails)
+
+    def support(self) -> tuple[float, float]:
+        return super().support() if isinstance(self._tails, PlaneLaw) else (self._tails.lower, self._tails.upper)
+
+    def _error(self, x: Array, pdf: bool) -> Array:
+        if not isinstance(self._tails, PlaneLaw):
+            return np.zeros(x.shape)
+        if pdf:
+            return _SLOPE_GAIN * self.pdf(x) * self._tails.relative_error
+        return np.minimum(self.sf(x), self.cdf(x)) * self._tails.relative_error
+
+    @cached_property
+    def _panels(self) -> Panels:
+        return Panels(self._tails, self._source.sinr)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_panels"}
+
+    def _expectation(self, func: Callable[[float], float], lb: float, ub: float) -> tuple[float, float]:
+        return self._panels.expectation(func, lb, ub)
+
+    def entropy(self) -> float:
+        return float(self._panels.expectation(None)[0])
+
+    def _log(self, kind: Quantity, x: Array) -> Array:
+        values = self._tails.log(kind, x, self._source.sinr)
+        if isinstance(self._tails, PlaneLaw) and kind != "pdf" and (large := values > np.log(0.5)).any():
+            other: Quantity = "cdf" if kind == "sf" else "sf"  # the smaller tail has the smaller error
+            values = np.array(values)
+            values[large] = np.log1p(-np.exp(self._tails.log(other, x[large], self._source.sinr)))
+        return values
+
+    def _quantile(self, kind: Quantity, probability: Array) -> Array:
+        return self._tails.quantile(kind, probability, self._source.sinr)

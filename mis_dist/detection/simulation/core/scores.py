@@ -1,0 +1,61 @@
+"""Writes gamma variables, and a fluctuating target's amplitudes, as functions of standard normals."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from ...._support.checks import SMALLEST_PIVOT
+from ...._support.types import Array
+
+LARGEST_SCORE = 18.0  # standard deviations: a tail of 1e-72
+SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, 2305)  # linear between these, a log quantile is right to 3e-5
+_STRIDE = 8  # scores between the quantiles that are computed; cubics then add 3e-6 at most
+
+
+@lru_cache(256)
+def log_gamma_quantiles(shape: float) -> Array:
+    """At the normal scores. Cubics between a few of them spare most calls of a slow function."""
+    scores = SCORES[::_STRIDE]
+    tail = scipy.special.ndtr(-np.abs(scores))
+    values = np.concatenate(
+        [scipy.special.gammaincinv(shape, tail[scores < 0]), scipy.special.gammainccinv(shape, tail[scores >= 0])]
+    )
+    logs = np.log(values.clip(SMALLEST_PIVOT))
+    # By hand, as importing scipy's splines takes as long as a search.
+    firsts = (np.arange(len(SCORES)) // _STRIDE - 1).clip(0, len(logs) - 4)
+    x = np.arange(len(SCORES)) / _STRIDE - firsts
+    return logs[firsts] + sum(scipy.special.binom(x, k) * np.diff(logs, k)[firsts] for k in (1, 2, 3))
+
+
+@dataclass(frozen=True)
+class Fading:
+    """So many independent amplitudes, whose powers have that gamma shape. They take the last normals.
+
+    With a ``band``, their mean power is log-uniform between its ends, and only its shares among them stay as they are.
+    """
+
+    count: int
+    shape: int
+    band: tuple[float, float] | None = None
+
+    @property
+    def size(self) -> int:
+        return 2 * self.count + (self.band is not None)
+
+    def gains(self, z: Array) -> Array:
+        """The mean powers in the band."""
+        assert self.band is not None
+        low, high = self.band
+        return low * (high / low) ** scipy.special.ndtr(z[:, -self.size])
+
+    def amplitudes(self, z: Array, relative: bool = True) -> Array:
+        """(draws, count). Where only ``relative`` phases matter the first is 0, which keeps an event compact."""
+        count = self.count
+        powers = np.exp(np.interp(z[:, -2 * count : -count], SCORES, log_gamma_quantiles(self.shape))) / self.shape
+        if self.band is not None:
+            powers *= (self.gains(z) / powers.mean(axis=1))[:, None]
+        amplitudes, first = np.sqrt(powers).astype(complex), int(relative)
+        amplitudes[:, first:] *= np.exp(2j * np.pi * scipy.special.ndtr(z[:, z.shape[1] - count + first :]))
+        return amplitudes

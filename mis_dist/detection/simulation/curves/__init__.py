@@ -1,1 +1,0 @@
-"""Pd along the multiples of a signal, starting from `power`."""

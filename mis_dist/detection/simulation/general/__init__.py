@@ -1,0 +1,1 @@
+"""The estimator for any function of independent normals."""

@@ -1,0 +1,149 @@
+"""A few scores that nearly decide most detectors, among the hundreds of normals behind raw data.
+
+A false alarm needs a strong test cell in some direction where the training data happen to be weak. "Weak" is given the
+other channels, so no normal law for the data themselves describes it. It is plain in their recursive residuals, which
+are independent normals too. So those are taken in blocks, and each block's length gives one score.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from ...._numerics.variates import normals
+from ...._support.types import Array
+from ....problem.dimensions import share
+from ....problem.scene import Scene
+from ..core.scores import LARGEST_SCORE, SCORES, log_gamma_quantiles
+from ..core.statistic import ScoreMap
+
+_OWN_BANDS = 9  # of training snapshots of unequal power, in the row that changes most
+_OTHER_BANDS = 3  # and in the others
+
+
+def _spacings(scores: Array) -> Array:
+    """Independent normal scores that fix the sorted values of those, by Renyi's representation."""
+    logs = scipy.special.log_ndtr(-np.sort(-scores, axis=1))
+    gaps = np.diff(logs, axis=1, prepend=0) * np.arange(scores.shape[1], 0, -1)
+    return scipy.special.ndtri_exp(gaps).clip(-LARGEST_SCORE, LARGEST_SCORE)
+
+
+def _from_spacings(spacings: Array, rng: np.random.Generator) -> Array:
+    logs = np.cumsum(scipy.special.log_ndtr(spacings) / np.arange(spacings.shape[1], 0, -1), axis=1)
+    return rng.permuted(scipy.special.ndtri_exp(logs), axis=1)
+
+
+def _learned_rows(scene: Scene, z: Array, masses: Array) -> Array:
+    """The last before the interference's is the one where those draws' test cells most outdo their training."""
+    dims = scene.dims
+    W = scene._white(z)[:, dims.t :]
+    signs = np.append(np.full(dims.M, 1 / dims.M), np.full(dims.training, -1 / max(dims.training, 1)))
+    excess = np.tensordot(W * (masses[:, None, None] * signs), W.conj(), ((0, 2), (0, 2)))
+    rows = np.eye(dims.N, dtype=W.dtype)[::-1].copy()
+    rows[: dims.N - dims.t, dims.t :] = np.linalg.eigh(excess)[1].conj().T
+    return rows
+
+
+@dataclass(frozen=True, eq=False)
+class BlockLengths:
+    """A ``ScoreMap`` with a score for each block, then for each texture, then any further normals as they are."""
+
+    scene: Scene
+    size: int  # of all the normals
+    rows: Array
+    regressed: bool  # without it the blocks are of the data themselves, which suits a known covariance
+    parameters: int = 0
+
+    @cached_property
+    def _powers(self) -> Array:
+        """Of the training snapshots."""
+        dims = self.scene.dims
+        return np.broadcast_to(np.einsum("...ii->...", self.scene.R).real, dims.K)[dims.M :]
+
+    @cached_property
+    def _blocks(self) -> Array:
+        """The block of each entry: by its band of rows, and by its place in the row. The interference's are one."""
+        dims = self.scene.dims
+        L, last = dims.training, dims.N - dims.t - 1
+        i, k = np.indices((dims.N, dims.K))
+        inward = np.minimum(i, last - i).clip(0)  # rows that matter lie at either end, so bands double from there
+        row = 2 * np.log2(1 + inward).astype(int) + (i >= last - i)
+        first = i * self.regressed  # of the residuals
+        unequal = self.scene.texture is not None or len(np.unique(self._powers)) > 1
+        bands = np.where(i == last, _OWN_BANDS, _OTHER_BANDS) if unequal else 1
+        place = np.select([k < first, k >= L], [-1, -2], (k - first) * bands // (L - first).clip(1))
+        pairs = np.where(i > last, -1, [row, place]).reshape(2, -1)
+        return np.unique(pairs, axis=1, return_inverse=True)[1].reshape(i.shape)
+
+    @cached_property
+    def _members(self) -> Array:
+        return (self._blocks.reshape(-1, 1) == np.arange(self._blocks.max() + 1)).astype(float)
+
+    @cached_property
+    def _tables(self) -> list[Array]:
+        return [log_gamma_quantiles(count * share(self.scene.dims)) for count in self._members.sum(axis=0)]
+
+    @property
+    def _training_textures(self) -> slice:
+        """Among the normals that follow the noise's."""
+        dims = self.scene.dims
+        return slice(0) if self.scene.texture is None else slice(dims.M, dims.K)
+
+    def _order(self, z: Array) -> Array:
+        """The strongest training snapshots first, since a regression spends itself on those; the primary ones last."""
+        dims, textures = self.scene.dims, self.scene._textures(z)
+        powers = self._powers * (np.ones((len(z), 1)) if textures is None else textures[:, dims.M :])
+        primary = np.broadcast_to(np.arange(dims.M), (len(z), dims.M))
+        return np.hstack([dims.M + np.argsort(-powers, axis=1, kind="stable"), primary])[:, None, :]
+
+    def _regress(self, W: Array, undo: bool) -> None:
+        from ...._kernels.residuals import regress
+
+        if self.regressed:
+            regress(W, np.empty(W.shape[-1] + 1), undo)
+
+    def _log_gammas(self, W: Array) -> Array:
+        return np.log((W.real**2 + W.imag**2).reshape(len(W), len(self._members)) @ self._members / 2)
+
+    def scores(self, z: Array) -> Array:
+        W = np.take_along_axis(self.rows @ self.scene._white(z), self._order(z), axis=2)
+        self._regress(W, undo=False)
+        blocks = [
+            np.interp(logs, table, SCORES) for logs, table in zip(self._log_gammas(W).T, self._tables, strict=True)
+        ]
+        further = z[:, self.scene._normal_count :].copy()
+        further[:, self._training_textures] = _spacings(further[:, self._training_textures])
+        return np.column_stack([*blocks, further])
+
+    def normals(self, scores: Array, rng: np.random.Generator) -> Array:
+        count, noise = len(scores), self.scene._normal_count
+        z = np.empty((count, self.size))
+        further = z[:, noise:]
+        further[:] = scores[:, len(self._tables) :]
+        further[:, self._training_textures] = _from_spacings(further[:, self._training_textures], rng)
+        W = self.scene._white(normals(rng, count, noise))
+        logs = np.column_stack(
+            [np.interp(own, SCORES, table) for own, table in zip(scores.T, self._tables, strict=False)]
+        )
+        W *= np.exp((logs - self._log_gammas(W)) / 2)[:, self._blocks]
+        self._regress(W, undo=True)
+        W = self.rows.conj().T @ np.take_along_axis(W, np.argsort(self._order(z), axis=2), axis=2)
+        z[:, :noise] = W.reshape(count, self._blocks.size).view(float)
+        return z
+
+
+def score_maps_for(scene: Scene, z: Array, masses: Array) -> list[ScoreMap]:
+    """For an event with those weighted draws. The scene's own rows end with the signal's and the interference's."""
+    N, size = scene.dims.N, z.shape[1]
+    own = np.eye(N)[::-1]
+    if N == 1:
+        return [BlockLengths(scene, size, own, False)]
+    learned = _learned_rows(scene, z, masses)
+    return [
+        BlockLengths(scene, size, rows, regressed, parameters)
+        for rows, parameters in ((own, 0), (learned, 2 * N))
+        for regressed in (True, False)
+    ]

@@ -1,0 +1,1 @@
+"""Pd curves by simulation. `estimator` starts each one, and hands its small values to `rare`."""

@@ -1,1 +1,0 @@
-"""The mixture that importance sampling draws the MIS from (`mixture`), and its parts."""
