@@ -15,9 +15,9 @@ from .._support.streams import Streams, normal
 from .._support.types import Array, Seed, Workers
 from ..detection.detectors.calling import required_count
 from ..detection.detectors.guard import NOT_INVARIANT, Kind
-from ..detection.detectors.output import checked_output
 from ..detection.detectors.raw import OfData, from_data
 from ..detection.detectors.records import label
+from ..detection.detectors.resolving import of_users_data
 from ..problem.group import GroupElement
 from ..problem.model import Model
 from . import scalar_tests
@@ -40,10 +40,6 @@ def _forgiving(detector: Callable[..., Any]) -> OfData:
 
     on_copy.__name__ = label(detector)
     return from_data(on_copy)
-
-
-def _of_users_data(function: RawDetector, model: Model, X: Array) -> Array:
-    return checked_output(function(model._primary_first(X)), X.shape[:1], label(function))
 
 
 def _check_invariance(findings: Findings, detector: RawDetector, model: Model, streams: Streams) -> None:
@@ -128,7 +124,7 @@ def check_cfar(
         raise ValueError(f"size={size} is too small to measure pfa={pfa:g}; use at least {np.ceil(20 / pfa):.0f}")
     findings = Findings()
     wrapped = _forgiving(detector)
-    batched = partial(_of_users_data, wrapped.on(model), model)
+    batched = partial(of_users_data, wrapped.on(model), model)
     white = np.concatenate(Scenario(model).apply(batched, size, streams.child("white"), workers))
     if white.min() == white.max():
         raise ValueError(f"the detector {label(detector)} is constant in white noise: it returned {white[0]:g}")

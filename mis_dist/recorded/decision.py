@@ -12,9 +12,8 @@ from .._support.types import Array
 from ..detection.detectors.checked import Detector, DetectorLike, RawDetector
 from ..detection.detectors.guard import NOT_INVARIANT, Kind
 from ..detection.detectors.names import named
-from ..detection.detectors.output import checked_output
 from ..detection.detectors.records import label, record_of
-from ..detection.detectors.resolving import in_white_noise, kind_in, not_invariant, of_kind, on_data
+from ..detection.detectors.resolving import in_white_noise, kind_in, not_invariant, of_kind, of_users_data, on_data
 from ..detection.engines import ask, chosen
 from ..detection.engines.base import Engine
 from ..detection.estimate import Estimate
@@ -33,11 +32,6 @@ class Decision(NamedTuple):
     pfa: Any  # None where the noise decides it, as do the p-values
     pvalue: Any
     pvalue_stderr: Any
-
-
-def _of_users_data(function: Callable[[Array], Array], problem: Model | Scene, X: Array) -> Array:
-    X = problem._primary_first(X) if isinstance(problem, Model) else X
-    return checked_output(function(X), X.shape[:1], label(function))
 
 
 @dataclass(frozen=True)
@@ -64,9 +58,7 @@ class Decider:
             raw = settings["method"] == SPLITTING
             found = in_white_noise(function, models[0]) if raw else of_kind(function, models[0], kind)
         raw = found is None or isinstance(found, RawDetector)
-        functions = (
-            [partial(_of_users_data, on_data(function, problem), problem) for problem in problems] if raw else []
-        )
+        functions = [partial(of_users_data, on_data(function, problem), problem) for problem in problems] if raw else []
         if found is None and threshold is None:
             raise not_invariant(label(function), kind, "Give threshold=, as found for a Scene that has your noise")
         if threshold is not None:

@@ -24,6 +24,7 @@ from ..problem.scene import Scene
 from ..problem.statistic import Singular, require_regular
 from .assumptions import check_training
 from .decision import Decider
+from .trials import of_raw_data
 
 _AT_ONCE = 2**20  # entries of the data that are joined, or whitened
 
@@ -95,17 +96,15 @@ def _against_one(primary: Array, training: Array, model: Model) -> MIS:
     return unchecked_mis(*(T.reshape(*primary.shape[:-2], dims.M, dims.M) for T in (T_a, T_b)))
 
 
-def _of_raw_data(function: Callable[[Array], Array], primary: Array, training: Array, real: bool) -> Array:
-    batch, step = (
-        primary.shape[:-2],
-        max(_AT_ONCE // (training.shape[-2] * (training.shape[-1] + primary.shape[-1])), 1),
-    )
+def _statistics(function: Callable[[Array], Array], primary: Array, training: Array, real: bool) -> Array:
+    batch, entries = primary.shape[:-2], training.shape[-2] * (training.shape[-1] + primary.shape[-1])
     primary, training = (np.broadcast_to(part, (1, *batch, *part.shape[-2:])) for part in (primary, training))
-    values = np.empty(math.prod(batch))
-    for start in range(0, len(values), step):
-        index = np.unravel_index(np.arange(start, min(start + step, len(values))), (1, *batch))
-        values[start : start + step] = function(checks.in_field("X", _joined(primary[index], training[index]), real))
-    return values.reshape(batch)
+
+    def gather(numbers: Array) -> Array:
+        index = np.unravel_index(numbers, (1, *batch))
+        return checks.in_field("X", _joined(primary[index], training[index]), real)
+
+    return of_raw_data([function], gather, math.prod(batch), entries).reshape(batch)
 
 
 def _check(problem: Model | Scene, primary: Array, others: Array, apart: bool) -> None:
@@ -187,7 +186,7 @@ def detect(
     if (engine := decider.engine) is not None and sample is not None:
         statistic, key = engine.statistic(sample)
     else:
-        statistic = key = _of_raw_data(decider.functions[0], primary, others, dims.real)
+        statistic = key = _statistics(decider.functions[0], primary, others, dims.real)
     decision = decider.decided(key, rates)
     pvalue, stderr = (None if x is None else x[()] for x in (decision.pvalue, decision.pvalue_stderr))
     detected = statistic > decision.threshold.value

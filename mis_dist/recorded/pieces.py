@@ -21,9 +21,9 @@ from ..problem.statistic import SIX_DIGITS, Windows
 from . import assumptions, symptoms
 from .rings import ring_statistics, typical_values
 from .slabs import Slab
+from .trials import of_raw_data
 
 _SAFE_SIZES = 1e-100, 1e100  # data outside this range is rescaled
-_RAW_ENTRIES = 2**19  # of the windows that a function of raw data is given at once
 NOT_FINITE = "NaN or infinite values"
 BLANK = "a blank test cell"
 BLANK_TRAINING = "all-zero training snapshots"
@@ -138,16 +138,13 @@ class Tester:
         T_a, T_b, condition = zip(*parts, strict=True)
         return np.concatenate(T_a, axis=1), np.concatenate(T_b, axis=1), np.concatenate(condition)
 
-    def _of_raw_data(self, data: Array, windows: Array, valid: Array) -> Array:
+    def _by_functions(self, data: Array, windows: Array, valid: Array) -> Array:
         lines, cells = np.divmod(np.flatnonzero(valid), len(windows))
-        values, step = (
-            np.empty((len(self.functions), len(cells))),
-            max(_RAW_ENTRIES // windows[0].size // self.dims.N, 1),
-        )
-        for part in (slice(start, start + step) for start in range(0, len(cells), step)):
-            X = data[lines[part, None], :, windows[cells[part]]].swapaxes(1, 2)
-            values[:, part] = [function(X) for function in self.functions]
-        return values
+
+        def gather(numbers: Array) -> Array:
+            return data[lines[numbers, None], :, windows[cells[numbers]]].swapaxes(1, 2)
+
+        return of_raw_data(self.functions, gather, len(cells), windows[0].size * self.dims.N)
 
     def _faults(self, marks: Array, windows: Array, findings: Findings) -> Array:
         """Which cells are valid so far."""
@@ -185,7 +182,7 @@ class Tester:
             repeated = assumptions.repeats(marks[:, windows[:, M:]]).any(axis=2).ravel()
             findings.counts["repeats"] = int((repeated & valid).sum())
         if self.engine is None:
-            statistic = key = self._of_raw_data(data, windows, valid)
+            statistic = key = self._by_functions(data, windows, valid)
         else:
             statistic, key = evaluated(self.engine, T_a, T_b, valid)
         return piece_of((slab.lines, *slab.tile.cells), statistic, key, valid, findings)

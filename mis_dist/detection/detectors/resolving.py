@@ -1,7 +1,9 @@
 """From what a user calls a detector, and a problem, to the form that the engines take."""
 
+from collections.abc import Callable
 from typing import Any
 
+from ..._support.types import Array
 from ...problem.dimensions import as_dimensions, sizes_of
 from ...problem.forms import Problem, model_of
 from ...problem.model import Model
@@ -11,6 +13,7 @@ from .checked import Detector, DetectorLike, RawDetector
 from .combinations import leaves, mapped
 from .guard import INVARIANT, KINDS, NOT_INVARIANT, OF_MIS, Kind
 from .names import named
+from .output import checked_output
 from .raw import Lifted, OfData, ThroughMis
 from .records import label, record_of
 
@@ -45,6 +48,12 @@ def on_data(function: Any, problem: Model | Scene) -> Any:
         return ThroughMis(Detector(leaf, dims).unchecked, problem, name=label(leaf))
 
     return mapped(function, bound)
+
+
+def of_users_data(function: Callable[[Array], Array], problem: Model | Scene, X: Array) -> Array:
+    """The checked values of a function from ``on_data``, for data whose snapshots are in the user's own order."""
+    X = problem._primary_first(X) if isinstance(problem, Model) else X
+    return checked_output(function(X), X.shape[:1], label(function))
 
 
 def in_white_noise(function: Any, model: Model) -> RawDetector:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import scipy
 
 from ..._support.types import Array
 from ..._support.warn import warn
@@ -19,7 +18,7 @@ from ..laws.computed import ExactLaw
 from ..limits import require_reachable, warn_of_ties
 from ..quadrature.law import PlaneLaw
 from .base import Engine, Test, in_parts
-from .sinr_search import SLOPE_STEP, bracket
+from .sinr_search import bracket, solved
 
 _DEEPEST_VETTED = 1e-15
 
@@ -48,21 +47,14 @@ class Computed(Engine):
         kind: Quantity = "cdf" if pd > 0.5 else "sf"  # the smaller tail
 
         @cache
-        def log_tail(db: float) -> float:
+        def log_tail(db: float) -> Estimate:
             log = tails.log_fluctuating(kind, level, np.array([10 ** (db / 10)]), self.signal.gamma_shape)
-            return max(float(log[0]), -1e100)
+            return computed(max(float(log[0]), -1e100), 2 * tails.relative_error, tails.method)
 
         def pd_at(db: float) -> float:
-            return np.exp(log_tail(db)) if kind == "sf" else -np.expm1(log_tail(db))
+            return np.exp(log_tail(db).value) if kind == "sf" else -np.expm1(log_tail(db).value)
 
-        target, ends = np.log(min(pd, 1 - pd)), bracket(pd_at, pd, costly=False)
-        db = scipy.optimize.brentq(
-            lambda db: log_tail(db) - target, *ends, xtol=1e-9 if tails.relative_error else 1e-12
-        )
-        if not tails.relative_error:
-            return Estimate(db)
-        slope = abs(log_tail(db + SLOPE_STEP) - log_tail(db - SLOPE_STEP)) / (2 * SLOPE_STEP)
-        return computed(db, 2 * tails.relative_error / slope if slope else np.inf, tails.method)
+        return solved(log_tail, np.log(min(pd, 1 - pd)), bracket(pd_at, pd, costly=False))
 
     def law(self, depth: float) -> StatisticLaw:
         return ExactLaw(self.detector, law_of(self.signal), self.tails)

@@ -7,6 +7,7 @@ from ..._support.types import Array
 from ..curve_thresholds import Thresholds
 from ..detectors.checked import RawDetector
 from ..estimate import Estimate
+from ..fading import Band
 from ..laws.base import StatisticLaw
 from ..laws.simulated import SimulatedLaw
 from ..options import SPLITTING, WEIGHTED, Options
@@ -18,7 +19,7 @@ from ..simulation.general.tail import SubsetSimulator
 from ..simulation.power.curve import PowerCurve
 from ..simulation.power.estimator import simulated_power
 from ..simulation.power.rounds import Points
-from ..simulation.power.separate import Band, separate_points
+from ..simulation.power.separate import separate_points
 from .base import Test
 from .simulated import Simulated
 

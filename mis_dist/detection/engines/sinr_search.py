@@ -13,7 +13,9 @@ from ..options import EXACT, QUADRATURE, Options
 _LADDER = [-checks.MAX_SINR_DB, -60, -25, -15, *range(-9, 36, 3), 36, 42, 50, 60, 80, 110, checks.MAX_SINR_DB]
 _COSTLY = -60.0, 9.0  # dB: where Pd is simulated, the lowest that is tried, and the first
 _NEAR = 0.1  # of the Pd wanted: a peak of the ladder over this may pass it between two steps
-SLOPE_STEP = 0.25  # dB on each side, for the slope that turns Pd's error into the SINR's
+_TOLERANCES = {EXACT: 1e-12, QUADRATURE: 1e-10}  # of the root, in dB
+_SIMULATED_TOLERANCE = 2e-3
+_SLOPE_STEP = 0.25  # dB on each side, for the slope that turns Pd's error into the SINR's
 _FALL = 1e-6  # relative: a smaller one after a step is rounding
 _FLAT = 1e-9  # two values of Pd this close, over the ladder's long steps, show a plateau
 
@@ -66,16 +68,21 @@ def bracket(pd_at: Callable[[float], float], pd: float, costly: bool) -> tuple[f
     raise _unreached(pd_at, pd, tried)
 
 
-def searched(power_at: Callable[[float], Estimate], pd: float) -> Estimate:
-    """For a cached function that gives an Estimate from fixed random numbers."""
-    low, high = bracket(lambda db: power_at(db).value, pd, costly=True)
-    precise = power_at(low).method in (EXACT, QUADRATURE)
-    db = scipy.optimize.brentq(lambda x: power_at(x).value - pd, low, high, xtol=1e-10 if precise else 2e-3)
-    at = power_at(db)
+def solved(measure: Callable[[float], Estimate], target: float, ends: tuple[float, float]) -> Estimate:
+    """The SINR between two ends at which a cached, monotone measure of Pd meets the target, with its error."""
+    tolerance = _TOLERANCES.get(measure(ends[0]).method, _SIMULATED_TOLERANCE)
+    db = scipy.optimize.brentq(lambda x: measure(x).value - target, *ends, xtol=tolerance)
+    at = measure(db)
     if at.method == EXACT:
         return Estimate(db)
-    slope = (power_at(db + SLOPE_STEP).value - power_at(db - SLOPE_STEP).value) / (2 * SLOPE_STEP)
+    rising = np.sign(measure(ends[1]).value - measure(ends[0]).value)
+    slope = rising * (measure(db + _SLOPE_STEP).value - measure(db - _SLOPE_STEP).value) / (2 * _SLOPE_STEP)
     return Estimate(db, at.stderr / slope if slope > 0 else np.inf, at.method, at.draws, at.ess, at.pareto_k)
+
+
+def searched(power_at: Callable[[float], Estimate], pd: float) -> Estimate:
+    """For a cached function that is costly, and gives Pd from fixed random numbers."""
+    return solved(power_at, pd, bracket(lambda db: power_at(db).value, pd, costly=True))
 
 
 def needed_rtol(pd: float, options: Options) -> float:

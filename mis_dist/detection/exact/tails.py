@@ -1,6 +1,5 @@
 """What the exact scalar laws share: the ends of the support, large batches and quantiles."""
 
-import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from types import MappingProxyType
@@ -10,14 +9,13 @@ import numpy as np
 import scipy
 
 from ..._numerics.interpolation import Interpolant
-from ..._numerics.quadrature import log_unit_integral
 from ..._numerics.roots import invert_increasing
 from ..._support.types import Array
+from ..fading import average
 
 Quantity = Literal["sf", "cdf", "pdf"]
 QUANTITIES: tuple[Quantity, ...] = ("sf", "cdf", "pdf")  # in the kernels' order
 _MANY = 400
-_FADING_CUT = 800.0  # a fading gain whose density is this many e-folds down counts as none
 
 
 def _limit(farther: Array, nearer: Array) -> Array:
@@ -109,14 +107,7 @@ class Tails:
             partial(self._steady, kind, x), tolerance=self.tolerance
         )
         self._steady_curves = {(kind, x): steady}  # a search for an SINR comes back to it
-
-        def integrand(rows: Array, v: Array, rest: Array) -> Array:
-            gain = v / rest
-            density = shape * (np.log(shape * gain) - gain) - math.lgamma(shape) - np.log(v * rest)
-            gain = np.where(shape * (gain - 1 - np.log(gain)) > _FADING_CUT, 1, gain)
-            return density + steady(np.log1p(means[rows] * gain))
-
-        return log_unit_integral(integrand, len(means))
+        return average(shape, lambda powers: steady(np.log1p(powers)), means)
 
     def _steady(self, kind: Quantity, x: float, log1p_sinr: Array) -> Array:
         return self.log(kind, x, np.expm1(log1p_sinr))

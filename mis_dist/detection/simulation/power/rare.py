@@ -9,13 +9,14 @@ from ...._support.warn import warn
 from ....distributions.departure import Departure
 from ...curve_thresholds import Thresholds
 from ...detectors.checked import Detector
+from ...fading import Band
 from ...options import Options
 from ..core.scores import Fading
 from ..core.statistic import Statistic
 from ..general.latent import Latent, MisStatistic
 from .curve import PowerCurve
 from .rounds import Points
-from .separate import Band, separate_points
+from .separate import separate_points
 from .shared import PoorFit, SharedPoints
 
 _FAINT = 100.0, 10.0  # SINRs up to which points share their draws: the second where the first is served poorly

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import scipy
 
 from ...._support.types import Array
+from ...fading import Band, power_bands, power_density
 from ...limits import DEEPEST
 from ...options import Options
 from ..core.scores import Fading
@@ -19,18 +19,12 @@ from ..core.statistic import Statistic
 from ..core.subset import SubsetRun
 from ..general.estimator import Replications
 from ..general.runs import PILOT, Factors, pilot_of, rough_probability
-from ..mis.proposals.signal import fading_density
 from .curve import PowerCurve
 from .rounds import Points
 
-_BAND = 3.0  # e-folds, by which the density of the log power rises over a band at most
-_WIDEST = 2.3  # e-folds of power
-_NO_SIGNAL = 1e-2  # an SINR under which Pd is about Pfa
-_SLIGHT = 1e-6  # of the mass under that SINR, or under the mean: the first band starts there
 _IRRELEVANT = 3e-3  # times rtol: a band or a part that can hold no more of Pd is dropped
 _ROUGHEST = 0.2  # rtol of a band
 
-Band = tuple[float, float]
 # The parts of the detector as functions of normals: at one SINR, or at 1 with the power in a band.
 Statistics = Callable[[float, Band | None], list[Statistic]]
 
@@ -48,20 +42,7 @@ class _Stratum:
 
 def _band_factors(fading: Fading, means: Array, z: Array) -> Array:
     assert fading.band is not None
-    return np.log(fading.band[1] / fading.band[0]) * fading_density(fading.count * fading.shape, fading.gains(z), means)
-
-
-def _bands(fading: Fading, means: Array) -> dict[int, tuple[Band, Array]]:
-    """By their places on a fixed lattice, with the mass of each for each mean SINR."""
-    shape = fading.count * fading.shape
-    width, means = min(_BAND / shape, _WIDEST), means[:, None]
-    lowest = min(_NO_SIGNAL, means.min()) * _SLIGHT ** (1 / shape)
-    highest = scipy.special.gammainccinv(shape, DEEPEST) / shape * means.max()
-    places = np.arange(np.floor(np.log(lowest) / width), np.ceil(np.log(highest) / width) + 1)
-    edges = np.exp(width * places)
-    under, over = (tail(shape, shape * edges / means) for tail in (scipy.special.gammainc, scipy.special.gammaincc))
-    masses = np.where(under[:, 1:] < 0.5, np.diff(under), -np.diff(over))
-    return {int(place): ((edges[i], edges[i + 1]), masses[:, i]) for i, place in enumerate(places[:-1])}
+    return np.log(fading.band[1] / fading.band[0]) * power_density(fading.count * fading.shape, fading.gains(z), means)
 
 
 def _surveyed(
@@ -128,7 +109,7 @@ def _steady(statistics: Statistics, sinr: float, levels: Array, options: Options
 
 
 def _fluctuating(statistics: Statistics, fading: Fading, means: Array, levels: Array, options: Options) -> PowerCurve:
-    bands = _bands(fading, means)
+    bands = power_bands(fading.count * fading.shape, means)
 
     def start(place: int) -> _Stratum:
         (band, masses), key = bands[place], 2 * abs(place) + (place < 0)

@@ -1,0 +1,70 @@
+"""The law of a Swerling target's power, and the rules that integrate Pd over it.
+
+The gain is the power over its mean. It is gamma distributed, with a whole shape and the mean 1. An exact law takes
+its ``average`` to full precision, weighted draws take a fixed ``lattice``, and subset simulation takes ``power_bands``.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from .._numerics.quadrature import log_unit_integral
+from .._support.types import Array
+
+_CUT = 800.0  # a gain whose density is this many e-folds down counts as none
+# A selective detector fires only in deep fades. So the powers go down until the signal is all but gone and the mass
+# under them is slight, or else that mass is past any Pd.
+_NO_SIGNAL = 0.03
+_SLIGHT = 1e-4
+_NEGLIGIBLE = 1e-60
+_STEP = 0.3  # in log power, and less for a narrow gamma law: the trapezoid rule is then exact to 1e-6
+_BAND = 3.0  # e-folds, by which the density of the log power rises over a band at most
+_WIDEST = 2.3  # e-folds of power
+
+Band = tuple[float, float]
+
+
+def log_gain_density(shape: int, gain: Array) -> Array:
+    """The log density of the gain's logarithm."""
+    return shape * np.log(shape * gain) - shape * gain - scipy.special.gammaln(shape)
+
+
+def power_density(shape: int, powers: Array, means: Array) -> Array:
+    """The density of the power's logarithm, with a row for each mean."""
+    return np.exp(log_gain_density(shape, powers / means[:, None]))
+
+
+def average(shape: int, log_steady: Callable[[Array], Array], means: Array) -> Array:
+    """The log of the mean of a function of the power, which is given by its log, for each mean power."""
+
+    def integrand(rows: Array, v: Array, rest: Array) -> Array:
+        gain = v / rest
+        density = log_gain_density(shape, gain) - np.log(v * rest)
+        gain = np.where(shape * (gain - 1 - np.log(gain)) > _CUT, 1, gain)
+        return density + log_steady(means[rows] * gain)
+
+    return log_unit_integral(integrand, len(means))
+
+
+def lattice(shape: int, means: Array) -> tuple[Array, Array]:
+    """Powers at fixed steps of their logarithm, and for each mean power the probability of each."""
+    negligible, slight = scipy.special.gammaincinv(shape, [_NEGLIGIBLE, _SLIGHT]) / shape * means.min()
+    low, high = max(negligible, min(slight, _NO_SIGNAL)), scipy.special.gammainccinv(shape, _NEGLIGIBLE) / shape
+    step = min(_STEP, 2 * _STEP / np.sqrt(shape))
+    powers = np.exp(step * np.arange(np.floor(np.log(low) / step), np.log(high * means.max()) / step + 1))
+    shares = step * power_density(shape, powers, means)
+    shares[:, 0] /= -np.expm1(-shape * step)  # with the nodes under the lattice, whose shares fall geometrically
+    return powers, shares.clip(1e-300)
+
+
+def power_bands(shape: int, means: Array) -> dict[int, tuple[Band, Array]]:
+    """Ranges of the power by their places on a fixed lattice, with the probability of each for each mean power."""
+    width, means = min(_BAND / shape, _WIDEST), means[:, None]
+    lowest = min(1e-2, means.min()) * 1e-6 ** (1 / shape)
+    highest = scipy.special.gammainccinv(shape, 1e-50) / shape * means.max()
+    places = np.arange(np.floor(np.log(lowest) / width), np.ceil(np.log(highest) / width) + 1)
+    edges = np.exp(width * places)
+    under, over = (tail(shape, shape * edges / means) for tail in (scipy.special.gammainc, scipy.special.gammaincc))
+    masses = np.where(under[:, 1:] < 0.5, np.diff(under), -np.diff(over))
+    return {int(place): ((edges[i], edges[i + 1]), masses[:, i]) for i, place in enumerate(places[:-1])}
