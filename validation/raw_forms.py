@@ -1,5 +1,6 @@
 """The built-in detectors as a paper writes them, for batches or single trials. They share no code with the package."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -75,3 +76,13 @@ def cell_averaging(x: np.ndarray, Z: np.ndarray) -> np.ndarray:
 
 def order_statistic(k: int) -> Callable[..., np.ndarray]:
     return lambda x, Z: np.abs(x[..., 0, 0]) ** 2 / np.sort(np.abs(Z[..., 0, :]) ** 2, axis=-1)[..., k - 1]
+
+
+def decided(function: Callable[..., np.ndarray], level: float) -> Callable[..., np.ndarray]:
+    """Whether that function exceeds the level. It has the same parameters."""
+
+    @functools.wraps(function)
+    def decision(*data: np.ndarray) -> np.ndarray:
+        return function(*data) > level
+
+    return decision

@@ -28,7 +28,8 @@ class Estimate(NDArrayOperatorsMixin, Immutable):
         "exact", "quadrature", "monte_carlo", "importance_sampling" or "splitting". An array that mixes them has the
         last.
     draws : int or ndarray
-        The draws behind each value, without those that tuned the proposal.
+        All the evaluations of the detector that a simulated value took: pilots, searches and a simulated threshold
+        too. Values of an array may share them. It is 0 for an exact value, and for quadrature.
     ess : float, ndarray or None
         The effective number of draws above the threshold. None where exact, and inf for quadrature.
     pareto_k : float, ndarray or None
@@ -130,6 +131,13 @@ class Estimate(NDArrayOperatorsMixin, Immutable):
 def computed(value: Any, bound: Any, method: str) -> Estimate:
     """From an exact law or by quadrature."""
     return Estimate(value) if method == "exact" else Estimate(value, bound, method, 0, np.inf, -np.inf)
+
+
+def with_draws(result: Estimate, draws: Any) -> Estimate:
+    """With that count of draws, unless it was not simulated."""
+    if result.method in ("exact", "quadrature"):
+        return result
+    return Estimate(result.value, result.stderr, result.method, draws, result.ess, result.pareto_k)
 
 
 def gathered(parts: list[tuple[Any, Estimate]], shape: tuple[int, ...]) -> Estimate:

@@ -19,6 +19,7 @@ _NO_SIGNAL = 0.03
 _SLIGHT = 1e-4
 _NEGLIGIBLE = 1e-60
 _STEP = 0.3  # in log power, and less for a narrow gamma law: the trapezoid rule is then exact to 1e-6
+_UNDER_THE_BANDS = 1e-7  # of the mass where the signal is all but gone
 _BAND = 3.0  # e-folds, by which the density of the log power rises over a band at most
 _WIDEST = 2.3  # e-folds of power
 
@@ -58,13 +59,15 @@ def lattice(shape: int, means: Array) -> tuple[Array, Array]:
     return powers, shares.clip(1e-300)
 
 
-def power_bands(shape: int, means: Array) -> dict[int, tuple[Band, Array]]:
-    """Ranges of the power by their places on a fixed lattice, with the probability of each for each mean power."""
-    width, means = min(_BAND / shape, _WIDEST), means[:, None]
-    lowest = min(1e-2, means.min()) * 1e-6 ** (1 / shape)
-    highest = scipy.special.gammainccinv(shape, 1e-50) / shape * means.max()
-    places = np.arange(np.floor(np.log(lowest) / width), np.ceil(np.log(highest) / width) + 1)
+def power_bands(shape: int, means: Array) -> tuple[dict[int, tuple[Band, Array]], Array]:
+    """Ranges of the power under the means, by their places on a fixed lattice, with their masses for each mean.
+
+    Also returns, for each mean, the power at which its bands end. Above that the density falls too steeply for bands.
+    """
+    width = min(_BAND / shape, _WIDEST)
+    lowest, tops = _NO_SIGNAL * _UNDER_THE_BANDS ** (1 / shape), np.floor(np.log(means) / width)
+    places = np.arange(np.floor(np.log(lowest) / width), tops.max() + 1)
     edges = np.exp(width * places)
-    under, over = (tail(shape, shape * edges / means) for tail in (scipy.special.gammainc, scipy.special.gammaincc))
-    masses = np.where(under[:, 1:] < 0.5, np.diff(under), -np.diff(over))
-    return {int(place): ((edges[i], edges[i + 1]), masses[:, i]) for i, place in enumerate(places[:-1])}
+    masses = np.diff(scipy.special.gammainc(shape, shape * edges / means[:, None])) * (places[1:] <= tops[:, None])
+    bands = {int(place): ((edges[i], edges[i + 1]), masses[:, i]) for i, place in enumerate(places[:-1])}
+    return bands, np.exp(width * tops)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,14 +14,19 @@ from .._support.streams import Streams
 from .._support.types import Seed, Workers
 from .._support.warn import warn
 from ..problem.dimensions import Dimensions
+from . import cost
 
 METHODS = "exact", "quadrature", "monte_carlo", "importance_sampling", "splitting"
 EXACT, QUADRATURE, PLAIN, WEIGHTED, SPLITTING = METHODS
 FIRST_ROUND = 16384  # draws: enough for a first estimate of the variance
 _MOST_GROWTH = 7  # of a run in one round, as an early variance can be far too large
-_RAW = {"first_round": 1024, "common": 0.01, "evaluations_a_draw": 1}
+_RAW_FIRST_ROUND = 1024
+_RAW_COMMON = 0.009  # above this probability, raw data always takes plain draws
+_RARE_COST = 100_000  # evaluations that pilots, a search and runs take at a mild Pfa: plain draws serve up to this
+_HELD_BYTES = 2**29  # by all the threads of a simulation together
 _RAW_BUDGET = 10**7  # evaluations: enough for 5% at Pfa = 1e-12
-_RAW_CHUNK = 512  # trials, at most
+_RAW_CHUNK = 4096  # trials, at most
+_RAW_ENTRIES = 2**16  # of a chunk, which then stays in the cache
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,8 @@ class Options:
     atol: float = 0.0
     first_round: int = FIRST_ROUND
     common: float = 0.05  # above this probability, plain draws are the cheaper
-    evaluations_a_draw: int = 4  # of a function of normals, that the budget counts as one weighted draw of the MIS
+    cap: int | None = None  # max_draws, where the user has given it
+    raw: bool = False
 
     @classmethod
     def of(
@@ -63,32 +70,52 @@ class Options:
             checks.integer(
                 "max_draws", (_RAW_BUDGET if raw else budget) if max_draws is None else max_draws, 100, 10**13
             ),
-            min(execution.chunk_length(dims.N * dims.K), _RAW_CHUNK)
+            max(min(_RAW_ENTRIES // (dims.N * dims.K), _RAW_CHUNK), 1)
             if raw
             else min(execution.chunk_length(2 * dims.M**2), 8192),
             Streams.of(random_state, rng).child("detection"),
             execution.checked(workers),
         )
-        return replace(options, **_RAW) if raw else options  # type: ignore[arg-type]
+        options = replace(options, cap=None if max_draws is None else options.max_draws)
+        if not raw:
+            return options
+        common = min(1 / (_RARE_COST * options.rtol**2), _RAW_COMMON)
+        return replace(options, first_round=_RAW_FIRST_ROUND, common=common, raw=True)
+
+    def budgeted(self, name: str) -> AbstractContextManager[cost.Account]:
+        """A stage that holds all its evaluations to max_draws, if the user has given that.
+
+        A default budget only ends the final draws, and what prepares them comes on top.
+        """
+        return cost.stage(name, np.inf if self.cap is None else self.max_draws, strict=self.raw)
+
+    def halved(self) -> "Options":
+        """With half of a budget that the user has given."""
+        return self if self.cap is None else replace(self, max_draws=self.max_draws // 2)
+
+    def workers_holding(self, size: int) -> Workers:
+        """With no more threads than can each hold so many bytes."""
+        return min(self.workers, max(_HELD_BYTES // max(size, 1), 1)) if isinstance(self.workers, int) else self.workers
 
     def child(self, key: int | str) -> "Options":
         return replace(self, streams=self.streams.child(key))
 
     def wanted(self, drawn: int, error: float) -> int:
         """How many more draws should bring a relative error to rtol; 0 where it is met or the budget is spent."""
+        allowed = int(min(self.max_draws - drawn, cost.left()))
         if drawn == 0:
-            return min(self.first_round, self.max_draws)
+            return max(min(self.first_round, allowed), 1)
         progress.report(error, self.rtol)
         if error <= self.rtol:
             return 0
         growth = min(1.1 * (error / self.rtol) ** 2 - 1, _MOST_GROWTH)
-        return min(max(math.ceil(drawn * growth / self.chunk), 2) * self.chunk, self.max_draws - drawn)
+        return min(max(math.ceil(drawn * growth / self.chunk), 2) * self.chunk, allowed)
 
     def run(self, reduce: Callable[[np.random.Generator, int], Any], start: int, count: int) -> Iterator[Any]:
         """Yields sums of ``reduce(rng, n)`` over draws start to start + count. Only these leave a worker."""
         span = self.chunk * min(max(count // (16 * self.chunk), 1), 8)
         task = partial(_run_span, reduce, self.streams, self.chunk, span, start + count)
-        return execution.ordered_map(task, range(start, start + count, span), self.workers, "simulating")
+        return cost.counted_map(task, range(start, start + count, span), self.workers, "simulating")
 
 
 def _run_span(reduce: Callable[..., Any], streams: Streams, chunk: int, span: int, end: int, start: int) -> Any:
@@ -102,7 +129,13 @@ def _run_span(reduce: Callable[..., Any], streams: Streams, chunk: int, span: in
 
 def warn_of_budget(error: float, rtol: float, draws: int) -> None:
     if error > rtol:
+        reached = f"at a relative error of {error:.2%}" if error < np.inf else "with no bound on the error"
+        warn(f"the budget ended after {draws:,} draws, {reached} where rtol is {rtol:.2%}; raise max_draws")
+
+
+def warn_if_past_cap(draws: Any, options: Options) -> None:
+    if options.cap is not None and (most := int(np.max(draws, initial=0))) > options.cap:
         warn(
-            f"the budget ended after {draws:,} draws, at a relative error of {error:.2%} where rtol is "
-            f"{rtol:.2%}; raise max_draws"
+            f"this took {most:,} draws, more than max_draws={options.cap:,}, since the search for the event's regions "
+            f"is never cut short; a max_draws of {2 * most:,} would hold"
         )

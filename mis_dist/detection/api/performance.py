@@ -16,11 +16,11 @@ from ..._support.types import Array, Seed, Workers
 from ...distributions.departure import Departure
 from ...distributions.mis import mis
 from ...problem.forms import Problem
-from .. import detectors
+from .. import cost, detectors
 from ..detectors.checked import Detector, DetectorLike
 from ..engines import ask, chosen
-from ..estimate import Estimate, gathered
-from ..options import SPLITTING, Options
+from ..estimate import Estimate, gathered, with_draws
+from ..options import SPLITTING, Options, warn_if_past_cap
 from .arguments import is_bound, prepared, refuse_beside_scene, unit_signal
 
 STEADY_BOUND = "the mpi bound is for a steady target; for a Swerling one give detectors.mpi(dims, T_p)"
@@ -41,11 +41,11 @@ class Cases(NamedTuple):
 
 
 def threshold_options(options: Options) -> Options:
-    """A simulated threshold takes half of the variance that rtol allows, at most.
+    """A simulated threshold takes at most half of the variance that rtol allows, and half of max_draws.
 
     The method that is forced on Pd is not forced on an exact threshold, which plain draws could seldom reach.
     """
-    return replace(options, rtol=options.rtol / 2**0.5, method=None, atol=0.0)
+    return replace(options.halved(), rtol=options.rtol / 2**0.5, method=None, atol=0.0)
 
 
 def _power(detector: Detector, cases: Cases, direction: Departure, options: Options) -> Estimate:
@@ -53,12 +53,16 @@ def _power(detector: Detector, cases: Cases, direction: Departure, options: Opti
     for _, signal in groups:
         chosen(detector, signal, options)  # refuses a method that cannot serve, before a threshold is simulated
     null, rates = Departure.none(detector.dims), np.unique(cases.pfa)
-    thresholds = ask(detector, null, threshold_options(options), lambda engine: engine.thresholds(rates))
-    parts = []
+    with cost.stage("thresholds") as account:
+        thresholds = ask(detector, null, threshold_options(options), lambda engine: engine.thresholds(rates))
+    parts, own = [], options.halved() if account.spent else options
     for here, signal in groups:
         question = methodcaller("power", cases.sinr[here], cases.pfa[here], thresholds)
-        parts.append((here, ask(detector, signal, options, question)))
-    return gathered(parts, cases.sinr.shape)
+        pd = ask(detector, signal, own, question)
+        parts.append((here, with_draws(pd, pd.draws + account.spent)))
+    result = gathered(parts, cases.sinr.shape)
+    warn_if_past_cap(result.draws, options)
+    return result
 
 
 def bound(cases: Cases, direction: Departure, options: Options) -> Estimate:

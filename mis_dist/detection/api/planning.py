@@ -13,17 +13,18 @@ from numpy.typing import ArrayLike
 
 from ..._support import checks
 from ..._support.types import Array
-from ..._support.warn import AccuracyWarning
+from ..._support.warn import AccuracyWarning, warn
 from ...problem.dimensions import Dimensions, share, sizes_of
 from ...problem.forms import Problem, with_training
 from ...problem.scene import Scene
+from .. import cost
 from ..detectors.calling import Failed
 from ..detectors.checked import DetectorLike
 from ..detectors.combinations import leaves
 from ..detectors.names import least_training
 from ..detectors.raw import OfData
 from ..engines.computed import Unresolvable
-from ..estimate import Estimate, gathered
+from ..estimate import Estimate, gathered, with_draws
 from ..exact.tails import Quantity, Tails
 from ..options import EXACT, QUADRATURE, SPLITTING
 from .arguments import unit_signal
@@ -31,6 +32,8 @@ from .performance import detection_probability
 
 _CERTAIN = 12.0  # with the amplitude this far over the threshold's root, a miss is rarer than 1e-60
 _MOST_RAW = 64  # training snapshots for each channel, where raw data is made: the loss is then under 0.1 dB
+_CLEAR_RISE = 2.0  # standard errors, by which two values of Pd must differ to give a slope
+_WIDER = 3  # the growth of the step for that slope
 _DOUBLINGS = 4  # of the training size; after them the limit is tried, so that a hopeless search ends early
 
 
@@ -76,12 +79,26 @@ def _least_training(power: Callable[[int], Estimate], pd: float, fewest: int, mo
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if power(middle).value < pd else (low, middle)
-    at, stderr = power(high), 0.0
-    if at.method not in (EXACT, QUADRATURE):
-        further = high + max(2, high // 5)
-        slope = (power(min(further, most)).value - at.value) / (further - high)
-        stderr = at.stderr / slope if slope > 0 else np.inf
+    at = power(high)
+    stderr = 0.0 if at.method in (EXACT, QUADRATURE) else _training_error(power, high, fewest, most)
     return Estimate(high, stderr, at.method, at.draws, at.ess, at.pareto_k)
+
+
+def _training_error(power: Callable[[int], Estimate], training: int, fewest: int, most: int) -> float:
+    """Pd's error over its slope. That is taken over ever wider steps, until the errors no longer hide it."""
+    at, step = power(training), max(2, training // 5)
+    while True:
+        other = min(training + step, most) if training < most else max(training - step, fewest)
+        rise = (power(other).value - at.value) * np.sign(other - training)
+        if rise > _CLEAR_RISE * np.hypot(at.stderr, power(other).stderr):
+            return at.stderr * abs(other - training) / rise
+        if other in (most, fewest):
+            warn(
+                f"Pd hardly changes between {training:,} and {other:,} training snapshots, beside its own error, so "
+                "the training size is only rough; lower rtol or pd, or raise sinr_db"
+            )
+            return float(abs(other - training) or np.inf)
+        step *= _WIDER
 
 
 def required_training(
@@ -135,10 +152,11 @@ def required_training(
                         raise
                     return Estimate(0.0)
 
-        result = _least_training(power, wanted[index], fewest, most)
+        with cost.stage("search for the training size") as account:
+            result = _least_training(power, wanted[index], fewest, most)
         for warning in caught[result.value]:
             warnings.warn(warning.message, stacklevel=3)
-        return result
+        return with_draws(result, account.spent)
 
     result = gathered([(index, search(index)) for index in np.ndindex(wanted.shape)], wanted.shape)
     return Estimate(np.asarray(result, int), result.stderr, result.method, result.draws, result.ess, result.pareto_k)

@@ -13,11 +13,12 @@ from ..._support import checks
 from ..._support.types import Array, Seed, Workers
 from ...distributions.departure import Departure
 from ...problem.forms import Problem
+from .. import cost
 from ..curve_thresholds import Thresholds
 from ..detectors.checked import Detector, DetectorLike
 from ..engines import ask
 from ..engines.sinr_search import needed_rtol, searched
-from ..estimate import Estimate, gathered
+from ..estimate import Estimate, gathered, with_draws
 from ..options import Options
 from .arguments import is_bound, prepared, refuse_beside_scene, unit_signal
 from .performance import Cases, bound, threshold_options
@@ -26,12 +27,15 @@ from .performance import Cases, bound, threshold_options
 def _required(detector: Detector, pd: Array, cases: Cases, direction: Departure, options: Options) -> Estimate:
     rates = np.unique(cases.pfa)
     null, settings = Departure.none(detector.dims), threshold_options(options)
-    thresholds = Thresholds(rates, ask(detector, null, settings, lambda engine: engine.threshold(rates)))
+    with cost.stage("thresholds") as account:
+        thresholds = Thresholds(rates, ask(detector, null, settings, lambda engine: engine.threshold(rates)))
     parts = []
     for here, signal in cases.groups(direction):
         for index in map(tuple, np.argwhere(here)):
             question = methodcaller("required_sinr", float(pd[index]), float(cases.pfa[index]), thresholds)
-            parts.append((index, ask(detector, signal, options, question)))
+            with cost.stage("search for the SINR") as search:
+                found = ask(detector, signal, options, question)
+            parts.append((index, with_draws(found, account.spent + search.spent)))
     return gathered(parts, pd.shape)
 
 
@@ -44,7 +48,8 @@ def _required_of_bound(pd: Array, cases: Cases, direction: Departure, options: O
         def power_at(db: float) -> Estimate:
             return bound(case._replace(sinr=np.array(10 ** (db / 10))), direction, settings)
 
-        return searched(power_at, float(pd[index]))
+        with cost.stage("search for the SINR") as account:
+            return with_draws(searched(power_at, float(pd[index])), account.spent)
 
     return gathered([(index, search(index)) for index in np.ndindex(pd.shape)], pd.shape)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from ...distributions.departure import Departure
 from ...problem.dimensions import Dimensions
 from ...problem.sample import MIS, unchecked_mis
 from ...problem.scene import Scene
+from .. import cost
 from ..exact import Tails
 from .calling import required_count
 from .combinations import alternatives
@@ -64,6 +66,11 @@ class Detector:
 
     def unchecked(self, sample: MIS) -> Array:
         """The statistic, which may be NaN."""
+        cost.count(math.prod(sample.shape))
+        return self.uncounted(sample)
+
+    def uncounted(self, sample: MIS) -> Array:
+        """For a caller that counts the evaluations itself."""
         if 0 in sample.shape:
             return np.empty(sample.shape)
         if self.scale != 1:
@@ -108,4 +115,5 @@ class RawDetector(Detector):
         return None
 
     def unchecked(self, sample: Any) -> Array:
+        cost.count(len(sample))
         return self.function(sample)

@@ -45,7 +45,7 @@ def on_data(function: Any, problem: Model | Scene) -> Any:
                 "detectors.plug_in with a loaded estimator, or detectors.from_data"
             )
         record_of(leaf).require(dims)
-        return ThroughMis(Detector(leaf, dims).unchecked, problem, name=label(leaf))
+        return ThroughMis(Detector(leaf, dims).uncounted, problem, name=label(leaf))
 
     return mapped(function, bound)
 

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from ..._support import progress
 from ...distributions.departure import Departure
+from .. import cost
 from ..detectors.checked import Detector, RawDetector
 from ..options import EXACT, QUADRATURE, Options
 from ..quadrature.boundary import TooRough
@@ -34,13 +35,20 @@ def chosen(detector: Detector, signal: Departure, options: Options) -> Engine:
     return Simulated(detector, signal, options)
 
 
+def _answer(engine: Engine, question: Callable[[Engine], Answer]) -> Answer:
+    name = f"{type(engine).__name__.lower()} engine"
+    cost.note("%s takes the %s", engine.detector.name, name)
+    with cost.stage(name):
+        return question(engine)
+
+
 def ask(detector: Detector, signal: Departure, options: Options, question: Callable[[Engine], Answer]) -> Answer:
     """The chosen engine's answer, or the next one's if the detector proves too rough for quadrature."""
     with progress.watched():
         try:
-            return question(chosen(detector, signal, options))
+            return _answer(chosen(detector, signal, options), question)
         except TooRough:
             if options.method == QUADRATURE:
                 raise
         detector.scratch["too rough"] = True
-        return question(chosen(detector, signal, options))
+        return _answer(chosen(detector, signal, options), question)

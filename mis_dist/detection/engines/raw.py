@@ -40,10 +40,15 @@ class Raw(Simulated):
         return Trials.of(self.detector, self.signal)
 
     def _tail(self, options: Options) -> TailSimulator:
-        return SubsetSimulator(self.detector, self._source, options)
+        return SubsetSimulator(
+            self.detector,
+            self._source,
+            statistics_of(self.detector, self._source, options.streams.child("pool")),
+            options,
+        )
 
     def _statistics(self, sinr: float, band: Band | None) -> list[Statistic]:
-        return [*statistics_of(self.detector, self._source.scaled(sinr), self.options.streams.child("pool"), band)]
+        return statistics_of(self.detector, self._source.scaled(sinr), self.options.streams.child("pool"), band)
 
     def _rare_points(self, points: Points, thresholds: Thresholds, options: Options) -> PowerCurve:
         thresholds.refine(points.pfa)

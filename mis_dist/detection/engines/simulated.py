@@ -13,7 +13,7 @@ from ..estimate import Estimate
 from ..laws.base import StatisticLaw
 from ..laws.simulated import SimulatedLaw
 from ..limits import warn_of_ties
-from ..options import PLAIN, Options, warn_of_budget
+from ..options import PLAIN, Options, warn_if_past_cap, warn_of_budget
 from ..simulation.core.runs import DataSource
 from ..simulation.core.survival import Survival
 from ..simulation.core.tail import TailSimulator, require_hits, simulated_probability, threshold_runs, warn_if_tied
@@ -52,10 +52,13 @@ class Simulated(Engine):
         tail = self._tail(self.options.child("threshold"))
         threshold, runs = threshold_runs(tail, pfa, tail.options)
         warn_if_tied(runs)
+        warn_if_past_cap(threshold.draws, self.options)
         return threshold
 
     def probability(self, levels: Array) -> Estimate:
-        return simulated_probability(self._tail(self.options.child("probability")), levels)
+        result = simulated_probability(self._tail(self.options.child("probability")), levels)
+        warn_if_past_cap(result.draws, self.options)
+        return result
 
     def thresholds(self, pfa: Array) -> Thresholds:
         return SimulatedThresholds(pfa, self._tail(self.options.child("threshold")))
@@ -103,8 +106,9 @@ class Simulated(Engine):
         require_hits(law, pfa)
         level = law.isf(pfa)
         warn_of_ties(pfa, level, law.sf(level))
+        draws = sum(run.evaluations for run in runs)
         k = max(run.pareto_k for run in runs) if law.weighted else None
-        threshold = Estimate(level, law.quantile_error(pfa), law.method, law.draws, law.ess(level), k)
+        threshold = Estimate(level, law.quantile_error(pfa), law.method, draws, law.ess(level), k)
         seen = law.p[law.stderr <= _UNSEEN * law.p]
         bound, bounded = max(seen[seen > 0].min(), law.audited), 0
 

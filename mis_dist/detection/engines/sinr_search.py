@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from ..._support import checks
+from ..._support.warn import warn
 from ..estimate import Estimate
 from ..options import EXACT, QUADRATURE, Options
 
@@ -77,6 +78,8 @@ def solved(measure: Callable[[float], Estimate], target: float, ends: tuple[floa
         return Estimate(db)
     rising = np.sign(measure(ends[1]).value - measure(ends[0]).value)
     slope = rising * (measure(db + _SLOPE_STEP).value - measure(db - _SLOPE_STEP).value) / (2 * _SLOPE_STEP)
+    if not slope > 0:
+        warn(f"Pd does not rise measurably near {db:.2f} dB, so that SINR has no bound on its error; lower rtol")
     return Estimate(db, at.stderr / slope if slope > 0 else np.inf, at.method, at.draws, at.ess, at.pareto_k)
 
 

@@ -32,3 +32,9 @@ def fit_shares(floors: Array, log_ratios: Array, masses: Array) -> Array:
 def effective_size(masses: Array) -> float:
     masses = masses / masses.max(initial=1e-300)
     return float(masses.sum() ** 2 / max(masses @ masses, 1e-300))
+
+
+def systematic_choice(masses: Array, count: int, rng: np.random.Generator) -> Array:
+    """So many indices, each about as often as its mass says: systematic resampling."""
+    marks = (np.arange(count) + rng.random()) / count * masses.sum()
+    return np.searchsorted(np.cumsum(masses), marks).clip(max=len(masses) - 1)

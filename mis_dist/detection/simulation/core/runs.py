@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from ...._support.types import Array
+from ... import cost
 from ...detectors.checked import Detector
 from ...options import Options
 from .survival import Survival
@@ -16,6 +17,7 @@ from .tally import Tally
 
 _LARGEST_PILOT = 2**22  # of the plain draws that choose the bin edges
 _RUN_A_PILOT_DRAW = 64  # the kept extremes of a run that much longer reach past the outer bins
+_PILOT_BUDGET = 4  # a pilot takes at most one part in so many of the budget
 _EDGES = 1024
 AUDIT_REACH = 30  # an audit shows a region with 1e-3 of the event, which is 3% of an event this much rarer
 
@@ -26,6 +28,7 @@ class Run:
     level: float  # what the proposal was fitted to exceed
     error: float
     pareto_k: float  # -inf where there is no tail of weights to fit
+    evaluations: int = 0  # of the detector, in all its stages
 
 
 Error = Callable[[Survival], float]
@@ -47,6 +50,7 @@ def plain_pilot(detector: Detector, law: DataSource, probability: float, options
         int(np.clip(expected / _RUN_A_PILOT_DRAW, options.first_round // 2, _LARGEST_PILOT)),
         options.streams.child("pilot").generator(),
     )
+    count = int(max(min(count, cost.left() // _PILOT_BUDGET), 1))
     sizes = [min(options.chunk, count - start) for start in range(0, count, options.chunk)]
     return np.sort(np.concatenate([detector(law.draw(rng, size)) for size in sizes]))
 

@@ -8,9 +8,11 @@ import scipy
 
 from ...._support.checks import SMALLEST_PIVOT
 from ...._support.types import Array
+from .statistic import KnownTail
 
 LARGEST_SCORE = 18.0  # standard deviations: a tail of 1e-72
 SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, 2305)  # linear between these, a log quantile is right to 3e-5
+_FADE_CHAINS = 8  # that a search starts in each tail of a power
 _STRIDE = 8  # scores between the quantiles that are computed; cubics then add 3e-6 at most
 
 
@@ -33,7 +35,8 @@ def log_gamma_quantiles(shape: float) -> Array:
 class Fading:
     """So many independent amplitudes, whose powers have that gamma shape. They take the last normals.
 
-    With a ``band``, their mean power is log-uniform between its ends, and only its shares among them stay as they are.
+    With a ``band``, their mean power lies between its ends, and only its shares among them stay as they are. It is
+    log-uniform there, or has its own law where the band has no upper end.
     """
 
     count: int
@@ -48,7 +51,17 @@ class Fading:
         """The mean powers in the band."""
         assert self.band is not None
         low, high = self.band
-        return low * (high / low) ** scipy.special.ndtr(z[:, -self.size])
+        if high < np.inf:
+            return low * (high / low) ** scipy.special.ndtr(z[:, -self.size])
+        shape = self.count * self.shape
+        log_tails = scipy.special.log_ndtr(-z[:, -self.size]) + np.log(scipy.special.gammaincc(shape, shape * low))
+        return np.exp(np.interp(-scipy.special.ndtri_exp(log_tails), SCORES, log_gamma_quantiles(shape))) / shape
+
+    def known_tails(self, size: int) -> list[KnownTail]:
+        """The powers, one at a time and together, where all the normals are so many."""
+        powers = np.arange(size - 2 * self.count, size - self.count)
+        together = [np.array([size - self.size])] if self.band is not None else [powers] * (self.count > 1)
+        return [KnownTail(columns, _FADE_CHAINS) for columns in [*powers[:, None], *together]]
 
     def amplitudes(self, z: Array, relative: bool = True) -> Array:
         """(draws, count). Where only ``relative`` phases matter the first is 0, which keeps an event compact."""

@@ -7,42 +7,18 @@ of Au and Beck, "Estimation of Small Failure Probabilities in High Dimensions by
 
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...._numerics.variates import normals
-from ...._support import progress
 from ...._support.types import Array
-from ...detectors.output import refuse_nan
+from .chains import STAGE_NORMALS, Chains, Schedule, Stage
 from .statistic import Statistic
 
 IRRELEVANT = 1e-3  # of the probability: splitting stops where its regions have become that much rarer
 _PATIENCE = 3  # rounds of moves on a plateau, before the climb is given up
-_TOLERATED_NAN = 0.05  # of the moves; a move can overshoot far past the probability sought
 _FEWEST_FOR_SPREAD = 30  # particles, whose spread can stand for the next stage's
 _REMEMBERED = 5  # levels: a factor of 3,000 in probability or more, by which a goal can come back
-
-
-class Schedule(NamedTuple):
-    """At each level so many chains start from the particles that passed, and each gives ``length`` new ones."""
-
-    chains: int
-    length: int
-    moves: int  # from one particle of a chain to the next
-    kept: float  # the share of the particles that pass a level
-    acceptance: float  # what the steps are tuned to
-    octaves: tuple[float, float]  # each particle's step is random in this range
-    flips: int = 0  # times that each chain tries to change one normal's sign, as it starts
-
-
-class Stage(NamedTuple):
-    """Draws given that the statistic exceeds ``level``, which has that probability. None is no condition."""
-
-    level: float | None
-    probability: float
-    z: Array
-    values: Array
 
 
 class Level(NamedTuple):
@@ -53,76 +29,42 @@ class Level(NamedTuple):
     spread: Array  # for each normal
 
 
-def move(
-    statistic: Statistic, stage: Stage, side: slice, sizes: Array, spread: Array, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """One Crank-Nicolson move of some normals, in place. It keeps their law, so only the level can refuse it."""
-    from ...._kernels.proposal import crank_nicolson
+class Origin(Protocol):
+    """Makes the first stages of runs that start at a level, in place of plain draws."""
 
-    z, spread = stage.z.copy(), spread[side]
-    crank_nicolson(z, int(side.start or 0), sizes, spread, normals(rng, len(z), len(spread)))
-    return accept(statistic, stage, z)
+    @property
+    def level(self) -> float: ...
 
+    @property
+    def steps(self) -> int:
+        """The stages' worth of moves that this takes."""
 
-def accept(statistic: Statistic, stage: Stage, z: Array) -> tuple[Array, Array]:
-    """Takes the proposed normals that stay in the event. Returns which those are, and all the values."""
-    values = statistic(z)
-    accepted = ~np.isnan(values) if stage.level is None else values > stage.level
-    rows = np.flatnonzero(accepted)
-    stage.z[rows], stage.values[rows] = z.take(rows, axis=0), values[rows]
-    return accepted, values
+    def __call__(
+        self, statistic: Statistic, schedule: Schedule, rng: np.random.Generator, runs: int
+    ) -> list[Stage]: ...
 
 
 class SubsetRun:
-    """It chooses its levels and steps as it climbs, and notes them in ``route``. Or it follows another's route."""
+    """It chooses its levels and steps as it climbs, and notes them in ``route``."""
 
-    def __init__(self, statistic: Statistic, schedule: Schedule, rng: np.random.Generator) -> None:
-        self.statistic, self.schedule, self.rng = statistic, schedule, rng
-        z = normals(rng, schedule.chains * schedule.length, statistic.size)
-        values = statistic(z)
-        refuse_nan(statistic.name, np.isnan(values))
-        self.stages = deque([Stage(None, 1.0, z, values)], _REMEMBERED)
+    def __init__(
+        self, statistic: Statistic, schedule: Schedule, rng: np.random.Generator, origin: Origin | None = None
+    ) -> None:
+        self.statistic, self.schedule, self.rng, self.origin = statistic, schedule, rng, origin
+        self._chains = Chains(statistic, schedule, rng)
+        self.stages = deque(origin(statistic, schedule, rng, 1) if origin else self._chains.plain(1), _REMEMBERED)
         self.route: list[Level] = []
-        self.evaluations, self.stalled = len(z), False
-        self._scales, self._turn = np.full(len(statistic.sides), 0.7), 0
+        self.stalled = not len(self.stages[0].values)
 
-    def _mix(self, stage: Stage, spread: Array, tuning: bool) -> None:
-        for _ in range(self.schedule.moves):
-            kind, self._turn = self._turn % len(self._scales), self._turn + 1
-            sizes = self._scales[kind] * 2 ** self.rng.uniform(*self.schedule.octaves, len(stage.z))
-            accepted, values = move(self.statistic, stage, self.statistic.sides[kind], sizes, spread, self.rng)
-            if np.isnan(values).mean() > _TOLERATED_NAN:
-                refuse_nan(self.statistic.name, np.isnan(values))
-            if tuning:
-                self._scales[kind] = min(
-                    self._scales[kind] * np.exp(2 * (accepted.mean() - self.schedule.acceptance)), 3
-                )
-            self.evaluations += len(values)
-        progress.step()
-
-    def _flip(self, stage: Stage) -> None:
-        """An event often has mirror images, which no small step reaches, and which resampling would lose one by one."""
-        for _ in range(self.schedule.flips):
-            z = stage.z.copy()
-            z[np.arange(len(z)), self.rng.integers(z.shape[1], size=len(z))] *= -1
-            accept(self.statistic, stage, z)
-            self.evaluations += len(z)
-
-    def _above(self, stage: Stage, level: float, spread: Array, tuning: bool) -> Stage:
-        passed = np.flatnonzero(stage.values > level)
-        starts = np.resize(self.rng.permutation(passed), self.schedule.chains)
-        chains = Stage(level, stage.probability * len(passed) / len(stage.z), stage.z[starts], stage.values[starts])
-        self._flip(chains)
-        z, values = np.empty(stage.z.shape), np.empty(len(stage.z))
-        for first in range(0, len(z), len(starts)):
-            self._mix(chains, spread, tuning)
-            z[first : first + len(starts)], values[first : first + len(starts)] = chains.z, chains.values
-        return chains._replace(z=z, values=values)
+    @property
+    def start(self) -> float:
+        """The level under which it knows nothing."""
+        return self.origin.level if self.origin else -np.inf
 
     def _tuned(self, stage: Stage, level: float) -> tuple[Stage, Level]:
         passed = stage.z[stage.values > level]
         spread = (passed if len(passed) > _FEWEST_FOR_SPREAD else stage.z).std(axis=0).clip(1e-12, 1)
-        return self._above(stage, level, spread, True), Level(level, self._scales.copy(), spread)
+        return self._chains.above([stage], level, spread, True)[0], Level(level, self._chains.scales.copy(), spread)
 
     def _next_level(self) -> float | None:
         """None on a plateau that no move leaves."""
@@ -130,8 +72,10 @@ class SubsetRun:
         for _ in range(0 if self.stalled else _PATIENCE):
             ordered = np.sort(stage.values)
             if len(below := ordered[ordered < ordered[-1]]):
-                return float(min(ordered[int((1 - self.schedule.kept) * len(ordered))], below[-1]))
-            self._mix(stage, stage.z.std(axis=0).clip(1e-12, 1), True)
+                level = float(min(ordered[int((1 - self.schedule.kept) * len(ordered))], below[-1]))
+                if stage.share(level) >= self.schedule.least_kept:
+                    return level
+            self._chains.mix(stage, stage.z.std(axis=0).clip(1e-12, 1), True)
         self.stalled = True
         return None
 
@@ -142,6 +86,8 @@ class SubsetRun:
         stage, step = self._tuned(self.stages[-1], following)
         self.stages.append(stage)
         self.route.append(step)
+        if stage.z.size > STAGE_NORMALS / 2 and len(self.stages) > 2:  # an old stage then keeps its values alone
+            self.stages[-3] = self.stages[-3]._replace(z=np.empty((0, stage.z.shape[1])))
         return True
 
     def reach(self, level: float, least: float) -> None:
@@ -149,22 +95,12 @@ class SubsetRun:
         while self.stages[-1].probability >= least and self.step(level):
             pass
 
-    def follow(self, route: list[Level]) -> Iterator[tuple[Stage, Array]]:
-        """Yields each stage, and which of its particles end there. Nothing is tuned, so their masses are unbiased."""
-        stage = self.stages[-1]
-        for step in route:
-            ending = stage.values <= step.level
-            if ending.all():
-                break
-            yield stage, ending
-            self._scales = step.scales
-            stage = self._above(stage, step.level, step.spread, False)
-        yield stage, np.ones(len(stage.z), bool)
-
     def level_for(self, probability: float) -> float:
         """About the level for that probability; just under the top where the statistic goes no higher."""
         self.reach(np.inf, probability / self.schedule.kept)
         stage = next((s for s in reversed(self.stages) if s.probability >= probability), self.stages[0])
+        if not len(stage.values):
+            return self.start
         ordered = np.sort(stage.values)[::-1]
         level = ordered[min(int(probability / stage.probability * len(ordered)), len(ordered) - 1)]
         if level == ordered[0] and stage.level is not None:
@@ -178,6 +114,43 @@ class SubsetRun:
     def particles(self, level: float, least: float) -> Stage | None:
         """Fresh draws of the event. None where the climb stalls first, or falls under the probability ``least``."""
         self.reach(level, least)
-        if (stage := self.under(level)) is None:  # it has climbed past that level, and forgotten it
-            return SubsetRun(self.statistic, self.schedule, self.rng).particles(level, least)
+        stage = self.under(level := max(level, self.start))
+        if stage is None or len(stage.z) < len(stage.values):  # it has climbed past that level, and forgotten it
+            return SubsetRun(self.statistic, self.schedule, self.rng, self.origin).particles(level, 0)
         return self._tuned(stage, level)[0] if (stage.values > level).any() else None
+
+    def probability(self, level: float) -> float:
+        """A rough one, for a level that it has climbed to."""
+        stage = self.under(level) or self.stages[0]
+        return stage.probability * stage.share(level)
+
+    def sees(self, level: float) -> bool:
+        """Whether enough of its particles pass a level that it has climbed to, for it to measure what lies there."""
+        share = (self.under(level) or self.stages[0]).share(level)
+        return share > 0 and share >= self.schedule.least_kept
+
+
+class Path(NamedTuple):
+    """How a pilot reached one part of a union. Runs that follow it tune nothing, so their masses are unbiased."""
+
+    statistic: Statistic
+    origin: Origin | None
+    route: list[Level]
+
+    @property
+    def steps(self) -> int:
+        return len(self.route) + (self.origin.steps if self.origin else 0)
+
+    def followed(self, schedule: Schedule, rng: np.random.Generator, runs: int) -> Iterator[tuple[int, Stage]]:
+        """Yields the number of a run and its particles that end at a stage, with that stage's probability."""
+        chains = Chains(self.statistic, schedule, rng)
+        going = dict(enumerate(self.origin(self.statistic, schedule, rng, runs) if self.origin else chains.plain(runs)))
+        for step in self.route:
+            for number, stage in going.items():
+                yield number, stage.select(stage.values <= step.level)
+            going = {number: stage for number, stage in going.items() if stage.share(step.level)}
+            if not going:
+                return
+            chains.scales = step.scales
+            going = dict(zip(going, chains.above([*going.values()], step.level, step.spread, False), strict=True))
+        yield from going.items()

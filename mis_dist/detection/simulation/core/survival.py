@@ -101,7 +101,10 @@ class Survival:
             return np.where((p > 0) & (p < 1), self.error(x) / np.sqrt(2 * self._window(p) * p * (1 - p)), np.inf)
 
     def plus(self, other: "Survival") -> "Survival":
-        """With an independent part added."""
-        levels = np.where(np.append(self.x[:-1] == self.x[1:], False), np.nextafter(self.x, -np.inf), self.x)
-        stderr = np.hypot(self.stderr, other.spread(levels))
-        return replace(self, p=(self.p + other.sf(levels)).clip(max=1), stderr=stderr)
+        """With an independent part added. Either part may have knots where the other has none."""
+        knots = np.union1d(self.x, other.x)
+        jumps = np.union1d(*(part.x[:-1][part.x[:-1] == part.x[1:]] for part in (self, other)))
+        x = np.sort(np.append(knots, jumps))
+        levels = np.where(np.append(x[:-1] == x[1:], False), np.nextafter(x, -np.inf), x)
+        p = np.minimum.accumulate(self.sf(levels) + other.sf(levels)).clip(max=1)
+        return replace(self, x=x, p=p, stderr=np.hypot(self.spread(levels), other.spread(levels)))

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...._support.types import Array
 from ...._support.warn import warn
+from ... import cost
 from ...detectors.checked import Detector
 from ...estimate import Estimate
 from ...limits import DEEPEST, require_reachable, warn_of_ties
@@ -33,6 +35,7 @@ def probability_error(x: Array, patient: bool, survival: Survival) -> float:
 class TailSimulator(ABC):
     """Runs for ever deeper parts of one detector's upper tail under one law. A subclass makes the rare ones."""
 
+    method: str  # its name, in the log
     deepest = DEEPEST
     span = 100.0  # one run serves probabilities that differ by this factor
 
@@ -57,7 +60,8 @@ class TailSimulator(ABC):
         return (options or self.options).child(self._runs)
 
     def _plain_pilot(self, probability: float, options: Options) -> Array:
-        pilot = plain_pilot(self.detector, self.source, probability, options)
+        with cost.stage("plain pilot"):
+            pilot = plain_pilot(self.detector, self.source, probability, options)
         if pilot[0] == pilot[-1]:
             self._refuse_constant(options)
         return pilot
@@ -65,9 +69,13 @@ class TailSimulator(ABC):
     def quantiles(self, p: Array, plain: bool, options: Options | None = None) -> Run:
         """A run that meets rtol at those falling probabilities."""
         options, error = self._next(options), partial(quantile_precision, p)
-        if plain:
-            return plain_run(self.detector, self.source, plain_edges(self._plain_pilot(p[-1], options)), error, options)
-        return self._rare_quantiles(p, error, options)
+        with options.budgeted(f"{PLAIN if plain else self.method} for Pfa {p[-1]:g}") as account:
+            if plain:
+                edges = plain_edges(self._plain_pilot(p[-1], options))
+                run = plain_run(self.detector, self.source, edges, error, options)
+            else:
+                run = self._rare_quantiles(p, error, options)
+        return replace(run, evaluations=account.spent)
 
     def bands(self, p: Array) -> Iterator[Array]:
         """Falling probabilities, in the groups that one run serves."""
@@ -79,6 +87,11 @@ class TailSimulator(ABC):
     def probabilities(self, x: Array) -> tuple[Run, int]:
         """A run that meets rtol at the first of those rising levels, and at how many of them it does."""
         options = self._next()
+        with options.budgeted(f"probability of the level {x[0]:g}") as account:
+            run, count = self._probabilities(x, options)
+        return replace(run, evaluations=account.spent), count
+
+    def _probabilities(self, x: Array, options: Options) -> tuple[Run, int]:
         pilot = self._plain_pilot(options.common, options)
         rough = 1 - np.searchsorted(pilot, x, side="right") / len(pilot)
         if not self.is_plain(rough[0]):
@@ -102,12 +115,12 @@ def require_hits(survival: Survival, pfa: Array) -> None:
 def _combined(rows: Array, runs: list[Run], position: Array, options: Options) -> Estimate:
     """An Estimate from the rows (value, stderr, ess) and the run behind each column, with its warnings."""
     worst = max(runs, key=lambda run: run.error, default=None)
-    if worst is not None and worst.error < np.inf:
-        warn_of_budget(worst.error, options.rtol, worst.survival.draws)
+    if worst is not None and (worst.error < np.inf or rows[0].all()):  # a probability of 0 has its own warning
+        warn_of_budget(worst.error, options.rtol, worst.evaluations)
     k = np.array([run.pareto_k for run in runs])
     weighted = any(run.survival.weighted for run in runs)
     value, stderr, ess = rows[:, position]
-    draws = np.array([run.survival.draws for run in runs], int)[position]
+    draws = np.array([run.evaluations for run in runs], int)[position]
     return Estimate(value, stderr, WEIGHTED if weighted else PLAIN, draws, ess, k[position] if weighted else None)
 
 

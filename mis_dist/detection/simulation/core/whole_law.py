@@ -32,7 +32,7 @@ def null_bands(tail: TailSimulator, depth: float, reach: float = -np.inf) -> lis
         )
         run = tail.quantiles(np.array([top, bottom] if runs else [bottom]), not runs, settings)
         if top > depth:
-            warn_of_budget(run.error, settings.rtol, run.survival.draws)
+            warn_of_budget(run.error, settings.rtol, run.evaluations)
         runs.append(run)
         end = run.survival.isf(np.array(bottom))
         finished = bottom <= depth and (end >= reach or bottom <= max(_SMALLEST_PVALUE, 1.001 * tail.deepest))

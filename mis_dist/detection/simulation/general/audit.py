@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._support.types import Array
+from ... import cost
 from ..core.audit import WeightAudit
+from ..core.chains import Schedule
 from .fitting import fit_to, worth
 from .gaussian import Gaussians
 from .runs import PILOT, Hits, Runner
@@ -27,8 +29,8 @@ class Shared(NamedTuple):
     splitting: float  # evaluations
 
 
-def cheapest_cutoff(events: list[WeightAudit], cost: float, fewest: float, rtol: float) -> Shared:
-    """``cost`` is that of splitting alone, and ``fewest`` the least for which its runs' spread can be trusted.
+def cheapest_cutoff(events: list[WeightAudit], whole: float, fewest: float, rtol: float) -> Shared:
+    """``whole`` is the cost of splitting alone, and ``fewest`` the least for which its runs' spread can be trusted.
 
     A small share does not lower that, since one audit can miss the heaviest tenth of an event.
     """
@@ -36,7 +38,7 @@ def cheapest_cutoff(events: list[WeightAudit], cost: float, fewest: float, rtol:
     for cutoff in _CUTOFFS:
         share = max(event.share(cutoff) for event in events)
         left = share**2 + _SORTING * share * (1 - share)
-        light, heavy = max(event.mean_square(cutoff) for event in events) / rtol**2, left * cost
+        light, heavy = max(event.mean_square(cutoff) for event in events) / rtol**2, left * whole
         splitting = max(heavy + np.sqrt(light * heavy), fewest)  # the least sum that meets rtol
         options.append(Shared(cutoff, left, light / max(1 - heavy / splitting, 1e-9), splitting))
     return min(options, key=lambda option: option.draws + option.splitting)
@@ -54,20 +56,36 @@ def _weighed(runner: Runner, law: Gaussians, hits: Hits, ends: Array, probabilit
     return events
 
 
+def audit_schedule(rtol: float, most: int) -> Schedule:
+    """For a run that holds at most so many particles, unless that leaves too few chains."""
+    return PILOT._replace(
+        chains=int(max(min(_AUDIT_CHAINS_TIMES_RTOL / rtol, most // PILOT.length), _FEWEST_AUDIT_CHAINS))
+    )
+
+
 def audit_proposal(
-    runner: Runner, law: Gaussians, ends: Array, probabilities: Array, cost: float, most: int, rtol: float
+    runner: Runner,
+    law: Gaussians,
+    ends: Array,
+    probabilities: Array,
+    schedule: Schedule,
+    splitting_cost: float,
+    rtol: float,
 ) -> tuple[Gaussians, list[WeightAudit]]:
     """Weighs the particles of fresh subset runs by the law, and adds a component where they are heavy.
 
     Returns the mended law, and the last run's audit at each end.
     """
-    chains, spent = int(np.clip(_AUDIT_CHAINS_TIMES_RTOL / rtol, _FEWEST_AUDIT_CHAINS, most // PILOT.length)), 0
+    spent = 0
     while True:
-        hits, evaluations = runner.climbed(PILOT._replace(chains=chains), f"judge {spent}")
-        events, spent = _weighed(runner, law, hits, ends, probabilities), spent + evaluations
-        if not events or spent + evaluations > _AUDITS_SHARE * min(max(event.draws(rtol) for event in events), cost):
+        with cost.stage("audit of the fitted law") as account:
+            hits, _ = runner.climbed(schedule, f"audit {spent}")
+        events, spent = _weighed(runner, law, hits, ends, probabilities), spent + account.spent
+        if not events:
+            return law, events
+        if spent + account.spent > _AUDITS_SHARE * min(max(event.draws(rtol) for event in events), splitting_cost):
             return law, events
         event = hits.select(hits.values > ends[0])
         log_weights = law.log_weights(event.z)
         masses = runner.emphasised(event) * (log_weights >= np.quantile(log_weights, 1 - _HEAVIEST))
-        law = law.beside(fit_to(runner.parts[0], event.z, worth(masses)), _MENDING)
+        law = law.beside(fit_to(runner.parts[0].space, event.z, worth(masses)), _MENDING)

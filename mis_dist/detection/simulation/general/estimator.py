@@ -5,22 +5,24 @@ from functools import partial
 import numpy as np
 
 from ...._support import progress
-from ...._support.execution import ordered_map
 from ...._support.types import Array
+from ... import cost
 from ...options import Options
 from ..core.audit import WeightAudit
-from ..core.subset import Level, Schedule, SubsetRun
+from ..core.chains import STAGE_NORMALS, Schedule
+from ..core.subset import Level, Path, SubsetRun
 from ..core.survival import Survival
-from .audit import audit_proposal, cheapest_cutoff
+from .audit import audit_proposal, audit_schedule, cheapest_cutoff
 from .fitting import fitted
-from .runs import PILOT, Division, Factors, Outcome, Runner, rough_probability
+from .runs import GROUPS, PILOT, RUNS, Division, Factors, Runner
 
 # A run's chains are longer, so that its levels are less correlated. What one run loses, the others make up for.
 _RUN = PILOT._replace(length=40, moves=1, flips=0)
-_MOST_NORMALS = 2**23  # that one run holds at a level
-_RUNS = 42  # with splitting, at least: their spread is the error, and they are skewed
 _FEWEST_CHAINS = 16
-_GROUPS = 48  # of weighted draws alone, at least, which stand for runs
+_LEAST_CHAINS = 4  # where the budget allows no more
+_FIT_AND_AUDIT = 1.5  # what the two cost, over the audit alone
+_CHAINS_AT_ONCE = 350  # of runs that climb side by side, which spreads the cost of each call of the detector
+_COPIES = 8  # of its particles or draws, that a run holds at once
 _FEWEST_DRAWS = 128  # in one of them
 _MOST_DRAWS = 8192  # at once
 _SPLITTING_COST = 4.5  # evaluations times the relative variance, over the squared log of the probability
@@ -44,7 +46,7 @@ def _edges(pilots: list[SubsetRun], levels: Array, probability: float) -> Array:
     """The levels wanted, and the pilots' values from somewhat under the first."""
     edges = [levels]
     for pilot in pilots:
-        for stage in pilot.stages:
+        for stage in (stage for stage in pilot.stages if len(stage.values)):
             ranks = np.geomspace(1, len(stage.values), _EDGES_A_STAGE * 3).astype(int) - 1
             common = stage.probability * ranks / len(stage.values) > _MARGIN * probability
             edges.append(np.sort(stage.values)[::-1][ranks[~common]])
@@ -53,7 +55,7 @@ def _edges(pilots: list[SubsetRun], levels: Array, probability: float) -> Array:
 
 def _route(pilot: SubsetRun, level: float) -> list[Level]:
     route, last = [step for step in pilot.route if step.level <= level], pilot.under(level)
-    return route[:-1] if last is not None and (last.values > level).mean() > _NEEDLESS else route
+    return route[:-1] if last is not None and last.share(level) > _NEEDLESS else route
 
 
 class Replications:
@@ -73,29 +75,45 @@ class Replications:
     ) -> None:
         """``beside`` has all the levels that will be read, if those are known."""
         self._options, self._ends = options, np.unique(levels[[0, -1]])
-        rough = np.array([[rough_probability(pilot, end) for pilot in pilots] for end in self._ends])
-        floor = min(pilot.stages[-1].probability for pilot in pilots) / (PILOT.chains * PILOT.length)
+        rough = np.array([[pilot.probability(end) for pilot in pilots] for end in self._ends])
+        floor = min(pilot.stages[-1].probability or 1 for pilot in pilots) / PILOT.particles
         self._probabilities = np.where(rough.any(axis=1), rough.sum(axis=1), floor)
         edges = _edges(pilots, levels, self._probabilities[0]) if beside is None else np.unique(beside)
-        parts, routes = [pilot.statistic for pilot in pilots], [_route(pilot, self._ends[-1]) for pilot in pilots]
-        self._runner = Runner(parts, routes, factors or _ones, edges, self._probabilities[-1], options.streams)
-        self._most = max(_MOST_NORMALS // parts[0].size, _RUN.length * _FEWEST_CHAINS)
-        self._outcomes: list[Outcome] = []
+        paths = [Path(pilot.statistic, pilot.origin, _route(pilot, self._ends[-1])) for pilot in pilots]
+        parts = [path.statistic for path in paths if path.origin is None]
+        self._runner = Runner(paths, parts, factors or _ones, edges, self._probabilities[-1], options.streams)
+        self._size = parts[0].space.size
+        self._most = max(STAGE_NORMALS // self._size, _FEWEST_DRAWS)  # draws at once
+        self._bins: list[Array] = []
         self._audits: list[WeightAudit] = []  # where weighted draws have the whole event
         self._left = 0.0  # of splitting's usual variance, that the error holds at least
-        self._division = self._divided(pilots, rough)
+        self.evaluations = 0  # of the runs
+        with cost.stage("choice between weighted draws and splitting", options.max_draws) as account:
+            self._division = self._divided(pilots, rough)
+        self._allowed = options.max_draws - account.spent
         if self._division.law is None and factors is None:
             self._left = _LEAST_VARIANCE
-        self._add(_GROUPS if self._division.schedule is None else _RUNS)
+        self._division = self._afforded(self._division)
+        self._add(self._division.runs)
 
     @property
     def _chain_cost(self) -> int:
-        """The evaluations for one chain in each of the first runs."""
-        return _RUNS * _RUN.length * (1 + _RUN.moves * max(map(len, self._runner.routes)))
+        """The evaluations for one chain in each of the first runs, along the longest path."""
+        return RUNS * _RUN.length * (1 + _RUN.moves * max(path.steps for path in self._runner.paths))
 
     def _schedule(self, evaluations: float) -> Schedule:
-        chains = np.clip(evaluations / self._chain_cost, _FEWEST_CHAINS, self._most // _RUN.length)
-        return _RUN._replace(chains=int(chains))
+        most = max(self._most // _RUN.length, _FEWEST_CHAINS)
+        return _RUN._replace(chains=int(np.clip(evaluations / self._chain_cost, _FEWEST_CHAINS, most)))
+
+    def _afforded(self, division: Division) -> Division:
+        """With runs that are small enough for a budget that the user has set."""
+        share = min(self._allowed, cost.left()) / (division.runs * self._runner.run_cost(division))
+        if share >= 1 or self._options.cap is None:
+            return division
+        schedule = division.schedule and _RUN._replace(chains=max(int(share * division.schedule.chains), _LEAST_CHAINS))
+        division = division._replace(batches=[max(int(share * n), 1) for n in division.batches], schedule=schedule)
+        cost.require(division.runs * self._runner.run_cost(division))
+        return division
 
     def _batches(self, draws: float) -> list[int]:
         count = int(draws // min(self._most, _MOST_DRAWS)) + 1
@@ -103,7 +121,7 @@ class Replications:
 
     def _log_cutoffs(self, pilots: list[SubsetRun], cutoff: float) -> Array:
         """A draw matters most to the highest level that it exceeds, so its weight is held against that probability."""
-        rough = [sum(rough_probability(pilot, edge) for pilot in pilots) for edge in self._runner.edges]
+        rough = [sum(pilot.probability(edge) for pilot in pilots) for edge in self._runner.edges]
         inside = np.where(self._runner.edges < self._ends[0], self._probabilities[0], rough)
         return np.log(cutoff * np.append(inside[0], inside).clip(self._probabilities[-1], self._probabilities[0]))
 
@@ -111,11 +129,16 @@ class Replications:
         """The cheapest way to share the event between a fitted law and splitting."""
         rtol, runner = self._options.rtol, self._runner
         whole, fewest = float(_splitting_cost(self._probabilities[-1])) / rtol**2, _FEWEST_CHAINS * self._chain_cost
-        cost = min(whole, self._budget)
-        alone = Division(None, [], self._schedule(cost))
-        if (law := fitted(runner, pilots, self._ends, rough, cost, self._most, self._options)) is None:
+        budget, audit = min(whole, cost.left()), audit_schedule(rtol, self._most)
+        alone = Division(None, [], self._schedule(budget))
+        least_runs = RUNS * runner.climbing_cost(_RUN._replace(chains=_LEAST_CHAINS))
+        if self._options.cap is not None and cost.left() < _FIT_AND_AUDIT * runner.climbing_cost(audit) + least_runs:
             return alone
-        law, events = audit_proposal(runner, law, self._ends, self._probabilities, cost, self._most, rtol)
+        with cost.stage("fit of a normal law"):
+            law = fitted(runner, pilots, self._ends, rough, budget, self._most, self._options)
+        if law is None:
+            return alone
+        law, events = audit_proposal(runner, law, self._ends, self._probabilities, audit, budget, rtol)
         if not events:
             return alone
         draws, shared = max(event.draws(rtol) for event in events), cheapest_cutoff(events, whole, fewest, rtol)
@@ -124,27 +147,29 @@ class Replications:
             return alone
         if draws <= both:
             self._audits = events
-            return Division(law, self._batches(min(draws, cost, _GROUPS * _MOST_DRAWS) / _GROUPS), None)
-        self._left, afforded = shared.left, min(cost / both, 1)
-        batches, schedule = self._batches(afforded * shared.draws / _RUNS), self._schedule(afforded * shared.splitting)
+            return Division(law, self._batches(min(draws, budget, GROUPS * _MOST_DRAWS) / GROUPS), None)
+        self._left, afforded = shared.left, min(budget / both, 1)
+        batches, schedule = self._batches(afforded * shared.draws / RUNS), self._schedule(afforded * shared.splitting)
         return Division(law, batches, schedule, self._log_cutoffs(pilots, shared.cutoff))
 
-    @property
-    def _budget(self) -> float:
-        return self._options.max_draws * self._options.evaluations_a_draw
-
     def _add(self, count: int) -> None:
-        indices = range(len(self._outcomes), len(self._outcomes) + count)
-        task = partial(self._runner.run, self._division)
-        self._outcomes += ordered_map(task, indices, self._options.workers, "splitting")
-
-    @property
-    def evaluations(self) -> int:
-        return sum(outcome.evaluations for outcome in self._outcomes)
+        division, numbers = self._division, range(len(self._bins), len(self._bins) + count)
+        together, held = 1, max(division.batches, default=0)
+        if division.schedule is not None:
+            particles = division.schedule.thinned(self._size).particles
+            if not self._runner.has_pools:
+                together = max(min(_CHAINS_AT_ONCE // division.schedule.chains, self._most // particles), 1)
+            held = max(held, together * particles)
+        groups = [numbers[first : first + together] for first in range(0, count, together)]
+        workers = self._options.workers_holding(_COPIES * 8 * held * self._size)
+        with cost.stage(f"{count} runs of {division.name}") as account:
+            for bins in cost.counted_map(partial(self._runner.run, division), groups, workers, "splitting"):
+                self._bins.extend(bins)
+        self.evaluations += account.spent
 
     def survivals(self) -> list[Survival]:
         """One for each factor. They hold from the first edge on."""
-        bins, count = np.array([outcome.bins for outcome in self._outcomes]), len(self._outcomes)
+        bins, count = np.array(self._bins), len(self._bins)
         tails = np.pad(np.cumsum(bins[..., ::-1], axis=-1)[..., ::-1], [(0, 0), (0, 0), (0, 1)])
         p, stderr = tails.mean(axis=0), tails.std(axis=0, ddof=1) / np.sqrt(count)
         unseen = max((audit.unseen(self.evaluations) for audit in self._audits), default=0)
@@ -161,9 +186,10 @@ class Replications:
     def extend(self, error: float, rtol: float) -> bool:
         """By what should bring that error to rtol. False where it is met, or the budget is spent."""
         progress.report(error, rtol)
-        done = len(self._outcomes)
+        done = len(self._bins)
         wanted = max(done * min(_CAUTION * ((error / rtol) ** 2 - 1), _MOST_GROWTH), done / 12)
-        count = int(min(np.ceil(wanted), done * (self._budget / self.evaluations - 1)))
+        affordable = min(self._allowed - self.evaluations, cost.left()) / self._runner.run_cost(self._division)
+        count = int(min(np.ceil(wanted), affordable))
         if error <= rtol or count <= 0:
             return False
         self._add(count)

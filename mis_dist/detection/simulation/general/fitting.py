@@ -9,10 +9,12 @@ import numpy as np
 
 from ...._support.types import Array
 from ...options import Options
+from ..core.chains import Stage
 from ..core.mixing import effective_size
-from ..core.statistic import ScoreMap, Statistic
-from ..core.subset import Stage, SubsetRun
+from ..core.statistic import NormalSpace, ScoreMap
+from ..core.subset import SubsetRun
 from .gaussian import AsTheyAre, Fit, Gaussians
+from .population import population_from, population_worth
 from .runs import Hits, Runner
 
 _MOST_NORMALS = 200  # with more, a law for the normals as they are has never been the cheaper
@@ -22,6 +24,8 @@ _FIRST_TRIAL = 2000  # draws
 _GROWTH = 1.4  # from one trial to the next
 _KEPT = 0.7  # of the earlier draws' masses at each trial, since they came from poorer laws
 _HELD = 2  # batches of draws, at most: the lightest give way
+_SLIGHT = 1e-3  # of the probability: a part with less gets no law of its own
+_FEWEST_OWN = 0.05  # of a pilot's particles: where earlier paths take all the others, it gets no law of its own
 _AFFORDED = 0.07  # of the evaluations that splitting would take
 
 
@@ -30,25 +34,36 @@ def worth(masses: Array) -> Array:
     return masses / masses.sum() * effective_size(masses) / _CORRELATED
 
 
-def _score_maps(statistic: Statistic, z: Array, masses: Array) -> list[ScoreMap]:
-    score_maps = statistic.score_maps(z, masses)
-    return [*score_maps, AsTheyAre()] if statistic.size <= _MOST_NORMALS else score_maps
+def _score_maps(space: NormalSpace, z: Array, masses: Array) -> list[ScoreMap]:
+    score_maps = space.score_maps(z, masses)
+    return [*score_maps, AsTheyAre()] if space.size <= _MOST_NORMALS else score_maps
 
 
-def fit_to(statistic: Statistic, z: Array, masses: Array) -> Fit:
-    return Fit.best(_score_maps(statistic, z, masses), z, masses)
+def fit_to(space: NormalSpace, z: Array, masses: Array) -> Fit:
+    return Fit.best(_score_maps(space, z, masses) or [AsTheyAre()], z, masses)
 
 
-def _refined(runner: Runner, stage: Stage, cost: float, most: int, rtol: float, rng: np.random.Generator) -> Fit | None:
-    """For one part. None where the fit is poor."""
-    z, (statistic,) = stage.z, runner.parts
-    masses = worth(runner.emphasised(Hits(z, stage.values, np.ones(len(z)))))
-    if not _score_maps(statistic, z, masses):
+def shift_to(space: NormalSpace, z: Array, masses: Array) -> Fit:
+    """A law that only shifts the scores, and so is heavy nowhere in a convex region around those draws."""
+    return Fit.best(space.score_maps(z, masses) or [AsTheyAre()], z, masses, shift=True)
+
+
+def _refined(
+    runner: Runner, index: int, stage: Stage, splitting_cost: float, most: int, rtol: float, rng: np.random.Generator
+) -> Fit | None:
+    """For the path of that index, from those of its particles that belong to it. None where the fit is poor."""
+    z, statistic = stage.z, runner.paths[index].statistic
+    space, masses = statistic.space, worth(runner.emphasised(Hits(z, stage.values, np.ones(len(z)))))
+    if not _score_maps(space, z, masses):
         return None
-    fit, spent, count = fit_to(statistic, z, masses), 0, min(_FIRST_TRIAL, most)
+    if space.narrow_vectors(z) is not None:  # the pilot's steps were then so small that its particles are few
+        z = population_from(statistic, z, float(stage.level or 0), rng)
+        masses = population_worth(z)
+    fit, spent, count = fit_to(space, z, masses), 0, min(_FIRST_TRIAL, most)
     while True:
-        hits = runner.hits(Gaussians.of(fit), rng, count)
-        hits = hits.select((hits.values > stage.level) & (hits.masses > 0))
+        hits = replace(runner, parts=[statistic]).hits(Gaussians.of(fit), rng, count)
+        hits = hits.select(stage.holds(hits.values) & (hits.masses > 0))
+        hits = hits.select(runner.owned(hits, index))
         if not len(hits.z):
             return None
         own = runner.emphasised(hits)
@@ -57,23 +72,34 @@ def _refined(runner: Runner, stage: Stage, cost: float, most: int, rtol: float, 
         z, masses = np.vstack([z, hits.z]), np.append(_KEPT * masses, gained * own / own.sum())
         held = np.argsort(-masses)[: _HELD * most]
         z, masses = z[held], masses[held]
-        fit, spent, spread = fit_to(statistic, z, masses), spent + count, count / gained
+        fit, spent, spread = fit_to(space, z, masses), spent + count, count / gained
         count = min(int(_GROWTH * count), most)
-        if masses.sum() > _DRAWS_A_SCORE * len(fit.copies[0].mean) or spent + count > _AFFORDED * cost:
-            return fit if spread / rtol**2 < cost else None
+        if masses.sum() > _DRAWS_A_SCORE * len(fit.copies[0].mean) or spent + count > _AFFORDED * splitting_cost:
+            return fit if spread / rtol**2 < splitting_cost else None
 
 
 def fitted(
-    runner: Runner, pilots: list[SubsetRun], ends: Array, rough: Array, cost: float, most: int, options: Options
+    runner: Runner,
+    pilots: list[SubsetRun],
+    ends: Array,
+    rough: Array,
+    splitting_cost: float,
+    most: int,
+    options: Options,
 ) -> Gaussians | None:
-    """A law for each part at each end, with at most so many draws at once. ``cost`` is that of splitting."""
+    """A law for each part at each end, with at most so many draws at once."""
     fits, shares, rng = [], [], options.streams.child("fit").generator()
     for level, probabilities in zip(ends, rough, strict=True):
-        for pilot, probability in zip(pilots, probabilities, strict=True):
-            if probability and (stage := pilot.particles(level, np.inf)) is not None:
-                fit = _refined(replace(runner, parts=[pilot.statistic]), stage, cost, most, options.rtol, rng)
-                if fit is None:
-                    return None
-                fits.append(fit)
-                shares.append(np.sqrt(probability / probabilities.sum()))
+        for index, (pilot, probability) in enumerate(zip(pilots, probabilities, strict=True)):
+            matters = probability > _SLIGHT * probabilities.sum() and pilot.sees(level)
+            if not matters or (stage := pilot.particles(level, np.inf)) is None:
+                continue
+            own = stage.select(runner.owned(Hits(stage.z, stage.values, np.ones(len(stage.z))), index))
+            if len(own.z) < _FEWEST_OWN * len(stage.z):
+                continue
+            share = probability / probabilities.sum() * len(own.z) / len(stage.z)
+            if (fit := _refined(runner, index, own, splitting_cost, most, options.rtol / share**0.5, rng)) is None:
+                return None
+            fits.append(fit)
+            shares.append(np.sqrt(share))
     return Gaussians(fits, np.array(shares) / sum(shares)) if fits else None

@@ -58,6 +58,14 @@ class Gaussian:
             axes, stretch = vectors[:, outside], roots[outside]
         return cls(_shrunk(mean, spread**2 / effective), scale, axes, stretch)
 
+    @classmethod
+    def shifted(cls, z: Array, masses: Array) -> "Gaussian":
+        """With the mean of those draws, and the standard spread."""
+        size = z.shape[1]
+        return cls(
+            _shrunk(masses @ z / masses.sum(), 1 / masses.sum()), np.ones(size), np.zeros((size, 0)), np.zeros(0)
+        )
+
     def _widened(self, power: float) -> "Gaussian":
         scale, stretch = (np.maximum(x, x**power) for x in (self.scale, self.stretch))
         return Gaussian(self.mean, scale, self.axes, stretch)
@@ -87,12 +95,12 @@ class Fit(NamedTuple):
     copies: list[Gaussian]
 
     @classmethod
-    def best(cls, score_maps: list[ScoreMap], z: Array, masses: Array) -> "Fit":
+    def best(cls, score_maps: list[ScoreMap], z: Array, masses: Array, shift: bool = False) -> "Fit":
         """By Akaike's criterion. The masses add up to the number of independent draws that these are worth."""
         fits, gains = [], []
         for score_map in score_maps:
             scores = score_map.scores(z)
-            law = Gaussian.fit(scores, masses, masses.sum())
+            law = Gaussian.shifted(scores, masses) if shift else Gaussian.fit(scores, masses, masses.sum())
             fits.append(cls(score_map, [law._widened(power) for power in _COPIES]))
             gains.append(masses @ law.log_ratio(scores) - law.parameters - score_map.parameters)
         return fits[np.argmax(gains)]

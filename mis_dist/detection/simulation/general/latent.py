@@ -1,6 +1,7 @@
 """Writes the MIS, under any signal, as a function of independent normals, on which a Markov chain can move freely."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,22 +16,23 @@ from ....problem.dimensions import share
 from ....problem.sample import MIS, unchecked_mis
 from ...detectors.checked import Detector
 from ..core.scores import LARGEST_SCORE, SCORES, Fading, log_gamma_quantiles
-from ..core.statistic import ScoreMap
+from ..core.statistic import MOST_PIECES, Blocks, KnownTail, ScoreMap
 from .evaluation import values_or_nan
 
 _REAL, _IMAGINARY, _PIVOT = range(3)
+_PIVOT_CHAINS = 4  # that a search starts in each tail of a pivot
 
 
 class Latent:
-    """The normals are the entries of the four factors of a draw, then a target's amplitudes and their phases."""
+    """A ``NormalSpace``: the entries of the four factors of a draw, then a target's amplitudes and their phases."""
 
     def __init__(self, law: Departure, band: tuple[float, float] | None = None, dense: bool = True) -> None:
         self.law, self.half, self.fading = law, share(law.dims), Fading(*law.fading, band)
         # Dense numerators treat all snapshots alike, which helps a chain; tall ones would cost too much. Triangular
         # ones leave an event fewer symmetries, which helps a normal law to fit it.
-        self.blocks = law.blocks(dense_up_to=2 * law.dims.M if dense else 0)
+        self.factors = law.blocks(dense_up_to=2 * law.dims.M if dense else 0)
         places = []
-        for block, (full, rows, columns, _) in enumerate(self.blocks):
+        for block, (full, rows, columns, _) in enumerate(self.factors):
             for i in range(rows):
                 if i >= full:
                     places.append((block, i, i - full, _PIVOT))
@@ -39,17 +41,52 @@ class Latent:
         self.places = np.array(places)
         self.pivots = np.flatnonzero(self.places[:, 3] == _PIVOT)
         self._order = np.append(self.pivots, np.flatnonzero(self.places[:, 3] != _PIVOT))
-        self.tables = np.array([log_gamma_quantiles(shape) for shape in block_shapes(self.blocks, self.half)])
+        self.tables = np.array([log_gamma_quantiles(shape) for shape in block_shapes(self.factors, self.half)])
         self._log_pivots = (self.tables - np.log(self.half)) / 2
         self.size = len(places) + self.fading.size
         starts = np.searchsorted(self.places[:, 0], np.arange(5))
         # Runs of normals that a chain can move on their own: each factor's, with the amplitudes last.
         self.groups = [slice(a, b) for a, b in zip(starts, [*starts[1:], self.size], strict=True) if a < b]
-        whole = [k for k in (0, 2) if 0 < self.blocks[k, 0] == self.blocks[k, 1]]
+        whole = [k for k in (0, 2) if 0 < self.factors[k, 0] == self.factors[k, 1]]
         self.dense_numerators = [slice(starts[k], starts[k + 1]) for k in whole]
         self.sides = [slice(None)]
         if starts[2]:  # T_b's normals, and then the others
             self.sides += [slice(0, starts[2]), slice(starts[2], self.size)]
+
+    @property
+    def real(self) -> bool:
+        return self.law.dims.real
+
+    @cached_property
+    def pieces(self) -> list[Array]:
+        return np.array_split(np.arange(self.size), min(self.size, MOST_PIECES))
+
+    @property
+    def exchangeable(self) -> Array:
+        return np.empty((0, 0), int)
+
+    def narrow_vectors(self, z: Array) -> None:
+        return None
+
+    def blocks(self, count: int, rng: np.random.Generator, coarse: bool = False) -> Blocks:
+        """A whole factor, or else one row or one column of it."""
+        block, row, column, _ = self.places[rng.integers(len(self.places), size=count)].T[..., None]
+        kind = np.zeros((count, 1), int) if coarse else rng.integers(3, size=(count, 1))
+        chosen = np.zeros((count, self.size), bool)
+        chosen[:, : len(self.places)] = (self.places[:, 0] == block) & np.choose(
+            kind, [True, self.places[:, 1] == row, self.places[:, 2] == column]
+        )
+        return Blocks(partial(np.multiply, chosen), rng.random(count) < 0.5)
+
+    def known_tails(self, rng: np.random.Generator) -> list[KnownTail]:
+        pivots = [KnownTail(column, _PIVOT_CHAINS) for column in self.pivots[:, None]]
+        return pivots + self.fading.known_tails(self.size)
+
+    def scores(self, z: Array) -> Array:
+        return z
+
+    def score_maps(self, z: Array, masses: Array) -> list[ScoreMap]:
+        return []
 
     def amplitudes(self, z: Array) -> Array:
         if not self.fading.count:
@@ -64,7 +101,7 @@ class Latent:
         proposal.entries(z, self._order, self._log_pivots, LARGEST_SCORE, entries)
         np.exp(entries[:pivots], out=entries[:pivots])
         T_a, T_b = self.law.empty(len(z))
-        self.law.assembler(self.blocks)(Source.given(entries), self.amplitudes(z), T_a, T_b)
+        self.law.assembler(self.factors)(Source.given(entries), self.amplitudes(z), T_a, T_b)
         return unchecked_mis(T_a, T_b)
 
     def near(self, V: Array, Y: Array, rng: np.random.Generator) -> Array:
@@ -83,7 +120,7 @@ class Latent:
 
     def _split(self, factor: Array, block: int) -> tuple[Array, Array]:
         """A likely numerator E and denominator B, for which (B')^-1 E has the Gram matrix of ``factor``."""
-        (dense, rows, M, _), df = self.blocks[block], self.blocks[block + 1, 3]
+        (dense, rows, M, _), df = self.factors[block], self.factors[block + 1, 3]
         count, rank = factor.shape[:2]
         if not rows:
             return factor, factor
@@ -107,29 +144,14 @@ class MisStatistic:
     """The ``Statistic`` of a detector of the MIS."""
 
     detector: Detector
-    latent: Latent
+    space: Latent
 
     @property
     def name(self) -> str:
         return self.detector.name
 
-    @property
-    def size(self) -> int:
-        return self.latent.size
-
-    @property
-    def sides(self) -> list[slice]:
-        return self.latent.sides
-
-    @property
-    def groups(self) -> list[slice]:
-        return self.latent.groups
-
     def __call__(self, z: Array) -> Array:
-        return values_or_nan(self.detector, self.latent.sample(z))
-
-    def score_maps(self, z: Array, masses: Array) -> list[ScoreMap]:
-        return []
+        return values_or_nan(self.detector, self.space.sample(z))
 
     def for_run(self, streams: Streams) -> "MisStatistic":
         return self

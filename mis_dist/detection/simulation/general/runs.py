@@ -10,27 +10,24 @@ from ...._support.execution import keep_freed_memory
 from ...._support.streams import Streams
 from ...._support.types import Array
 from ...detectors.output import refuse_nan
+from ..core.chains import Schedule
 from ..core.statistic import Statistic
-from ..core.subset import Level, Schedule, SubsetRun
+from ..core.subset import Path, SubsetRun
 from ..core.tally import bins_of
 from .gaussian import Gaussians
 
 # Of the schedules that were tried on the classical detectors, this one has the least variance for its evaluations.
 PILOT = Schedule(chains=100, length=15, moves=2, kept=0.1, acceptance=0.4, octaves=(-0.4, 0.4), flips=4)
 _NEGLIGIBLE = 1e-3  # of the probability: a draw that the detector fails on must weigh less
+RUNS = 42  # with splitting, at least: their spread is the error, and they are skewed
+GROUPS = 48  # of weighted draws alone, at least, which stand for runs
 
 Factors = Callable[[Array], Array]
 
 
 def pilot_of(statistic: Statistic, streams: Streams) -> SubsetRun:
     keep_freed_memory()
-    return SubsetRun(statistic, PILOT, streams.generator())
-
-
-def rough_probability(pilot: SubsetRun, level: float) -> float:
-    """For a level that it has climbed to."""
-    stage = pilot.under(level) or pilot.stages[0]
-    return stage.probability * float((stage.values > level).mean())
+    return SubsetRun(statistic, PILOT.thinned(statistic.space.size), streams.generator())
 
 
 class Hits(NamedTuple):
@@ -48,11 +45,6 @@ class Hits(NamedTuple):
         return Hits(*(field[chosen] for field in self))
 
 
-class Outcome(NamedTuple):
-    bins: Array  # (factors, bins)
-    evaluations: int
-
-
 class Division(NamedTuple):
     """A run takes batches of draws from the law for the weights up to the cutoffs, and splitting for the rest."""
 
@@ -61,49 +53,91 @@ class Division(NamedTuple):
     schedule: Schedule | None
     log_cutoffs: Array | None = None  # under each edge, and over the last; None where one of the two has it all
 
-    def side(self, hits: Hits, edges: Array, heavy: bool) -> Hits:
+    @property
+    def runs(self) -> int:
+        """The fewest whose spread can be trusted."""
+        return GROUPS if self.schedule is None else RUNS
+
+    @property
+    def name(self) -> str:
+        used = {"weighted draws": self.law, "splitting": self.schedule}
+        return " and ".join(name for name, way in used.items() if way is not None)
+
+    def light(self, hits: Hits, edges: Array, count: int) -> Array:
+        """Which of the hits among so many weighted draws count."""
+        if self.log_cutoffs is None:
+            return np.ones(len(hits.z), bool)
+        return hits.masses * count <= np.exp(self.log_cutoffs[np.searchsorted(edges, hits.values)])
+
+    def heavy(self, hits: Hits, edges: Array) -> Array:
+        """Which of the hits are splitting's."""
         if self.law is None or self.log_cutoffs is None or not len(hits.z):
-            return hits
-        over = self.law.log_weights(hits.z) > self.log_cutoffs[np.searchsorted(edges, hits.values)]
-        return hits.select(over if heavy else ~over)
+            return np.full(len(hits.z), self.law is None)
+        return self.law.log_weights(hits.z) > self.log_cutoffs[np.searchsorted(edges, hits.values)]
 
 
 @dataclass(frozen=True)
 class Runner:
     """Makes one run, on any worker."""
 
-    parts: list[Statistic]  # of a union
-    routes: list[list[Level]]  # for each part
+    paths: list[Path]
+    parts: list[Statistic]  # the event is that the largest of these exceeds a level
     factors: Factors
     edges: Array
     least: float  # of the probabilities sought
     streams: Streams
 
-    def _binned(self, hits: Hits) -> Array:
-        bins, size = bins_of(self.edges, hits.values), 2 * len(self.edges) + 1
-        return np.array([np.bincount(bins, row, size) for row in hits.masses * self.factors(hits.z)])
+    def _binned(self, hits: Hits, numbers: Array, runs: int) -> Array:
+        """The sums of the masses, of the shape (runs, factors, bins). ``numbers`` has the run of each hit."""
+        size = 2 * len(self.edges) + 1
+        bins = numbers * size + bins_of(self.edges, hits.values)
+        sums = np.array([np.bincount(bins, row, runs * size) for row in hits.masses * self.factors(hits.z)])
+        return sums.reshape(-1, runs, size).swapaxes(0, 1)
 
-    def _owned(self, hits: Hits, number: int) -> Hits:
-        """A draw belongs to the part that gives the union its value."""
-        if len(self.parts) == 1 or not len(hits.z):
-            return hits
-        return hits.select(np.argmax([part(hits.z) for part in self.parts], axis=0) == number)
+    def owned(self, hits: Hits, index: int) -> Array:
+        """The rows of those hits that belong to a path: a draw goes to the first that gives the union its value."""
+        rows = np.arange(len(hits.z))
+        for other, path in enumerate(self.paths):
+            # A region has the values of its own part, so a later path can take a draw only for another part.
+            if len(rows) and (other < index or (other > index and path.origin is None and len(self.parts) > 1)):
+                values, own = path.statistic(hits.z[rows]), hits.values[rows]
+                rows = rows[~(values >= own if other < index else values > own)]
+        return rows
+
+    @property
+    def has_pools(self) -> bool:
+        """Whether each run makes draws of its own that are no function of the normals."""
+        return any(part.for_run(self.streams) is not part for part in self.parts)
 
     def _for_run(self, rng: np.random.Generator) -> "Runner":
         streams = Streams.of(rng)
-        return replace(self, parts=[part.for_run(streams) for part in self.parts])
+        paths = [path._replace(statistic=path.statistic.for_run(streams)) for path in self.paths]
+        return replace(self, paths=paths, parts=[part.for_run(streams) for part in self.parts])
 
-    def climbed(self, schedule: Schedule, key: int | str) -> tuple[Hits, int]:
-        """With the evaluations that it took."""
-        rng, found, evaluations = self.streams.child("splitting").child(key).generator(), [], 0
-        runner = self._for_run(rng)
-        for number, (part, route) in enumerate(zip(runner.parts, self.routes, strict=True)):
-            splitting = SubsetRun(part, schedule, rng)
-            for stage, ending in splitting.follow(route):
-                hits = Hits(stage.z, stage.values, np.full(len(stage.z), stage.probability / len(stage.z)))
-                found.append(runner._owned(hits.select(ending & (stage.values >= self.edges[0])), number))
-            evaluations += splitting.evaluations
-        return Hits.joined(found), evaluations
+    def climbed(self, schedule: Schedule, key: int | str, runs: int = 1) -> tuple[Hits, Array]:
+        """Follows each path in so many runs. Returns the particles above the first edge, and the run of each."""
+        rng, found, numbers = self.streams.child("splitting").child(key).generator(), [], []
+        runner, schedule = self._for_run(rng), schedule.thinned(self.parts[0].space.size)
+        for index, path in enumerate(runner.paths):
+            ended = [(run, s.select(s.values >= self.edges[0])) for run, s in path.followed(schedule, rng, runs)]
+            hits = Hits.joined(
+                [Hits(s.z, s.values, np.full(len(s.z), s.probability / schedule.particles)) for _, s in ended]
+            )
+            owned = runner.owned(hits, index)
+            found.append(hits.select(owned))
+            numbers.append(np.concatenate([np.full(len(s.z), run) for run, s in ended])[owned])
+        return Hits.joined(found), np.concatenate(numbers)
+
+    def climbing_cost(self, schedule: Schedule) -> int:
+        """The most evaluations that one run of ``climbed`` takes."""
+        moves = schedule.particles * schedule.moves + schedule.chains * schedule.flips
+        owning = (len(self.paths) - 1) * schedule.particles
+        return sum(schedule.particles + path.steps * moves + (len(path.route) + 1) * owning for path in self.paths)
+
+    def run_cost(self, division: Division) -> int:
+        """The most evaluations that one run takes."""
+        climbing = 0 if division.schedule is None else self.climbing_cost(division.schedule)
+        return sum(division.batches) * len(self.parts) + climbing
 
     def hits(self, law: Gaussians, rng: np.random.Generator, count: int) -> Hits:
         z = law.draw(rng, count)
@@ -122,16 +156,22 @@ class Runner:
         masses = hits.masses / hits.masses.sum()
         return (masses + (rows / rows.sum(axis=1, keepdims=True)).mean(axis=0)) / 2 if len(rows) else masses
 
-    def run(self, division: Division, index: int) -> Outcome:
-        bins, evaluations = [], sum(division.batches)
+    def _weighted(self, division: Division, law: Gaussians, number: int) -> Array:
+        rng, bins = self.streams.child("weighted").child(number).generator(), []
+        runner = self._for_run(rng)
+        for count in division.batches:
+            hits = runner.hits(law, rng, count)
+            hits = hits.select(division.light(hits, self.edges, count))
+            bins.append(self._binned(hits, np.zeros(len(hits.z), int), 1)[0])
+        return np.mean(bins, axis=0)
+
+    def run(self, division: Division, numbers: range) -> Array:
+        """The sums of the masses in those runs, of the shape (runs, factors, bins). They climb side by side."""
+        bins = []
         if division.law is not None:
-            rng = self.streams.child("weighted").child(index).generator()
-            runner = self._for_run(rng)
-            for count in division.batches:
-                hits = division.side(runner.hits(division.law, rng, count), self.edges, heavy=False)
-                bins.append(self._binned(hits) / len(division.batches))
+            bins.append(np.array([self._weighted(division, division.law, number) for number in numbers]))
         if division.schedule is not None:
-            hits, spent = self.climbed(division.schedule, index)
-            bins.append(self._binned(division.side(hits, self.edges, heavy=True)))
-            evaluations += spent
-        return Outcome(np.sum(bins, axis=0), evaluations)
+            hits, runs = self.climbed(division.schedule, numbers[0], len(numbers))
+            heavy = division.heavy(hits, self.edges)
+            bins.append(self._binned(hits.select(heavy), runs[heavy], len(numbers)))
+        return np.sum(bins, axis=0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -18,11 +19,13 @@ from ....problem.dimensions import field
 from ....problem.forms import model_of
 from ....problem.scene import Scene
 from ...detectors.checked import Detector, RawDetector
+from ...fading import Band
 from ..core.scores import Fading
-from ..core.statistic import ScoreMap
-from .scene_scores import score_maps_for
+from ..core.statistic import Statistic
+from .scene_space import SceneSpace
 
-_POOL = 4096  # signals of a fading channel, that one run picks from
+_UNMATCHED = 0.05  # the weight of the power outside the signal subspace, in the order of a pool
+_POOL = 2**15  # signals of a fading channel, that one run picks from
 _POOL_ENTRIES = 2**20
 
 
@@ -79,72 +82,66 @@ class Trials:
         return f"{self.scene}, {self.signal}"
 
 
+class _Pool(NamedTuple):
+    """Draws of a fading channel, in rising order of power, and the phase of each in each primary snapshot."""
+
+    shapes: Array
+    phases: Array
+
+    @classmethod
+    def drawn(cls, trials: Trials, rng: np.random.Generator) -> _Pool:
+        scene, dims = trials.scene, trials.scene.dims
+        shapes = trials.shapes(rng, max(min(_POOL, _POOL_ENTRIES // (dims.N * dims.M)), 1))
+        white = np.linalg.pinv(scene._colouring[0]) @ shapes
+        matched = white[:, dims.t : dims.J]
+        powers = (np.abs(matched) ** 2).sum(axis=(1, 2)) + _UNMATCHED * (np.abs(white) ** 2).sum(axis=(1, 2))
+        order, lead = np.argsort(powers), matched[:, :1]
+        phases = np.where(lead.real < 0, -1.0, 1.0) if dims.real else np.exp(1j * np.angle(lead))
+        return cls(shapes[order], phases[order])
+
+
 @dataclass(frozen=True)
 class SceneStatistic:
-    """The normals are those of the noise, then one for each texture, one for a fading channel, and the amplitudes'.
+    """The ``Statistic`` of a detector of raw data.
 
-    A channel's function is not one of normals. So each run draws a pool of signals, and that normal picks one by its
-    power. The pool's own error then shows in the runs' spread.
+    A channel's function is not one of normals. So each run draws a pool of signals, and one normal picks a signal by
+    its power. The pool's own error then shows in the runs' spread. The noise is turned with the signal's phase, which
+    keeps its law, so that neighbours in the pool give like values.
     """
 
     detector: Detector
     trials: Trials
-    fading: Fading
+    space: SceneSpace
     streams: Streams  # of the pool
 
     @property
     def name(self) -> str:
         return self.detector.name
 
-    @property
-    def _scene_size(self) -> int:
-        scene = self.trials.scene
-        return scene._normal_count + scene.dims.K * (scene.texture is not None)
-
     @cached_property
-    def _pool(self) -> Array:
-        dims = self.trials.scene.dims
-        count = max(min(_POOL, _POOL_ENTRIES // (dims.N * dims.M)), 1)
-        shapes = self.trials.shapes(self.streams.generator(), count).reshape(-1, dims.N, dims.M)
-        return shapes[np.argsort((np.abs(shapes) ** 2).sum(axis=(1, 2)))]
-
-    @property
-    def _has_pool(self) -> bool:
-        return bool(self.trials.sinr) and self.trials.shape is None and callable(self.trials.scene.signal)
-
-    @property
-    def size(self) -> int:
-        return self._scene_size + self._has_pool + self.fading.size
-
-    @property
-    def sides(self) -> list[slice]:
-        """Moves of the primary data alone, or of the steering vector's channel, are no better than those of all."""
-        return [slice(None)]
-
-    @property
-    def groups(self) -> list[slice]:
-        return self.sides
-
-    def score_maps(self, z: Array, masses: Array) -> list[ScoreMap]:
-        return score_maps_for(self.trials.scene, z, masses)
+    def _pool(self) -> _Pool:
+        return _Pool.drawn(self.trials, self.streams.generator())
 
     def for_run(self, streams: Streams) -> SceneStatistic:
-        return replace(self, streams=streams) if self._has_pool else self
+        return replace(self, streams=streams) if self.space.pooled else self
 
     def __call__(self, z: Array) -> Array:
-        scene = self.trials.scene
+        scene, fading = self.trials.scene, self.space.fading
         X = scene._from_normals(z, scene._textures(z))
-        shapes, amplitudes = self._pool if self.trials.sinr else X[:0], None
-        if self._has_pool:
-            places = scipy.special.ndtr(z[:, self._scene_size]) * len(shapes)
-            shapes = shapes[places.astype(int).clip(max=len(shapes) - 1)]
-        if self.fading.count:
-            amplitudes = self.fading.amplitudes(z, relative=not scene.mean.any())
+        shapes = X[:0]
+        if self.space.pooled:
+            size, M = len(self._pool.shapes), scene.dims.M
+            places = (scipy.special.ndtr(z[:, self.space.pool_column]) * size).astype(int).clip(max=size - 1)
+            shapes = self._pool.shapes[places]
+            X[..., :M] = (X[..., :M] - scene.mean[:, :M]) * self._pool.phases[places] + scene.mean[:, :M]
+        elif self.trials.sinr:
+            shapes = scene.signal if self.trials.shape is None else self.trials.shape  # type: ignore[assignment]
+        amplitudes = fading.amplitudes(z, relative=not scene.mean.any()) if fading.count else None
         return self.detector.unchecked(self.trials.with_target(X, shapes, amplitudes))  # type: ignore[arg-type]
 
 
-def statistics_of(
-    detector: Detector, trials: Trials, streams: Streams, band: tuple[float, float] | None = None
-) -> list[SceneStatistic]:
+def statistics_of(detector: Detector, trials: Trials, streams: Streams, band: Band | None = None) -> list[Statistic]:
     """One for each part of a union."""
-    return [SceneStatistic(part, trials, Fading(*trials.signal.fading, band), streams) for part in detector.parts]
+    pooled = bool(trials.sinr) and trials.shape is None and callable(trials.scene.signal)
+    space = SceneSpace(trials.scene, pooled, Fading(*trials.signal.fading, band))
+    return [SceneStatistic(part, trials, space, streams) for part in detector.parts]

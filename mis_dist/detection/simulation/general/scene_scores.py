@@ -7,7 +7,7 @@ are independent normals too. So those are taken in blocks, and each block's leng
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,14 +24,14 @@ _OWN_BANDS = 9  # of training snapshots of unequal power, in the row that change
 _OTHER_BANDS = 3  # and in the others
 
 
-def _spacings(scores: Array) -> Array:
+def spacings_of(scores: Array) -> Array:
     """Independent normal scores that fix the sorted values of those, by Renyi's representation."""
     logs = scipy.special.log_ndtr(-np.sort(-scores, axis=1))
     gaps = np.diff(logs, axis=1, prepend=0) * np.arange(scores.shape[1], 0, -1)
     return scipy.special.ndtri_exp(gaps).clip(-LARGEST_SCORE, LARGEST_SCORE)
 
 
-def _from_spacings(spacings: Array, rng: np.random.Generator) -> Array:
+def from_spacings(spacings: Array, rng: np.random.Generator) -> Array:
     logs = np.cumsum(scipy.special.log_ndtr(spacings) / np.arange(spacings.shape[1], 0, -1), axis=1)
     return rng.permuted(scipy.special.ndtri_exp(logs), axis=1)
 
@@ -56,6 +56,7 @@ class BlockLengths:
     rows: Array
     regressed: bool  # without it the blocks are of the data themselves, which suits a known covariance
     parameters: int = 0
+    exchangeable: bool = False  # the primary snapshots are sorted by their textures too, as the training ones are
 
     @cached_property
     def _powers(self) -> Array:
@@ -75,6 +76,7 @@ class BlockLengths:
         unequal = self.scene.texture is not None or len(np.unique(self._powers)) > 1
         bands = np.where(i == last, _OWN_BANDS, _OTHER_BANDS) if unequal else 1
         place = np.select([k < first, k >= L], [-1, -2], (k - first) * bands // (L - first).clip(1))
+        place[:, L] -= self.exchangeable  # the primary snapshot with the largest texture has blocks of its own
         pairs = np.where(i > last, -1, [row, place]).reshape(2, -1)
         return np.unique(pairs, axis=1, return_inverse=True)[1].reshape(i.shape)
 
@@ -87,16 +89,18 @@ class BlockLengths:
         return [log_gamma_quantiles(count * share(self.scene.dims)) for count in self._members.sum(axis=0)]
 
     @property
-    def _training_textures(self) -> slice:
+    def _sorted_textures(self) -> list[slice]:
         """Among the normals that follow the noise's."""
         dims = self.scene.dims
-        return slice(0) if self.scene.texture is None else slice(dims.M, dims.K)
+        return [] if self.scene.texture is None else [slice(dims.M, dims.K), slice(dims.M * self.exchangeable)]
 
     def _order(self, z: Array) -> Array:
         """The strongest training snapshots first, since a regression spends itself on those; the primary ones last."""
         dims, textures = self.scene.dims, self.scene._textures(z)
         powers = self._powers * (np.ones((len(z), 1)) if textures is None else textures[:, dims.M :])
         primary = np.broadcast_to(np.arange(dims.M), (len(z), dims.M))
+        if self.exchangeable and textures is not None:
+            primary = np.argsort(-textures[:, : dims.M], axis=1, kind="stable")
         return np.hstack([dims.M + np.argsort(-powers, axis=1, kind="stable"), primary])[:, None, :]
 
     def _regress(self, W: Array, undo: bool) -> None:
@@ -115,7 +119,8 @@ class BlockLengths:
             np.interp(logs, table, SCORES) for logs, table in zip(self._log_gammas(W).T, self._tables, strict=True)
         ]
         further = z[:, self.scene._normal_count :].copy()
-        further[:, self._training_textures] = _spacings(further[:, self._training_textures])
+        for textures in self._sorted_textures:
+            further[:, textures] = spacings_of(further[:, textures])
         return np.column_stack([*blocks, further])
 
     def normals(self, scores: Array, rng: np.random.Generator) -> Array:
@@ -123,7 +128,8 @@ class BlockLengths:
         z = np.empty((count, self.size))
         further = z[:, noise:]
         further[:] = scores[:, len(self._tables) :]
-        further[:, self._training_textures] = _from_spacings(further[:, self._training_textures], rng)
+        for textures in self._sorted_textures:
+            further[:, textures] = from_spacings(further[:, textures], rng)
         W = self.scene._white(normals(rng, count, noise))
         logs = np.column_stack(
             [np.interp(own, SCORES, table) for own, table in zip(scores.T, self._tables, strict=False)]
@@ -139,11 +145,10 @@ def score_maps_for(scene: Scene, z: Array, masses: Array) -> list[ScoreMap]:
     """For an event with those weighted draws. The scene's own rows end with the signal's and the interference's."""
     N, size = scene.dims.N, z.shape[1]
     own = np.eye(N)[::-1]
-    if N == 1:
-        return [BlockLengths(scene, size, own, False)]
-    learned = _learned_rows(scene, z, masses)
-    return [
-        BlockLengths(scene, size, rows, regressed, parameters)
-        for rows, parameters in ((own, 0), (learned, 2 * N))
-        for regressed in (True, False)
-    ]
+    maps = [BlockLengths(scene, size, own, regressed) for regressed in (True, False)[N == 1 :]]
+    if N > 1:
+        learned = _learned_rows(scene, z, masses)
+        maps += [BlockLengths(scene, size, learned, regressed, 2 * N) for regressed in (True, False)]
+    if scene.texture is not None and scene.dims.M > 1:
+        maps += [replace(each, exchangeable=True) for each in maps if not each.parameters]
+    return [*maps]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...._support.types import Array
 from ....distributions.departure import Departure
+from ... import cost
 from ...detectors.checked import Detector
 from ...options import Options
 from ..core.runs import AUDIT_REACH, Error, Rounds, Run
@@ -31,13 +32,17 @@ def _weighted_tally(
 def weighted_run(detector: Detector, law: Departure, plan: Plan, edges: Array, error: Error, options: Options) -> Run:
     """The error includes what the audit says that the draws have not met, and that of any part left to splitting."""
     warn_if_unmeasured(plan)
+    cost.excuse_search()
     draws = Rounds(partial(_weighted_tally, detector, law, plan, edges), options)
     remainder = remainder_of(detector, law, plan, options) if plan.cutoff < np.inf else None
     while True:
         own = draws.tally.survival(edges, draws.count, True)
         whole = own if remainder is None else own.plus(remainder.survivals()[0])
-        own_error = np.hypot(own.stderr, plan.unseen(draws.count) * whole.p)
-        split_error = np.sqrt((whole.stderr**2 - own.stderr**2).clip(0))
+        # The two parts' errors are read at the knots of their sum.
+        split_error = (
+            0 * own.p if remainder is None else replace(own, stderr=0 * own.p).plus(remainder.survivals()[0]).stderr
+        )
+        own_error = np.hypot(np.sqrt((whole.stderr**2 - split_error**2).clip(0)), plan.unseen(draws.count) * whole.p)
         whole = replace(whole, stderr=np.hypot(own_error, split_error), audited=plan.least / AUDIT_REACH)
         if remainder is None:
             if not draws.extend(error(whole)):
@@ -54,6 +59,8 @@ def weighted_run(detector: Detector, law: Departure, plan: Plan, edges: Array, e
 
 class ImportanceSampler(TailSimulator):
     """For a function of the MIS, by importance sampling."""
+
+    method = "importance sampling"
 
     def __init__(self, detector: Detector, law: Departure, options: Options) -> None:
         if law.dims.M > LARGEST_M:

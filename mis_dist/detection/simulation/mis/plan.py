@@ -6,6 +6,7 @@ import numpy as np
 
 from ...._support.warn import warn
 from ....distributions.departure import Departure
+from ... import cost
 from ...detectors.checked import Detector
 from ...detectors.output import constant
 from ...limits import DEEPEST
@@ -107,7 +108,8 @@ class Planner:
 
     def plan(self, goals: list[Goal], options: Options) -> tuple[Plan, Pilot]:
         """For one goal, or for the range between two, with a pilot sample from its proposal."""
-        proposals, pilots, events = zip(*(search.fit(goals) for search in self.searches), strict=True)
+        with cost.stage("search for the regions, and fit of a proposal"):
+            proposals, pilots, events = zip(*(search.fit(goals) for search in self.searches), strict=True)
         proposal, pilot = proposals[0], pilots[0]
         if len(proposals) > 1:
             level = max(own[0].level for own in events)
@@ -118,7 +120,8 @@ class Planner:
         stage = self._whole.splitting.stages[-1]
         if stage.level is None and (np.append(pilot.values, stage.values) == stage.values[0]).all():
             raise constant(self.detector.name, stage.values[0])
-        audits = [_audit(self.searches, list(own), proposal, pilot) for own in zip(*events, strict=True)]
+        with cost.stage("audit of the proposal"):
+            audits = [_audit(self.searches, list(own), proposal, pilot) for own in zip(*events, strict=True)]
         _warn_of_span(pilot, audits[-1].level)
         return Plan(proposal, audits, _cutoff(audits, options)), pilot
 

@@ -16,9 +16,10 @@ from ....distributions.departure import Departure
 from ...detectors.checked import Detector
 from ...limits import DEEPEST
 from ...options import FIRST_ROUND, Options
-from ..core.mixing import effective_size
+from ..core.chains import Schedule, Stage
+from ..core.mixing import effective_size, systematic_choice
 from ..core.regions import settled
-from ..core.subset import IRRELEVANT, Schedule, Stage, SubsetRun
+from ..core.subset import IRRELEVANT, SubsetRun
 from ..general.latent import Latent, MisStatistic
 from .pilot import Pilot, weighted_draws
 from .proposals.beams import random_beams
@@ -165,8 +166,7 @@ class Search:
         if not parts:
             return None
         mass, need = np.concatenate(masses), np.concatenate(needs)
-        marks = (np.arange(_ELITE) + self.rng.random()) / _ELITE * mass.sum()
-        chosen, counts = np.unique(np.searchsorted(np.cumsum(mass), marks).clip(max=len(mass) - 1), return_counts=True)
+        chosen, counts = np.unique(systematic_choice(mass, _ELITE, self.rng), return_counts=True)
         depth = max(float(np.median(need[chosen])), _LEAST_DEPTH)
         elite = Coordinates.joined(parts).select(chosen)
         proposal, self.beams = fitted(self.law.dims, elite, counts / _ELITE, need[chosen], depth, self.beams)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...._support.types import Array
+from ... import cost
 from ...curve_thresholds import Thresholds
 from ...detectors.checked import Detector
 from ...options import PLAIN, Options
@@ -66,21 +67,51 @@ def simulated_power(
 
     The points have the present thresholds, which are refined as far as they need.
     """
-    pfa = points.pfa
-    plain = partial(in_rounds, reduce=partial(_plain_sums, detector, direction), summary=_plain_curve)
+    with cost.stage("Pd curve") as whole:
+        curve, own = _curve(detector, direction, rare_points, points, thresholds, options)
+    curve.draws[:] += max(whole.spent - own, 0)  # what no one point took, such as a finer threshold, counts for all
+    return curve
+
+
+def _curve(
+    detector: Detector, direction: DataSource, rare_points: RarePoints, points: Points, thresholds: Thresholds,
+    options: Options,
+) -> tuple[PowerCurve, int]:  # fmt: skip
+    """Also returns the evaluations that the points' own counts of draws stand for."""
+    pfa, own = points.pfa, 0
+
+    def plain(chosen: Array, most: int) -> None:
+        """Starts those points anew, and adds to their counts of draws."""
+        nonlocal own
+        reduce, before = partial(_plain_sums, detector, direction), curve.draws[chosen]
+        with cost.stage("plain draws") as account:
+            curve.put(chosen, in_rounds(points.select(chosen), reduce, _plain_curve, replace(options, max_draws=most)))
+        curve.draws[chosen] += before
+        own += account.spent
+
+    curve, every = PowerCurve.empty(len(pfa)), np.ones(len(pfa), bool)
     if options.method == PLAIN and not isinstance(thresholds, SimulatedThresholds):
-        return plain(points, options=options)
-    curve = plain(points, options=replace(options, max_draws=min(options.max_draws, options.first_round)))
+        plain(every, options.max_draws)
+        return curve, own
+    first = min(options.max_draws, options.first_round)
+    plain(every, first)
+    if options.cap is not None:
+        options = replace(options, max_draws=options.max_draws - first)
+    if not options.max_draws:
+        return curve, own
     rare, errors = _rare(curve, options), thresholds.errors(pfa)
     for number, rate in enumerate(np.unique(pfa[rare])):
-        here, own = rare & (pfa == rate), options.child("weighted").child(number)
-        curve.put(here, rare_points(points.select(here), thresholds, own))
+        here = rare & (pfa == rate)
+        with cost.stage(f"rare Pd at Pfa {rate:g}") as account:
+            curve.put(here, rare_points(points.select(here), thresholds, options.child("weighted").child(number)))
+        curve.draws[here] = first + (account.spent if here.sum() == 1 else curve.draws[here])
+        own += account.spent
     again = ~rare & (curve.relative_error(options) > options.rtol)
-    for slack in _SLACKS:
+    for slack in _SLACKS if options.cap is None else _SLACKS[-1:]:  # a budget is not spent on two passes
         thresholds.refine(pfa[~rare], _allowed_errors(curve, errors, options)[~rare], slack)
         levels, errors = thresholds.levels(pfa), thresholds.errors(pfa)
         again |= ~rare & (levels != points.levels).any(axis=1)
         points = replace(points, levels=levels)
-        curve.put(again, plain(points.select(again), options=options))
+        plain(again, options.max_draws)
         again[:] = False
-    return curve
+    return curve, own

@@ -39,8 +39,10 @@ def rare_points(
             break
         choosy = points.sinr[faint].max() > _FAINT[-1]
         try:
-            group = SharedPoints(detector, direction, points.select(faint), options, choosy)
-            curve.put(faint, group.curve(thresholds, nominal))
+            with options.budgeted("weighted draws for faint signals") as account:
+                group = SharedPoints(detector, direction, points.select(faint), options, choosy)
+                curve.put(faint, group.curve(thresholds, nominal))
+            curve.draws[faint] = account.spent
         except PoorFit:
             continue
         left = ~faint

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...._support.types import Array
 from ....distributions.departure import Departure
+from ... import cost
 from ...curve_thresholds import Thresholds
 from ...detectors.checked import Detector
 from ...detectors.output import refuse_nan
@@ -161,7 +162,9 @@ class SharedPoints:
             unseen = [plan.unseen(draws) for plan in plans]  # the first is for the lowest SINR
             return summary(sums, draws, np.where(points.sinr <= _FAINT_SINR, unseen[0], max(unseen)))
 
-        return in_rounds(self.points, partial(sampler.sums, levels), audited, self.options)
+        cost.excuse_search()
+        options = replace(self.options, max_draws=int(max(min(self.options.max_draws, cost.left()), 1)))
+        return in_rounds(self.points, partial(sampler.sums, levels), audited, options)
 
     def curve(self, thresholds: Thresholds, nominal: bool) -> PowerCurve:
         """``nominal`` says that there is no noise ratio, so that detections are false alarms of another weight."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._support.types import Array
+from ... import cost
 from ...curve_thresholds import Thresholds, between_errors
 from ..core.survival import ERROR_STEPS
 from ..core.tail import TailSimulator, threshold_runs, warn_if_tied
@@ -15,6 +16,7 @@ from .curve import anchor_error
 
 _ROUGH = 0.05  # the first relative error sought, which one round of draws mostly meets
 _LEAST_GAIN = 1.5  # in precision, of a further run: so all runs cost under twice the last
+_ROOM = 3
 _GRID = np.linspace(8, -8, 65)  # errors of a rough threshold, at which later draws are counted
 
 
@@ -41,17 +43,23 @@ class SimulatedThresholds(Thresholds):
     def __init__(self, pfa: Array, tail: TailSimulator) -> None:
         self._pfa, self._tail, self._options = pfa, tail, tail.options
         self._levels, self._errors = np.empty((len(pfa), 3)), np.full(len(pfa), np.inf)
-        self._tied = False
+        self._tied, self._spent = False, 0
         self._run(_ROUGH)
 
     def _run(self, rtol: float) -> None:
         options = replace(self._options, rtol=max(rtol, self._options.rtol))
-        threshold, self._runs = threshold_runs(self._tail, self._pfa, options)
+        if options.cap is not None:
+            options = replace(options, max_draws=options.max_draws - self._spent)
+        with cost.stage("thresholds") as account:
+            threshold, self._runs = threshold_runs(self._tail, self._pfa, options)
+        self._spent += account.spent
         self._tied = self._tied or warn_if_tied(self._runs)
         for pfa, levels in zip(self._pfa, between_errors(threshold.value, threshold.stderr), strict=True):
             self.offer(pfa, levels, self._runs[pfa].survival.relative_error(pfa).item())
         self._reached = max((run.error for run in self._runs.values()), default=0)
         self._final = not self._options.rtol < self._reached <= options.rtol  # or else the budget has ended
+        # A finer run may have to start anew, so it needs a few times what this one took.
+        self._final |= options.cap is not None and _ROOM * self._spent > self._options.max_draws
 
     def refine(self, pfa: Array, errors: Array | float = 0.0, slack: float = 1.0) -> None:
         errors = np.broadcast_to(errors, pfa.shape)

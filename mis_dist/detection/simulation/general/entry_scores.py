@@ -1,0 +1,103 @@
+"""Gives scores for events that single out some snapshots or channels of a scene: the powers of single entries.
+
+An entry is one snapshot's coordinate along one beam, which is a steering vector, a channel, or learnt from the event's
+draws. Sorted powers suit an event that takes any few of the entries, as a count or an order statistic does.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...._numerics.linalg import adjoint
+from ...._numerics.variates import normals
+from ...._support.types import Array
+from ....problem.dimensions import share
+from ....problem.scene import Scene
+from ..core.scores import SCORES, log_gamma_quantiles
+from ..core.statistic import ScoreMap
+from .scene_scores import from_spacings, spacings_of
+
+_SIGNIFICANT = 3.0  # standard errors, by which a snapshot's log power must depart from the usual one
+_BEAM_STEPS = 5
+_MOST_ENTRIES = 256
+
+
+def snapshot_covariances(scene: Scene, z: Array, masses: Array) -> Array:
+    """Of those draws' normals, for each snapshot. Without a condition each is the identity."""
+    W = scene._white(z) * np.sqrt(masses / masses.sum() / (2 * share(scene.dims)))[:, None, None]
+    W = np.ascontiguousarray(W.transpose(2, 1, 0))
+    return W @ adjoint(W)
+
+
+@dataclass(frozen=True, eq=False)
+class EntryPowers:
+    """A ``ScoreMap`` with a score for each entry, and then any further normals as they are."""
+
+    scene: Scene
+    size: int  # of all the normals
+    snapshots: Array  # of each entry
+    beams: Array  # (entries, N); those of one snapshot are orthonormal
+    sorted_runs: list[slice]  # of the entries, whose scores are those of their sorted powers
+    parameters: int = 0
+
+    @property
+    def _table(self) -> Array:
+        return log_gamma_quantiles(share(self.scene.dims))
+
+    def _entries(self, W: Array) -> Array:
+        return np.einsum("ei,nie->ne", self.beams, W[:, :, self.snapshots])
+
+    def scores(self, z: Array) -> Array:
+        powers = np.abs(self._entries(self.scene._white(z))) ** 2 / 2
+        scores = np.interp(np.log(powers.clip(1e-300)), self._table, SCORES)
+        for run in self.sorted_runs:
+            scores[:, run] = spacings_of(scores[:, run])
+        return np.hstack([scores, z[:, self.scene._normal_count :]])
+
+    def normals(self, scores: Array, rng: np.random.Generator) -> Array:
+        own, further = np.split(scores.copy(), [len(self.beams)], axis=1)
+        for run in self.sorted_runs:
+            own[:, run] = from_spacings(own[:, run], rng)
+        lengths = np.sqrt(2 * np.exp(np.interp(own, SCORES, self._table)))
+        W = self.scene._white(normals(rng, len(scores), self.scene._normal_count))
+        entries = self._entries(W)
+        changes = entries * (lengths / np.abs(entries) - 1)
+        places = (self.snapshots[:, None] == np.arange(self.scene.dims.K)).astype(float)
+        W += (changes[:, None, :] * self.beams.conj().T) @ places
+        return np.hstack([W.reshape(len(W), -1).view(float), further])
+
+
+def _learned_beam(covariances: Array) -> tuple[Array, Array]:
+    """The beam along which the snapshots' powers depart most from 1, by their divergence, and those powers."""
+    powers, beams = np.linalg.eigh(covariances)
+    powers = powers.clip(1e-300)
+    snapshot, rank = np.unravel_index(np.argmax(powers - np.log(powers)), powers.shape)
+    beam = beams[snapshot, :, rank]
+    for _ in range(_BEAM_STEPS):
+        powers = (beam.conj() @ covariances @ beam).real.clip(1e-300)
+        beam = np.linalg.eigh(np.tensordot(1 - 1 / powers, covariances, 1))[1][:, -1]
+    return beam.conj(), (beam.conj() @ covariances @ beam).real.clip(1e-300)
+
+
+def _learned_maps(scene: Scene, z: Array, masses: Array) -> list[EntryPowers]:
+    """The masses add up to the number of independent draws that these are worth."""
+    dims, (beam, powers) = scene.dims, _learned_beam(snapshot_covariances(scene, z, masses))
+    departs = np.abs(np.log(powers)) > _SIGNIFICANT / np.sqrt(share(dims) * masses.sum())
+    primary, training = np.arange(dims.M), dims.M + np.flatnonzero(departs[dims.M :])
+    choices = [(np.arange(dims.K), []), (np.append(primary, training), [slice(dims.M), slice(dims.M, None)])]
+    return [
+        EntryPowers(scene, z.shape[1], snapshots, np.tile(beam, (len(snapshots), 1)), runs, 2 * (dims.N - 1))
+        for snapshots, runs in choices
+    ]
+
+
+def entry_maps_for(scene: Scene, z: Array, masses: Array) -> list[ScoreMap]:
+    """For an event with those weighted draws."""
+    dims, size, maps, every = scene.dims, z.shape[1], _learned_maps(scene, z, masses), [slice(None)]
+    if dims.M > 1 and dims.N > 1:  # the first steering vector's output in each primary snapshot
+        maps.append(EntryPowers(scene, size, np.arange(dims.M), np.eye(dims.N)[[dims.t] * dims.M], every))
+    if 1 < dims.N <= _MOST_ENTRIES // dims.M:  # each channel in each, as nearly as white entries allow
+        left, _, right = np.linalg.svd(scene._colouring[0])
+        snapshots, channels = np.repeat(np.arange(dims.M), dims.N), np.tile(left @ right, (dims.M, 1))
+        maps.append(EntryPowers(scene, size, snapshots, channels, every))
+    return [each for each in maps if len(each.beams) <= _MOST_ENTRIES]
