@@ -34,3 +34,21 @@ def regress(W: Array, lengths: Array, undo: bool) -> None:
                         W[n, j, i], W[n, j, k] = cos * held - sin.conjugate() * entry, cos * entry + sin * held
                     else:
                         W[n, j, i], W[n, j, k] = cos * held + sin.conjugate() * entry, cos * entry - sin * held
+
+
+@kernel
+def reorder(W: Array, orders: Array, out: Array) -> None:
+    """Puts the columns of each matrix in its own order, or all in the one order that is given."""
+    for n in range(len(W)):
+        order = orders[min(n, len(orders) - 1)]
+        for i in range(W.shape[1]):
+            for k in range(W.shape[2]):
+                out[n, i, k] = W[n, i, order[k]]
+
+
+@kernel
+def add_squares(rows: Array, blocks: Array, out: Array) -> None:
+    """Adds the square of each number in a row to the sum of its block."""
+    for n in range(len(rows)):
+        for i in range(len(blocks)):
+            out[n, blocks[i]] += rows[n, i] ** 2

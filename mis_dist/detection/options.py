@@ -22,10 +22,12 @@ FIRST_ROUND = 16384  # draws: enough for a first estimate of the variance
 _MOST_GROWTH = 7  # of a run in one round, as an early variance can be far too large
 _RAW_FIRST_ROUND = 1024
 _RAW_COMMON = 0.009  # above this probability, raw data always takes plain draws
-_RARE_COST = 100_000  # evaluations that pilots, a search and runs take at a mild Pfa: plain draws serve up to this
+_RARE_COST = 200_000  # evaluations that pilots, a search and runs take at a mild Pfa: plain draws serve up to this
 _HELD_BYTES = 2**29  # by all the threads of a simulation together
 _RAW_BUDGET = 10**7  # evaluations: enough for 5% at Pfa = 1e-12
 _RAW_CHUNK = 4096  # trials, at most
+_LARGEST_TRIAL = 2**21  # entries: the few trials that probe a function then stay under 2 GB
+_BYTES_AN_ENTRY = 128  # that a chunk of raw data takes, with its copies
 _RAW_ENTRIES = 2**16  # of a chunk, which then stays in the cache
 
 
@@ -80,7 +82,8 @@ class Options:
         if not raw:
             return options
         common = min(1 / (_RARE_COST * options.rtol**2), _RAW_COMMON)
-        return replace(options, first_round=_RAW_FIRST_ROUND, common=common, raw=True)
+        workers = options.workers_holding(_BYTES_AN_ENTRY * options.chunk * dims.N * dims.K)
+        return replace(options, first_round=_RAW_FIRST_ROUND, common=common, raw=True, workers=workers)
 
     def budgeted(self, name: str) -> AbstractContextManager[cost.Account]:
         """A stage that holds all its evaluations to max_draws, if the user has given that.
@@ -125,6 +128,14 @@ def _run_span(reduce: Callable[..., Any], streams: Streams, chunk: int, span: in
         part = reduce(streams.child(first).generator(), min(chunk, end - first))
         total = part if total is None else total + part
     return total
+
+
+def require_trial_size(dims: Dimensions) -> None:
+    if dims.N * dims.K > _LARGEST_TRIAL:
+        raise ValueError(
+            f"one trial of N={dims.N} channels and K={dims.K} snapshots has {dims.N * dims.K:,} entries, past the "
+            f"limit of {_LARGEST_TRIAL:,} for a simulation of raw data; use fewer snapshots or channels"
+        )
 
 
 def warn_of_budget(error: float, rtol: float, draws: int) -> None:

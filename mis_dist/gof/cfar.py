@@ -14,18 +14,14 @@ from .._support import checks
 from .._support.streams import Streams, normal
 from .._support.types import Array, Seed, Workers
 from ..detection.detectors.calling import required_count
-from ..detection.detectors.guard import NOT_INVARIANT, Kind
+from ..detection.detectors.guard import INTERFERENCE, MIXING, NOT_INVARIANT, SCALE, UNCHANGED, Guard, Kind
 from ..detection.detectors.raw import OfData, from_data
 from ..detection.detectors.records import label
 from ..detection.detectors.resolving import of_users_data
-from ..problem.group import GroupElement
 from ..problem.model import Model
 from . import scalar_tests
 from .report import Findings, Report
 from .scenario import Scenario, random_covariance
-
-RawDetector = Callable[[Array], Any]
-_UNCHANGED = 1e-4
 
 
 def _forgiving(detector: Callable[..., Any]) -> OfData:
@@ -42,24 +38,13 @@ def _forgiving(detector: Callable[..., Any]) -> OfData:
     return from_data(on_copy)
 
 
-def _check_invariance(findings: Findings, detector: RawDetector, model: Model, streams: Streams) -> None:
-    dims = model.dims
-    X = model.simulate(min(max(2**22 // (dims.N * dims.K), 5), 200), random_state=streams.root)
-    before, identity = detector(X), np.eye(dims.N)
-    elements = [GroupElement.random(dims, streams.child(i).root) for i in range(4)]
-    families = {
-        "scale": [GroupElement(dims, gain * identity) for gain in (1e-3, -1e3 if dims.real else 1e3j)],
-        "mixing of channels (G)": [GroupElement(dims, element.G) for element in elements],
-    }
-    if dims.t:
-        families["added interference (F)"] = [GroupElement(dims, identity, 30 * element.F) for element in elements]
-    typical = np.median(np.abs(before[np.isfinite(before)])) if np.isfinite(before).any() else 1
-    for name, family in families.items():
-        after = np.array([detector(model.transform(X, element)) for element in family])
-        with np.errstate(invalid="ignore", divide="ignore"):
-            change = np.where(after == before, 0, np.abs(after - before) / np.maximum(np.abs(before), typical))
-        worst = np.quantile(np.nan_to_num(change, nan=np.inf, posinf=np.inf), 0.99, method="lower")
-        findings.rule(f"invariance to {name}", f"relative change; at most {_UNCHANGED:g}", worst, worst <= _UNCHANGED)
+def _check_invariance(findings: Findings, guard: Guard) -> None:
+    worst: dict[str, float] = {}
+    for family, change in guard.changes():
+        worst[family] = max(worst.get(family, 0), change.gap)
+    for family in (SCALE, MIXING, INTERFERENCE):
+        if (gap := worst.get(family)) is not None:
+            findings.rule(f"invariance to {family}", f"relative change; at most {UNCHANGED:g}", gap, gap <= UNCHANGED)
 
 
 def _scenarios(model: Model, rng: np.random.Generator) -> dict[str, Scenario]:
@@ -124,11 +109,13 @@ def check_cfar(
         raise ValueError(f"size={size} is too small to measure pfa={pfa:g}; use at least {np.ceil(20 / pfa):.0f}")
     findings = Findings()
     wrapped = _forgiving(detector)
-    batched = partial(of_users_data, wrapped.on(model), model)
+    function = wrapped.on(model)
+    batched = partial(of_users_data, function, model)
     white = np.concatenate(Scenario(model).apply(batched, size, streams.child("white"), workers))
     if white.min() == white.max():
         raise ValueError(f"the detector {label(detector)} is constant in white noise: it returned {white[0]:g}")
-    _check_invariance(findings, batched, model, streams.child("group"))
+    guard = Guard(function, model)
+    _check_invariance(findings, guard)
     for name, scenario in _scenarios(model, streams.child("scenarios").generator()).items():
         values = np.concatenate(scenario.apply(batched, size, streams.child(name), workers))
         both = np.concatenate([values, white])
@@ -142,7 +129,7 @@ def check_cfar(
         findings.quantiles.append(scalar_tests.quantiles(name, values, white))
     report = findings.report(f"CFAR check of {label(detector)} with {model.dims}", alpha, size, size)
     try:
-        kind = wrapped.kind(model)
+        kind = guard.kind(label(wrapped))
     except ValueError as error:  # such as a function with random numbers of its own, whose rate can still be checked
         kind = Kind(NOT_INVARIANT, str(error))
     return replace(report, kind=kind.name, reason=kind.reason)

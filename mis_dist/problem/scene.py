@@ -206,7 +206,9 @@ class Scene(Immutable):
     def _white(self, z: Array) -> Array:
         """The first normals of each row, as data."""
         dims = self.dims
-        return np.ascontiguousarray(z[:, : self._normal_count]).view(field(dims)).reshape(-1, dims.N, dims.K)
+        noise = z[:, : self._normal_count]
+        noise = noise if noise.strides[1] == noise.itemsize else np.ascontiguousarray(noise)
+        return noise.view(field(dims)).reshape(-1, dims.N, dims.K)
 
     def _textures(self, z: Array) -> Array | None:
         start = self._normal_count
@@ -222,7 +224,10 @@ class Scene(Immutable):
                 white, colouring = _coloured(white, adjoint(axes)), colouring @ axes
                 powers = powers * (1 - shares) + shares
             white = white * np.sqrt(powers)
-        return np.add(_coloured(white, colouring), self.mean, out=out, order="C")
+        X = _coloured(white, colouring)
+        if out is None and X.flags.c_contiguous and not self.mean.any():
+            return X
+        return np.add(X, self.mean, out=out, order="C")
 
     def _noise(self, rng: np.random.Generator, count: int, out: Array | None = None) -> Array:
         powers = None if self._texture is None else self._texture.draw(rng, (count, self.dims.K))

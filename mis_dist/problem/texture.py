@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from .._numerics.tables import tabulated
 from .._support.immutable import Immutable
 from .._support.types import Array
 
@@ -41,7 +42,7 @@ class Texture(Immutable):
         self._set(law=law, _logs=np.maximum.accumulate(logs))
 
     def at(self, scores: Array) -> Array:
-        return np.exp(np.interp(scores, _SCORES, self._logs))
+        return np.exp(tabulated(scores, self._logs, _SCORES[-1]))
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return (

@@ -16,7 +16,7 @@ from ...problem.scene import Scene
 from ..detectors.checked import Detector, DetectorLike, RawDetector
 from ..detectors.names import means_mpi
 from ..detectors.resolving import resolve
-from ..options import Options
+from ..options import Options, require_trial_size
 
 _NOMINAL = {"cos2": 1, "noise_ratio": 1}
 _IN_A_SCENE = {"noise_ratio": "R, with a matrix for each snapshot"}
@@ -26,6 +26,8 @@ def prepared(
     detector: DetectorLike, problem: Problem, method: str | None, rtol: float | None, max_draws: int | None,
     random_state: Seed, rng: Seed, workers: Workers,
 ) -> tuple[Detector, Options]:  # fmt: skip
+    if isinstance(problem, Scene):
+        require_trial_size(problem.dims)
     found = resolve(detector, problem, method)
     return found, Options.of(
         found.dims, method, rtol, max_draws, random_state, rng, workers, isinstance(found, RawDetector)

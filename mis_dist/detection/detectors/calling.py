@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..._support.types import Array
 from .output import real_numbers
 
 FORMS = "(X), (x, Z), (x, Z, A_r) or (x, Z, A_r, A_t)"
-_AGREEMENT = 1e-5  # relative, between a batch and its trials one by one
+_COMPARED = 4  # trials of a batch, that are checked for changes
 
 
 class Failed(ValueError):
@@ -26,11 +26,6 @@ def required_count(function: Callable[..., Any]) -> int:
         return 1
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD, p.VAR_POSITIONAL)]
     return max(sum(p.default is p.empty and p.kind != p.VAR_POSITIONAL for p in positional), min(len(positional), 1))
-
-
-def probe_length(*sizes: int) -> int:
-    """A batch length that no other axis shares, so that a wrong reduction cannot look right."""
-    return next(n for n in (3, 5, 7, 11, 13, 17, 19) if n not in sizes)
 
 
 def _numbers(output: Any, count: int | None, name: str) -> Array:
@@ -59,6 +54,7 @@ class Caller:
     checked: Callable[[Any, int | None, str], Array] = _numbers  # of the output, the batch's length and the name
     batched: bool = True
     vectors: bool = False  # an N x 1 matrix is passed as a vector
+    batches_of_one: bool = False  # where it is not batched, each trial still has a batch axis
 
     def _called(self, arrays: list[Array], count: int | None) -> Array:
         try:
@@ -70,52 +66,30 @@ class Caller:
             ) from error
         return self.checked(output, count, self.name)
 
+    def arguments(self, *data: Array) -> list[Array]:
+        return [array[..., 0] if self.vectors and array.shape[-1] == 1 else array for array in (*data, *self.fixed)]
+
+    def _values(self, arrays: list[Array], fixed: list[Array]) -> Array:
+        if self.batched:
+            return self._called([*arrays, *fixed], len(arrays[0]))
+        trials = zip(*arrays, strict=True)
+        if self.batches_of_one:
+            return np.concatenate([self._called([*(array[None] for array in trial), *fixed], 1) for trial in trials])
+        return np.array([self._called([*trial, *fixed], None) for trial in trials])
+
     def __call__(self, *data: Array) -> Array:
-        given = [array[..., 0] if self.vectors and array.shape[-1] == 1 else array for array in (*data, *self.fixed)]
-        copies, split = [array.copy() for array in given], len(data)
+        given = self.arguments(*data)
+        copies = [array.copy() for array in given]
         with np.errstate(all="ignore"):
-            if self.batched:
-                values = self._called(copies, len(data[0]))
-            else:
-                values = np.array(
-                    [self._called([*trial, *copies[split:]], None) for trial in zip(*copies[:split], strict=True)]
-                )
+            values = self._values(copies[: len(data)], copies[len(data) :])
+        # A function that changes its input does so in the first trials too, and to compare all would slow each call.
         for number, (array, copy) in enumerate(zip(given, copies, strict=True), 1):
-            if not np.array_equal(array, copy) and not np.array_equal(array, copy, equal_nan=True):
+            rows = slice(_COMPARED) if number <= len(data) else slice(None)
+            if array[rows].tobytes() != copy[rows].tobytes():
                 raise ValueError(
                     f"the detector {self.name} changes its input, argument {number}; work on a copy, as in x = x.copy()"
                 )
         return values
-
-    def _fitted(self, *data: Array) -> "Caller":
-        whole, single = None, replace(self, batched=False)
-        try:
-            whole = self(*data)
-        except (ValueError, TypeError) as error:  # a function for one trial may fail in any way on a batch
-            batch_error = error
-        try:
-            values = single(*data)
-        except (ValueError, TypeError) as error:
-            if whole is not None:
-                return self
-            # A function for batches may be at fault too, and then its output tells more than what one trial raises.
-            if isinstance(error, Failed) and not isinstance(batch_error, Failed):
-                raise batch_error from None
-            raise
-        same = whole is not None and np.allclose(whole, values, _AGREEMENT, 0, equal_nan=True)
-        return self if same else single
-
-    def fitted(self, *data: Array) -> "Caller":
-        """In the way that works on these few trials: whole, where that gives what one at a time gives."""
-        try:
-            return self._fitted(*data)
-        except (ValueError, TypeError) as error:
-            try:
-                return replace(self, vectors=True)._fitted(*data)
-            except (ValueError, TypeError) as other:
-                raise (
-                    other if isinstance(error, Failed) and not isinstance(other, Failed) else error
-                ) from error.__cause__
 
 
 def or_nan(function: Callable[[Array], Array], X: Array) -> Array:

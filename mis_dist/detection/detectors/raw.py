@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._numerics.linalg import trace
 from ..._support import checks
-from ..._support.streams import normal
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions, as_dimensions, sizes_of
 from ...problem.forms import Problem, model_of
@@ -18,14 +17,16 @@ from ...problem.model import Model
 from ...problem.sample import MIS, flattened, unchecked_mis
 from ...problem.scene import Scene
 from ..estimators import tyler
-from .calling import FORMS, Caller, Failed, or_nan, probe_length, required_count
-from .guard import NOT_INVARIANT, Kind, kind_of
+from .calling import FORMS, Caller, Failed, or_nan, required_count
+from .guard import NOT_INVARIANT, Guard, Kind
 from .names import named
 from .output import real_numbers
+from .probing import fitted_caller
 from .records import Record, Rule, label, record_of
 
 _AT_ONCE = 2**18  # entries of raw data
 _EXTREME = 1e10  # a trace of the MIS past which rounding may make a function of raw data fail
+_CHECKED = 4  # estimates of each batch, that are checked to be Hermitian: to check all would take as long as they do
 _COSTLY = 20_000  # N^2 K: past this, a batched function is as slow as a loop
 
 
@@ -44,12 +45,6 @@ class OnData:
         return np.concatenate([np.empty(0), *(self._values(X[i : i + step]) for i in range(0, len(X), step))])
 
 
-def _probe(problem: Model | Scene) -> Array:
-    dims = problem.dims
-    rng, count = np.random.default_rng(0), probe_length(dims.N, dims.K, dims.M, dims.training, dims.r, dims.t)
-    return problem._noise(rng, count) if isinstance(problem, Scene) else normal(rng, dims.real, count, dims.N, dims.K)
-
-
 class _Written(OnData):
     """A user's function."""
 
@@ -57,7 +52,7 @@ class _Written(OnData):
         self.__name__, self.dims, self._count = name, problem.dims, required_count(function)
         self._rotation = problem._rotation if isinstance(problem, Model) else None
         caller = Caller(function, name, (problem.A_r, problem.A_t)[: max(self._count - 2, 0)])
-        self._caller = caller.fitted(*self._arguments(_probe(problem)))
+        self._caller = fitted_caller(caller, problem, self._arguments)
         self.batched = self._caller.batched
 
     def _arguments(self, X: Array) -> list[Array]:
@@ -112,13 +107,16 @@ class _PluggedIn(ThroughMis):
             raise ValueError(
                 f"{name} needs training data, but training=0; for a known covariance use detectors.from_data"
             )
-        self._caller = Caller(estimator, name, checked=_covariances).fitted(_probe(problem)[..., self.dims.M :])
+        self._caller = fitted_caller(
+            Caller(estimator, name, checked=_covariances), problem, lambda X: [X[..., self.dims.M :]]
+        )
         self.batched = self._caller.batched
 
     def _values(self, X: Array) -> Array:
         dims, name = self.dims, f"the estimate in {self.__name__}"
         estimate = checks.matrices(name, self._caller(X[..., dims.M :]), (dims.N, dims.N))
-        estimate = checks.in_field(name, checks.hermitian(name, estimate), dims.real)
+        checks.hermitian(name, estimate[:_CHECKED])
+        estimate = checks.in_field(name, estimate, dims.real)
         try:
             factor = np.linalg.cholesky(dims.training * estimate)
         except np.linalg.LinAlgError:
@@ -143,7 +141,7 @@ class OfData(Rule):
         if dims.training < dims.N:
             return Kind(NOT_INVARIANT, f"with {dims.training} training snapshots for N={dims.N} there is no MIS")
         model = model_of(problem)
-        return kind_of(self.on(model), model, self.__name__)
+        return Guard(self.on(model), model).kind(self.__name__)
 
     @property
     def _record(self) -> Record:

@@ -16,7 +16,7 @@ from ...._numerics.variates import normals
 from ...._support.streams import normal
 from ...._support.types import Array
 from .chains import STAGE_NORMALS, Stage, accept, move
-from .statistic import Statistic
+from .statistic import Blocks, Statistic
 
 _STARTS = 768  # typical draws, that each have a block scaled
 _SCALINGS = 8  # factors that each of them tries
@@ -38,15 +38,14 @@ def inside(statistic: Statistic, z: Array, level: float) -> Stage:
     return Stage(level, np.nan, z[values > level], values[values > level])
 
 
-def _move_blocks(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> None:
-    """Lets a random block return towards its own law: first its length, then its direction as well.
+def move_blocks(statistic: Statistic, stage: Stage, blocks: Blocks, rng: np.random.Generator) -> None:
+    """Lets each chain's block return towards its own law: first its length, then its direction as well.
 
     Small steps of all the normals would take hundreds of moves to undo a scaling that the event does not need.
     """
-    count = len(stage.z)
+    count, fresh = len(stage.z), blocks.project(normals(rng, *stage.z.shape))
     for radial in True, False:
-        project = statistic.space.blocks(count, rng).project
-        own, fresh = project(stage.z), project(normals(rng, *stage.z.shape))
+        own = blocks.project(stage.z)
         if radial:
             wanted, length = (np.einsum("ni,ni->n", x, x).clip(1e-300) for x in (fresh, own))
             own *= ((wanted / length) ** (rng.random(count) / 2) - 1)[:, None]
@@ -76,7 +75,7 @@ def _sweeps(statistic: Statistic, stage: Stage, count: int, blocks: bool, rng: n
     steps = np.full((len(space.groups), len(stage.z)), _FIRST_STEP)
     for _ in range(count):
         if blocks:
-            _move_blocks(statistic, stage, rng)
+            move_blocks(statistic, stage, space.blocks(len(stage.z), rng), rng)
         for part, step in zip(space.groups, steps, strict=True):
             accepted, _ = move(statistic, stage, part, step, np.ones(space.size), rng)
             step[:] = (step * np.where(accepted, _GROWTH, _DECAY)).clip(max=1)

@@ -70,6 +70,9 @@ class NormalSpace(Protocol):
     def blocks(self, count: int, rng: np.random.Generator, coarse: bool = False) -> Blocks:
         """Random ones. The ``coarse`` ones are the few whose scaling makes most detectors fire."""
 
+    def blocks_for(self, z: Array, rng: np.random.Generator) -> Blocks:
+        """Random ones for chains that lie in one region, along and across whatever direction these single out."""
+
     def known_tails(self, rng: np.random.Generator) -> list[KnownTail]: ...
 
     def scores(self, z: Array) -> Array:

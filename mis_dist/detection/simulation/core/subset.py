@@ -119,6 +119,12 @@ class SubsetRun:
             return SubsetRun(self.statistic, self.schedule, self.rng, self.origin).particles(level, 0)
         return self._tuned(stage, level)[0] if (stage.values > level).any() else None
 
+    def passed(self, level: float) -> Stage | None:
+        """The particles that it has above a level which it has climbed to, or fresh ones if it has none left."""
+        if (stage := self.under(level)) is None or len(stage.z) < len(stage.values):
+            return self.particles(level, 0)
+        return stage.select(stage.values > level)._replace(level=level, probability=self.probability(level))
+
     def probability(self, level: float) -> float:
         """A rough one, for a level that it has climbed to."""
         stage = self.under(level) or self.stages[0]
@@ -141,16 +147,19 @@ class Path(NamedTuple):
     def steps(self) -> int:
         return len(self.route) + (self.origin.steps if self.origin else 0)
 
-    def followed(self, schedule: Schedule, rng: np.random.Generator, runs: int) -> Iterator[tuple[int, Stage]]:
-        """Yields the number of a run and its particles that end at a stage, with that stage's probability."""
+    def followed(
+        self, schedule: Schedule, rng: np.random.Generator, runs: int, least: float
+    ) -> Iterator[tuple[int, Stage]]:
+        """Yields the number of a run and its particles that end at a stage with at least that value."""
         chains = Chains(self.statistic, schedule, rng)
         going = dict(enumerate(self.origin(self.statistic, schedule, rng, runs) if self.origin else chains.plain(runs)))
         for step in self.route:
             for number, stage in going.items():
-                yield number, stage.select(stage.values <= step.level)
+                yield number, stage.select((stage.values >= least) & (stage.values <= step.level))
             going = {number: stage for number, stage in going.items() if stage.share(step.level)}
             if not going:
                 return
             chains.scales = step.scales
             going = dict(zip(going, chains.above([*going.values()], step.level, step.spread, False), strict=True))
-        yield from going.items()
+        for number, stage in going.items():
+            yield number, stage.select(stage.values >= least)

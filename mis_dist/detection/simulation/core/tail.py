@@ -52,6 +52,10 @@ class TailSimulator(ABC):
     @abstractmethod
     def _rare_probabilities(self, x: Array, options: Options) -> tuple[Run, int]: ...
 
+    def require(self, probability: float) -> None:
+        """Refuses, before any work, a probability that it cannot reach."""
+        require_reachable(probability, self.deepest)
+
     def is_plain(self, probability: float) -> bool:
         return self.options.method == PLAIN or (self.options.method is None and probability > self.options.common)
 
@@ -126,7 +130,7 @@ def _combined(rows: Array, runs: list[Run], position: Array, options: Options) -
 
 def threshold_runs(tail: TailSimulator, pfa: Array, options: Options) -> tuple[Estimate, dict[float, Run]]:
     """The thresholds, and the run behind each Pfa."""
-    require_reachable(pfa.min(initial=1), tail.deepest)
+    tail.require(pfa.min(initial=1))
     negated, position = np.unique(-pfa, return_inverse=True)
     wanted, runs = -negated, list[Run]()
     rows = np.empty((3, len(wanted)))

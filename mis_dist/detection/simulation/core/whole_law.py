@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from ...detectors.checked import Detector
-from ...limits import require_reachable
 from ...options import PLAIN, Options, warn_of_budget
 from .runs import DataSource, Run, plain_edges, plain_pilot, plain_run
 from .survival import Survival
@@ -21,7 +20,7 @@ _SIGNAL_DEPTH = 0.01  # a law with a signal meets rtol down to this probability
 
 def null_bands(tail: TailSimulator, depth: float, reach: float = -np.inf) -> list[Run]:
     """Bands that meet rtol down to the probability ``depth``, then rough ones until they pass ``reach``."""
-    require_reachable(depth, tail.deepest)
+    tail.require(depth)
     options, runs = tail.options, list[Run]()
     top, bottom = 1.0, depth if options.method == PLAIN else max(options.common, depth)
     while True:

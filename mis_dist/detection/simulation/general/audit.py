@@ -79,7 +79,7 @@ def audit_proposal(
     spent = 0
     while True:
         with cost.stage("audit of the fitted law") as account:
-            hits, _ = runner.climbed(schedule, f"audit {spent}")
+            hits = runner.climbed(schedule, f"audit {spent}")
         events, spent = _weighed(runner, law, hits, ends, probabilities), spent + account.spent
         if not events:
             return law, events

@@ -9,16 +9,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._numerics.linalg import adjoint
+from ...._numerics.tables import scores_of, tabulated
 from ...._numerics.variates import normals
 from ...._support.types import Array
 from ....problem.dimensions import share
 from ....problem.scene import Scene
-from ..core.scores import SCORES, log_gamma_quantiles
+from ..core.scores import LARGEST_SCORE, log_gamma_quantiles
 from ..core.statistic import ScoreMap
 from .scene_scores import from_spacings, spacings_of
 
 _SIGNIFICANT = 3.0  # standard errors, by which a snapshot's log power must depart from the usual one
 _BEAM_STEPS = 5
+_MOST_WEAK = 12  # snapshots: with more, each is only a little weak, and the beam need not be sharp
+_SHARPENING_STEPS, _SHARPENING_VECTORS = 12, 2000
+_SHARPENING_FLOOR = 0.3  # the share of the vectors that count alike, as the weakest
 _MOST_ENTRIES = 256
 
 
@@ -49,7 +53,7 @@ class EntryPowers:
 
     def scores(self, z: Array) -> Array:
         powers = np.abs(self._entries(self.scene._white(z))) ** 2 / 2
-        scores = np.interp(np.log(powers.clip(1e-300)), self._table, SCORES)
+        scores = scores_of(np.log(powers.clip(1e-300)), self._table, LARGEST_SCORE)
         for run in self.sorted_runs:
             scores[:, run] = spacings_of(scores[:, run])
         return np.hstack([scores, z[:, self.scene._normal_count :]])
@@ -58,7 +62,7 @@ class EntryPowers:
         own, further = np.split(scores.copy(), [len(self.beams)], axis=1)
         for run in self.sorted_runs:
             own[:, run] = from_spacings(own[:, run], rng)
-        lengths = np.sqrt(2 * np.exp(np.interp(own, SCORES, self._table)))
+        lengths = np.sqrt(2 * np.exp(tabulated(own, self._table, LARGEST_SCORE)))
         W = self.scene._white(normals(rng, len(scores), self.scene._normal_count))
         entries = self._entries(W)
         changes = entries * (lengths / np.abs(entries) - 1)
@@ -67,7 +71,7 @@ class EntryPowers:
         return np.hstack([W.reshape(len(W), -1).view(float), further])
 
 
-def _learned_beam(covariances: Array) -> tuple[Array, Array]:
+def learned_beam(covariances: Array) -> tuple[Array, Array]:
     """The beam along which the snapshots' powers depart most from 1, by their divergence, and those powers."""
     powers, beams = np.linalg.eigh(covariances)
     powers = powers.clip(1e-300)
@@ -79,15 +83,29 @@ def _learned_beam(covariances: Array) -> tuple[Array, Array]:
     return beam.conj(), (beam.conj() @ covariances @ beam).real.clip(1e-300)
 
 
+def _sharpened(beam: Array, vectors: Array) -> Array:
+    """The nearby beam along which some of those vectors all but vanish, by iteratively reweighted least squares."""
+    vectors = vectors[:: max(len(vectors) // _SHARPENING_VECTORS, 1)]
+    for _ in range(_SHARPENING_STEPS):
+        powers = np.abs(vectors @ beam) ** 2
+        floor = np.quantile(powers, _SHARPENING_FLOOR).clip(1e-300)
+        beam = np.linalg.eigh((vectors.conj().T * (floor / (powers + floor))) @ vectors)[1][:, 0]
+    return beam
+
+
 def _learned_maps(scene: Scene, z: Array, masses: Array) -> list[EntryPowers]:
     """The masses add up to the number of independent draws that these are worth."""
-    dims, (beam, powers) = scene.dims, _learned_beam(snapshot_covariances(scene, z, masses))
-    departs = np.abs(np.log(powers)) > _SIGNIFICANT / np.sqrt(share(dims) * masses.sum())
-    primary, training = np.arange(dims.M), dims.M + np.flatnonzero(departs[dims.M :])
-    choices = [(np.arange(dims.K), []), (np.append(primary, training), [slice(dims.M), slice(dims.M, None)])]
+    dims, (beam, powers) = scene.dims, learned_beam(snapshot_covariances(scene, z, masses))
+    departures = np.log(powers) * np.sqrt(share(dims) * masses.sum()) / _SIGNIFICANT
+    chosen = np.flatnonzero((np.abs(departures) > 1) | (np.arange(dims.K) < dims.M))
+    runs = [slice(dims.M), slice(dims.M, None)]
+    choices = [(beam, np.arange(dims.K), []), (beam, chosen, runs)]
+    # Where any few of some snapshots are weak, none is weak in every draw, and their covariances blur the beam.
+    if dims.N > 1 and 1 < len(weak := np.flatnonzero(departures < -1)) <= _MOST_WEAK:
+        choices.append((_sharpened(beam, scene._white(z)[:, :, weak].swapaxes(1, 2).reshape(-1, dims.N)), chosen, runs))
     return [
-        EntryPowers(scene, z.shape[1], snapshots, np.tile(beam, (len(snapshots), 1)), runs, 2 * (dims.N - 1))
-        for snapshots, runs in choices
+        EntryPowers(scene, z.shape[1], snapshots, np.tile(own, (len(snapshots), 1)), sorted_runs, 2 * (dims.N - 1))
+        for own, snapshots, sorted_runs in choices
     ]
 
 

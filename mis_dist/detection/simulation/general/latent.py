@@ -78,6 +78,9 @@ class Latent:
         )
         return Blocks(partial(np.multiply, chosen), rng.random(count) < 0.5)
 
+    def blocks_for(self, z: Array, rng: np.random.Generator) -> Blocks:
+        return self.blocks(len(z), rng)
+
     def known_tails(self, rng: np.random.Generator) -> list[KnownTail]:
         pivots = [KnownTail(column, _PIVOT_CHAINS) for column in self.pivots[:, None]]
         return pivots + self.fading.known_tails(self.size)

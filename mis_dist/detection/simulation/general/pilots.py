@@ -69,7 +69,7 @@ class Pilots:
             search = RegionSearch(level, least, self._rng)
             self.reach(level, least)
             for run in self.runs:
-                if run.start <= level and run.sees(level) and (stage := run.particles(level, least)) is not None:
+                if run.start <= level and run.sees(level) and (stage := run.passed(level)) is not None:
                     search.add_pilot(run.statistic, stage)
             for region in [region for part in self._parts for region in search.regions(part)]:
                 self._add(region, start)

@@ -9,16 +9,20 @@ import numpy as np
 from ...._numerics.variates import normals
 from ...._support.types import Array
 from ..core.chains import Stage, accept
-from ..core.regions import relax, settled
-from ..core.statistic import MOST_PIECES, ScoreMap, Statistic
+from ..core.regions import move_blocks, relax, settled
+from ..core.statistic import MOST_PIECES, NormalSpace, ScoreMap, Statistic
 from .wrappers import Forgiving
 
 POPULATION = 64  # chains
 _CHAINS_A_DRAW = 1.5  # that are worth one independent draw
-_RELAXING_MOVES = 16  # at a time
-_RELAXING_ROUNDS = 5  # at most: free beams then grow by 15 decades in power
-_SPREADING = 1.5  # the growth in power over one of those rounds that calls for another
+_RELAXING_MOVES = 24  # at a time
+_RELAXING_ROUNDS = 8  # at most
+_SPREADING = 0.7  # the growth in the log volume over one of those rounds that calls for another
 _DECIDING = 0.25  # of the chains must stay in the event when all but their scores is drawn anew
+_DECISIVE = 0.98  # where so many do, the scores are all that matters
+_USUAL_SCORE = 1.5  # what a chain's scores have beyond this tells how far-fetched it is
+_SHALLOW = 3.0  # a depth under which chains are not far-fetched
+_DESCENDING_MOVES, _DESCENDING_ROUNDS = 6, 6
 _SCORE_MOVES = 12  # at a time
 _SCORE_ROUNDS = 8  # at most
 _SETTLING = 0.85  # the fall of the mean squared score over one of those rounds that calls for another
@@ -31,14 +35,20 @@ def population_worth(z: Array) -> Array:
     return np.full(len(z), 1 / _CHAINS_A_DRAW)
 
 
+def _log_volumes(z: Array, vectors: Array) -> Array:
+    """For each set of vectors, the log determinant of those draws' second moments."""
+    rows = z[:, vectors].swapaxes(0, 1).reshape(len(vectors), -1, vectors.shape[-1])
+    return np.linalg.slogdet(rows.swapaxes(1, 2) @ rows)[1]
+
+
 def _free_the_beams(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> None:
     space = statistic.space
     for _ in range(_RELAXING_ROUNDS):
         if (vectors := space.narrow_vectors(stage.z)) is None:
             return
-        before = (stage.z[:, vectors] ** 2).mean(axis=(0, 2, 3))
+        before = _log_volumes(stage.z, vectors)
         relax(statistic, stage, vectors, space.real, 0, _RELAXING_MOVES, rng)
-        if ((stage.z[:, vectors] ** 2).mean(axis=(0, 2, 3)) < _SPREADING * before).all():
+        if (_log_volumes(stage.z, vectors) - before).mean() < _SPREADING:
             return
 
 
@@ -60,11 +70,15 @@ def _exchange(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> N
         needed[traded, partners[traded]], needed[traded, part] = needed[traded, part], needed[traded, partners[traded]]
 
 
-def _deciding_map(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> ScoreMap | None:
-    """The scores that best decide whether a chain is in the event, if any do."""
-    maps = statistic.space.score_maps(stage.z, population_worth(stage.z))
-    kept = [stage.holds(statistic(each.normals(each.scores(stage.z), rng))).mean() for each in maps]
-    return maps[np.argmax(kept)] if max(kept, default=0) >= _DECIDING else None
+def _deciding_map(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> tuple[ScoreMap | None, float]:
+    """The scores that best decide whether a chain is in the event, and the share of the chains for which they do."""
+    best, most = None, 0.0
+    for score_map in statistic.space.score_maps(stage.z, population_worth(stage.z)):
+        if (kept := stage.holds(statistic(score_map.normals(score_map.scores(stage.z), rng))).mean()) > most:
+            best, most = score_map, kept
+        if most >= _DECISIVE:
+            break
+    return best, most
 
 
 def _move_scores(statistic: Statistic, stage: Stage, score_map: ScoreMap, rng: np.random.Generator) -> None:
@@ -81,13 +95,42 @@ def _move_scores(statistic: Statistic, stage: Stage, score_map: ScoreMap, rng: n
             return
 
 
-def population_from(statistic: Statistic, z: Array, level: float, rng: np.random.Generator) -> Array:
+def depths(space: NormalSpace, z: Array) -> Array:
+    """For each chain, less than minus the log of the probability of a region that it has settled in."""
+    return ((np.abs(space.scores(z)) - _USUAL_SCORE).clip(0) ** 2).sum(axis=1) / 2
+
+
+def _descend(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> None:
+    """Undoes a scaling along a beam that only the chains themselves show."""
+    space = statistic.space
+    for _ in range(_DESCENDING_ROUNDS):
+        if (before := np.median(depths(space, stage.z))) < _SHALLOW:
+            return
+        for _ in range(_DESCENDING_MOVES):
+            move_blocks(statistic, stage, space.blocks_for(stage.z, rng), rng)
+        if np.median(depths(space, stage.z)) > _SETTLING * before:
+            return
+
+
+def multiplied(statistic: Statistic, z: Array, level: float, rng: np.random.Generator) -> Stage:
+    """The first step: copies of those draws, which have parted."""
+    stage = settled(Forgiving(statistic), z[np.resize(rng.permutation(len(z)), POPULATION)], level, rng, blocks=True)
+    return stage if len(stage.z) else Stage(level, np.nan, z.copy(), np.full(len(z), np.inf))
+
+
+def spread(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> Array:
+    """The second step, which costs a few times as much."""
     forgiving = Forgiving(statistic)
-    stage = settled(forgiving, z[np.resize(rng.permutation(len(z)), POPULATION)], level, rng, blocks=True)
-    if not len(stage.z):
-        return z
-    _free_the_beams(forgiving, stage, rng)
-    _exchange(forgiving, stage, rng)
-    if (score_map := _deciding_map(forgiving, stage, rng)) is not None:
+    score_map, kept = _deciding_map(forgiving, stage, rng)
+    if kept < _DECISIVE:
+        _descend(forgiving, stage, rng)
+        _free_the_beams(forgiving, stage, rng)
+        _exchange(forgiving, stage, rng)
+        score_map, kept = _deciding_map(forgiving, stage, rng)
+    if score_map is not None and kept >= _DECIDING:
         _move_scores(forgiving, stage, score_map, rng)
     return stage.z
+
+
+def population_from(statistic: Statistic, z: Array, level: float, rng: np.random.Generator) -> Array:
+    return spread(statistic, multiplied(statistic, z, level, rng), rng)

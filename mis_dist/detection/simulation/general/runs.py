@@ -1,6 +1,6 @@
 """Makes one run of the general estimator: of subset simulation, of weighted draws, or of both."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -73,7 +73,9 @@ class Division(NamedTuple):
         """Which of the hits are splitting's."""
         if self.law is None or self.log_cutoffs is None or not len(hits.z):
             return np.full(len(hits.z), self.law is None)
-        return self.law.log_weights(hits.z) > self.log_cutoffs[np.searchsorted(edges, hits.values)]
+        # A chain whose move is refused repeats its particle, which is then weighed only once.
+        _, first, copies = np.unique(hits.z.sum(axis=1), return_index=True, return_inverse=True)
+        return self.law.log_weights(hits.z[first])[copies] > self.log_cutoffs[np.searchsorted(edges, hits.values)]
 
 
 @dataclass(frozen=True)
@@ -87,12 +89,9 @@ class Runner:
     least: float  # of the probabilities sought
     streams: Streams
 
-    def _binned(self, hits: Hits, numbers: Array, runs: int) -> Array:
-        """The sums of the masses, of the shape (runs, factors, bins). ``numbers`` has the run of each hit."""
-        size = 2 * len(self.edges) + 1
-        bins = numbers * size + bins_of(self.edges, hits.values)
-        sums = np.array([np.bincount(bins, row, runs * size) for row in hits.masses * self.factors(hits.z)])
-        return sums.reshape(-1, runs, size).swapaxes(0, 1)
+    def _binned(self, hits: Hits) -> Array:
+        bins, size = bins_of(self.edges, hits.values), 2 * len(self.edges) + 1
+        return np.array([np.bincount(bins, row, size) for row in hits.masses * self.factors(hits.z)])
 
     def owned(self, hits: Hits, index: int) -> Array:
         """The rows of those hits that belong to a path: a draw goes to the first that gives the union its value."""
@@ -114,19 +113,20 @@ class Runner:
         paths = [path._replace(statistic=path.statistic.for_run(streams)) for path in self.paths]
         return replace(self, paths=paths, parts=[part.for_run(streams) for part in self.parts])
 
-    def climbed(self, schedule: Schedule, key: int | str, runs: int = 1) -> tuple[Hits, Array]:
-        """Follows each path in so many runs. Returns the particles above the first edge, and the run of each."""
-        rng, found, numbers = self.streams.child("splitting").child(key).generator(), [], []
+    def _ended(self, schedule: Schedule, key: int | str, runs: int) -> Iterator[tuple[int, Hits]]:
+        """Follows each path in so many runs. Yields the number of a run, and particles above the first edge."""
+        rng = self.streams.child("splitting").child(key).generator()
         runner, schedule = self._for_run(rng), schedule.thinned(self.parts[0].space.size)
         for index, path in enumerate(runner.paths):
-            ended = [(run, s.select(s.values >= self.edges[0])) for run, s in path.followed(schedule, rng, runs)]
-            hits = Hits.joined(
-                [Hits(s.z, s.values, np.full(len(s.z), s.probability / schedule.particles)) for _, s in ended]
-            )
-            owned = runner.owned(hits, index)
-            found.append(hits.select(owned))
-            numbers.append(np.concatenate([np.full(len(s.z), run) for run, s in ended])[owned])
-        return Hits.joined(found), np.concatenate(numbers)
+            for run, stage in path.followed(schedule, rng, runs, self.edges[0]):
+                hits = Hits(stage.z, stage.values, np.full(len(stage.z), stage.probability / schedule.particles))
+                if len(hits.z):
+                    yield run, hits if len(self.paths) == 1 else hits.select(runner.owned(hits, index))
+
+    def climbed(self, schedule: Schedule, key: str) -> Hits:
+        """Runs subset simulation once along each path. Returns the particles above the first edge."""
+        none = Hits(np.empty((0, self.parts[0].space.size)), np.empty(0), np.empty(0))
+        return Hits.joined([none, *(hits for _, hits in self._ended(schedule, key, 1))])
 
     def climbing_cost(self, schedule: Schedule) -> int:
         """The most evaluations that one run of ``climbed`` takes."""
@@ -162,16 +162,16 @@ class Runner:
         for count in division.batches:
             hits = runner.hits(law, rng, count)
             hits = hits.select(division.light(hits, self.edges, count))
-            bins.append(self._binned(hits, np.zeros(len(hits.z), int), 1)[0])
+            bins.append(self._binned(hits))
         return np.mean(bins, axis=0)
 
     def run(self, division: Division, numbers: range) -> Array:
         """The sums of the masses in those runs, of the shape (runs, factors, bins). They climb side by side."""
-        bins = []
+        rows = len(self.factors(np.zeros((0, self.parts[0].space.size))))
+        bins = np.zeros((len(numbers), rows, 2 * len(self.edges) + 1))
         if division.law is not None:
-            bins.append(np.array([self._weighted(division, division.law, number) for number in numbers]))
+            bins += [self._weighted(division, division.law, number) for number in numbers]
         if division.schedule is not None:
-            hits, runs = self.climbed(division.schedule, numbers[0], len(numbers))
-            heavy = division.heavy(hits, self.edges)
-            bins.append(self._binned(hits.select(heavy), runs[heavy], len(numbers)))
-        return np.sum(bins, axis=0)
+            for run, hits in self._ended(division.schedule, numbers[0], len(numbers)):
+                bins[run] += self._binned(hits._replace(masses=hits.masses * division.heavy(hits, self.edges)))
+        return bins

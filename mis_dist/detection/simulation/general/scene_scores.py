@@ -13,11 +13,11 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from ...._numerics.tables import scores_of, tabulated
 from ...._numerics.variates import normals
 from ...._support.types import Array
-from ....problem.dimensions import share
 from ....problem.scene import Scene
-from ..core.scores import LARGEST_SCORE, SCORES, log_gamma_quantiles
+from ..core.scores import LARGEST_SCORE, log_gamma_quantiles
 from ..core.statistic import ScoreMap
 
 _OWN_BANDS = 9  # of training snapshots of unequal power, in the row that changes most
@@ -34,6 +34,13 @@ def spacings_of(scores: Array) -> Array:
 def from_spacings(spacings: Array, rng: np.random.Generator) -> Array:
     logs = np.cumsum(scipy.special.log_ndtr(spacings) / np.arange(spacings.shape[1], 0, -1), axis=1)
     return rng.permuted(scipy.special.ndtri_exp(logs), axis=1)
+
+
+def _reordered(W: Array, orders: Array) -> Array:
+    from ...._kernels.residuals import reorder
+
+    reorder(W, orders, out := np.empty_like(W))
+    return out
 
 
 def _learned_rows(scene: Scene, z: Array, masses: Array) -> Array:
@@ -81,12 +88,12 @@ class BlockLengths:
         return np.unique(pairs, axis=1, return_inverse=True)[1].reshape(i.shape)
 
     @cached_property
-    def _members(self) -> Array:
-        return (self._blocks.reshape(-1, 1) == np.arange(self._blocks.max() + 1)).astype(float)
+    def _normals_blocks(self) -> Array:
+        return np.repeat(self._blocks, 1 if self.scene.dims.real else 2)
 
     @cached_property
-    def _tables(self) -> list[Array]:
-        return [log_gamma_quantiles(count * share(self.scene.dims)) for count in self._members.sum(axis=0)]
+    def _tables(self) -> Array:
+        return np.array([log_gamma_quantiles(count / 2) for count in np.bincount(self._normals_blocks)])
 
     @property
     def _sorted_textures(self) -> list[slice]:
@@ -94,14 +101,17 @@ class BlockLengths:
         dims = self.scene.dims
         return [] if self.scene.texture is None else [slice(dims.M, dims.K), slice(dims.M * self.exchangeable)]
 
-    def _order(self, z: Array) -> Array:
-        """The strongest training snapshots first, since a regression spends itself on those; the primary ones last."""
+    def _orders(self, z: Array) -> Array:
+        """The strongest training snapshots first, since a regression spends itself on those; the primary ones last.
+
+        Without a texture there is one order for all the draws.
+        """
         dims, textures = self.scene.dims, self.scene._textures(z)
-        powers = self._powers * (np.ones((len(z), 1)) if textures is None else textures[:, dims.M :])
-        primary = np.broadcast_to(np.arange(dims.M), (len(z), dims.M))
+        powers = self._powers[None] if textures is None else self._powers * textures[:, dims.M :]
+        primary = np.broadcast_to(np.arange(dims.M), (len(powers), dims.M))
         if self.exchangeable and textures is not None:
-            primary = np.argsort(-textures[:, : dims.M], axis=1, kind="stable")
-        return np.hstack([dims.M + np.argsort(-powers, axis=1, kind="stable"), primary])[:, None, :]
+            primary = np.argsort(-textures[:, : dims.M], axis=1)
+        return np.hstack([dims.M + np.argsort(-powers, axis=1, kind="stable" if textures is None else None), primary])
 
     def _regress(self, W: Array, undo: bool) -> None:
         from ...._kernels.residuals import regress
@@ -110,18 +120,20 @@ class BlockLengths:
             regress(W, np.empty(W.shape[-1] + 1), undo)
 
     def _log_gammas(self, W: Array) -> Array:
-        return np.log((W.real**2 + W.imag**2).reshape(len(W), len(self._members)) @ self._members / 2)
+        from ...._kernels.residuals import add_squares
+
+        sums = np.zeros((len(W), len(self._tables)))
+        add_squares(W.reshape(len(W), self._blocks.size).view(float), self._normals_blocks, sums)
+        return np.log(sums.clip(1e-300) / 2)
 
     def scores(self, z: Array) -> Array:
-        W = np.take_along_axis(self.rows @ self.scene._white(z), self._order(z), axis=2)
+        W = _reordered(self.rows @ self.scene._white(z), self._orders(z))
         self._regress(W, undo=False)
-        blocks = [
-            np.interp(logs, table, SCORES) for logs, table in zip(self._log_gammas(W).T, self._tables, strict=True)
-        ]
+        blocks = scores_of(self._log_gammas(W), self._tables, LARGEST_SCORE)
         further = z[:, self.scene._normal_count :].copy()
         for textures in self._sorted_textures:
             further[:, textures] = spacings_of(further[:, textures])
-        return np.column_stack([*blocks, further])
+        return np.hstack([blocks, further])
 
     def normals(self, scores: Array, rng: np.random.Generator) -> Array:
         count, noise = len(scores), self.scene._normal_count
@@ -131,12 +143,10 @@ class BlockLengths:
         for textures in self._sorted_textures:
             further[:, textures] = from_spacings(further[:, textures], rng)
         W = self.scene._white(normals(rng, count, noise))
-        logs = np.column_stack(
-            [np.interp(own, SCORES, table) for own, table in zip(scores.T, self._tables, strict=False)]
-        )
+        logs = tabulated(scores[:, : len(self._tables)], self._tables, LARGEST_SCORE)
         W *= np.exp((logs - self._log_gammas(W)) / 2)[:, self._blocks]
         self._regress(W, undo=True)
-        W = self.rows.conj().T @ np.take_along_axis(W, np.argsort(self._order(z), axis=2), axis=2)
+        W = self.rows.conj().T @ _reordered(W, np.argsort(self._orders(z), axis=1))
         z[:, :noise] = W.reshape(count, self._blocks.size).view(float)
         return z
 

@@ -1,7 +1,7 @@
 """Says which normals make which part of a scene's data, so that a search can scale those parts one at a time."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ...._support.types import Array
 from ....problem.scene import Scene
 from ..core.scores import Fading
 from ..core.statistic import MOST_PIECES, Blocks, KnownTail, ScoreMap
-from .entry_scores import entry_maps_for, snapshot_covariances
+from .entry_scores import entry_maps_for, learned_beam, snapshot_covariances
 from .scene_scores import BlockLengths, score_maps_for
 
 # How often a search takes each set of rows. The beams are the channels and the covariance's eigenvectors.
@@ -24,7 +24,7 @@ _SNAPSHOTS = {
     "one training": (0.08, 0.5),
     "some training": (0.4, 0.12),
 }
-_NARROW = 0.25  # of the least power along a beam that chance gives
+_NARROW = 0.5  # of the least power along a beam that chance gives
 _DRAWS_A_CHANNEL = 2  # with fewer, every snapshot would seem narrow
 _COARSE_UP = 0.8  # a coarse block is all the primary data, and is scaled up so often
 _PRIMARY_CHAINS, _TRAINING_CHAINS = 12, 3  # that a search starts in each tail of a snapshot's texture
@@ -125,13 +125,21 @@ class SceneSpace:
             rows, signs, growing = np.ones(rows.shape), np.zeros(count), rng.random(count) < _COARSE_UP
             snapshots = np.broadcast_to(np.arange(dims.K) < dims.M, snapshots.shape)
 
-        def project(z: Array) -> Array:
-            W, out = self.scene._white(z) * snapshots[:, None, :], np.zeros(z.shape)
-            W = rows[:, :, None] * W + (signs[:, None] * beams)[:, :, None] * (beams.conj()[:, None, :] @ W)
-            out[:, : self.scene._normal_count] = W.reshape(count, -1).view(float)
-            return out
+        return Blocks(partial(self._projected, rows, signs, beams, snapshots), growing)
 
-        return Blocks(project, growing)
+    def blocks_for(self, z: Array, rng: np.random.Generator) -> Blocks:
+        dims, (beam, _) = self.scene.dims, learned_beam(snapshot_covariances(self.scene, z, np.ones(len(z))))
+        across, primary = rng.random((2, len(z), 1)) < 0.5
+        across &= dims.N > 1
+        snapshots = ~primary | (np.arange(dims.K) < dims.M)
+        project = partial(self._projected, across * np.ones(dims.N), 1 - 2 * across[:, 0], beam.conj()[None], snapshots)
+        return Blocks(project, np.ones(len(z), bool))
+
+    def _projected(self, rows: Array, signs: Array, beams: Array, snapshots: Array, z: Array) -> Array:
+        W, out = self.scene._white(z) * snapshots[:, None, :], np.zeros(z.shape)
+        W = rows[:, :, None] * W + (signs[:, None] * beams)[:, :, None] * (beams.conj()[:, None, :] @ W)
+        out[:, : self.scene._normal_count] = W.reshape(len(z), -1).view(float)
+        return out
 
     def known_tails(self, rng: np.random.Generator) -> list[KnownTail]:
         dims, tails = self.scene.dims, self.fading.known_tails(self.size)

@@ -77,6 +77,11 @@ class SubsetSimulator(TailSimulator):
             self._pilots = Pilots(self._parts, self.options.child("pilots").child(self._runs))
         return self._pilots
 
+    def require(self, probability: float) -> None:
+        super().require(probability)
+        if not self.is_plain(probability):
+            require_size(self._parts[0].space)
+
     def _refuse_constant(self, options: Options) -> None:
         with refusing_small_budgets(options):
             if (value := self._pilots_for(0).constant_value(self.deepest)) is not None:
