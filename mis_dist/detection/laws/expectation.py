@@ -25,7 +25,8 @@ def beyond(inner: float, outer: float, distance: float) -> float:
 
 def sound_logits(survival: Survival) -> tuple[float, float]:
     """Of the cdf, between which the law is known well enough."""
-    sound = survival.p[survival.stderr < ROUGH * np.minimum(survival.p, 1 - survival.p)]
+    precise = survival.stderr < ROUGH * np.minimum(survival.p, 1 - survival.p)
+    sound = survival.p[precise & (survival.p > survival.p[-2])]  # what lies past the last finite knot has no quantile
     low, high = -scipy.special.logit([sound.max(initial=0.9), sound.min(initial=0.1)])
     return low, high
 

@@ -14,6 +14,7 @@ from ..simulation.core.survival import Survival
 from .base import StatisticLaw
 from .expectation import ROUGH, expectation, sound_logits
 
+_TIED_DRAWS = 4.5  # a value that more draws have is a tie, and no accident of rounding
 _ENTROPY_LOGITS = np.arange(-22, 22.1, 0.1)  # at which a simulated density is read
 
 
@@ -39,6 +40,9 @@ class SimulatedLaw(StatisticLaw):
         return expectation(self._survival, func, low, high) / probability, np.log(probability)
 
     def entropy(self) -> float:
+        x, p = self._survival.x, self._survival.p
+        if (p[:-1] - p[1:])[x[:-1] == x[1:]].max(initial=0) > _TIED_DRAWS / self._survival.draws:
+            return -np.inf
         low, high = sound_logits(self._survival)
         logits = _ENTROPY_LOGITS[(low <= _ENTROPY_LOGITS) & (high >= _ENTROPY_LOGITS)]
         logs = self._smoothed_log_pdf(self._survival.isf(scipy.special.expit(-logits)))

@@ -73,6 +73,9 @@ class NormalSpace(Protocol):
     def blocks_for(self, z: Array, rng: np.random.Generator) -> Blocks:
         """Random ones for chains that lie in one region, along and across whatever direction these single out."""
 
+    def redrawn(self, z: Array, region: Array, rng: np.random.Generator) -> Array:
+        """Those rows, drawn anew along the direction that the draws of a region single out."""
+
     def known_tails(self, rng: np.random.Generator) -> list[KnownTail]: ...
 
     def scores(self, z: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Gives scores for events that single out some snapshots or channels of a scene: the powers of single entries.
+"""Gives scores for events that single out some snapshots or channels: the powers of snapshots, or of their entries.
 
 An entry is one snapshot's coordinate along one beam, which is a steering vector, a channel, or learnt from the event's
 draws. Sorted powers suit an event that takes any few of the entries, as a count or an order statistic does.
@@ -71,6 +71,51 @@ class EntryPowers:
         return np.hstack([W.reshape(len(W), -1).view(float), further])
 
 
+@dataclass(frozen=True, eq=False)
+class SnapshotPowers:
+    """A ``ScoreMap`` with a score for each snapshot's energy, and then the textures and any further normals."""
+
+    scene: Scene
+    sorted_runs: list[slice]  # of the snapshots, whose energies are sorted, as are their textures
+    parameters: int = 0
+
+    @property
+    def _table(self) -> Array:
+        return log_gamma_quantiles(self.scene.dims.N * share(self.scene.dims))
+
+    @property
+    def _runs(self) -> list[slice]:
+        """Among the scores."""
+        shifts = (0,) if self.scene.texture is None else (0, self.scene.dims.K)
+        return [slice(run.start + shift, run.stop + shift) for run in self.sorted_runs for shift in shifts]
+
+    def _log_gammas(self, W: Array) -> Array:
+        return np.log((W.real**2 + W.imag**2).sum(axis=1).clip(1e-300) / 2)
+
+    def scores(self, z: Array) -> Array:
+        own = scores_of(self._log_gammas(self.scene._white(z)), self._table, LARGEST_SCORE)
+        scores = np.hstack([own, z[:, self.scene._normal_count :]])
+        for run in self._runs:
+            scores[:, run] = spacings_of(scores[:, run])
+        return scores
+
+    def normals(self, scores: Array, rng: np.random.Generator) -> Array:
+        scores, K = scores.copy(), self.scene.dims.K
+        for run in self._runs:
+            scores[:, run] = from_spacings(scores[:, run], rng)
+        W = self.scene._white(normals(rng, len(scores), self.scene._normal_count))
+        W *= np.exp((tabulated(scores[:, :K], self._table, LARGEST_SCORE) - self._log_gammas(W)) / 2)[:, None, :]
+        return np.hstack([W.reshape(len(W), -1).view(float), scores[:, K:]])
+
+
+def _snapshot_maps(scene: Scene) -> list[ScoreMap]:
+    M, K = scene.dims.M, scene.dims.K
+    if not 1 < K <= _MOST_ENTRIES or (scene.dims.N == 1 and scene.texture is None):  # the entries' maps then serve
+        return []
+    choices = [[], [slice(0, K)], *[[slice(0, M), slice(M, K)]] * (1 < M < K)]
+    return [SnapshotPowers(scene, runs) for runs in choices]
+
+
 def learned_beam(covariances: Array) -> tuple[Array, Array]:
     """The beam along which the snapshots' powers depart most from 1, by their divergence, and those powers."""
     powers, beams = np.linalg.eigh(covariances)
@@ -118,4 +163,4 @@ def entry_maps_for(scene: Scene, z: Array, masses: Array) -> list[ScoreMap]:
         left, _, right = np.linalg.svd(scene._colouring[0])
         snapshots, channels = np.repeat(np.arange(dims.M), dims.N), np.tile(left @ right, (dims.M, 1))
         maps.append(EntryPowers(scene, size, snapshots, channels, every))
-    return [each for each in maps if len(each.beams) <= _MOST_ENTRIES]
+    return [*(each for each in maps if len(each.beams) <= _MOST_ENTRIES), *_snapshot_maps(scene)]

@@ -19,8 +19,9 @@ from .runs import GROUPS, PILOT, RUNS, Division, Factors, Runner
 # A run's chains are longer, so that its levels are less correlated. What one run loses, the others make up for.
 _RUN = PILOT._replace(length=40, moves=1, flips=0)
 _FEWEST_CHAINS = 16
-_LEAST_CHAINS = 4  # where the budget allows no more
-_FIT_AND_AUDIT = 1.5  # what the two cost, over the audit alone
+_LEAST_CHAINS = 3  # where the budget allows no more
+_LEAST_AUDIT_CHAINS = 50
+_FITS_SHARE = 0.15  # of such a budget, that is kept for the fit
 _CHAINS_AT_ONCE = 350  # of runs that climb side by side, which spreads the cost of each call of the detector
 _COPIES = 8  # of its particles or draws, that a run holds at once
 _FEWEST_DRAWS = 128  # in one of them
@@ -131,9 +132,11 @@ class Replications:
         whole, fewest = float(_splitting_cost(self._probabilities[-1])) / rtol**2, _FEWEST_CHAINS * self._chain_cost
         budget, audit = min(whole, cost.left()), audit_schedule(rtol, self._most)
         alone = Division(None, [], self._schedule(budget))
-        least_runs = RUNS * runner.climbing_cost(_RUN._replace(chains=_LEAST_CHAINS))
-        if self._options.cap is not None and cost.left() < _FIT_AND_AUDIT * runner.climbing_cost(audit) + least_runs:
-            return alone
+        if self._options.cap is not None:  # the audit gets what a fit and the shortest runs of splitting would leave
+            spare = cost.left() * (1 - _FITS_SHARE) - RUNS * runner.climbing_cost(_RUN._replace(chains=_LEAST_CHAINS))
+            audit = audit._replace(chains=int(audit.chains * min(spare / runner.climbing_cost(audit), 1)))
+            if audit.chains < _LEAST_AUDIT_CHAINS:
+                return alone
         with cost.stage("fit of a normal law"):
             law = fitted(runner, pilots, self._ends, rough, budget, self._most, self._options)
         if law is None:

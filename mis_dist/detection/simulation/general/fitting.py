@@ -43,9 +43,10 @@ def fit_to(space: NormalSpace, z: Array, masses: Array) -> Fit:
     return Fit.best(_score_maps(space, z, masses) or [AsTheyAre()], z, masses)
 
 
-def shift_to(space: NormalSpace, z: Array, masses: Array) -> Fit:
+def shift_to(space: NormalSpace, z: Array, masses: Array, score_map: ScoreMap | None = None) -> Fit:
     """A law that only shifts the scores, and so is heavy nowhere in a convex region around those draws."""
-    return Fit.best(space.score_maps(z, masses) or [AsTheyAre()], z, masses, shift=True)
+    given = [] if score_map is None or isinstance(score_map, AsTheyAre) else [score_map]
+    return Fit.best(given or space.score_maps(z, masses) or [AsTheyAre()], z, masses, shift=True)
 
 
 def _refined(

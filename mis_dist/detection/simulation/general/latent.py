@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...._numerics.linalg import adjoint, triangular_factor
-from ...._numerics.variates import Source, block_shapes
+from ...._numerics.variates import Source, block_shapes, normals
 from ...._support.checks import SMALLEST_PIVOT
 from ...._support.simd import aligned, padded
 from ...._support.streams import Streams
@@ -80,6 +80,10 @@ class Latent:
 
     def blocks_for(self, z: Array, rng: np.random.Generator) -> Blocks:
         return self.blocks(len(z), rng)
+
+    def redrawn(self, z: Array, region: Array, rng: np.random.Generator) -> Array:
+        columns = np.abs(region.mean(axis=0)) > 1
+        return np.where(columns, normals(rng, *z.shape), z)
 
     def known_tails(self, rng: np.random.Generator) -> list[KnownTail]:
         pivots = [KnownTail(column, _PIVOT_CHAINS) for column in self.pivots[:, None]]

@@ -1,11 +1,12 @@
-"""Audits the pilots against a search that does not climb, and starts a further pilot in each region that they lost.
+"""Audits the pilots against a search that does not climb, and finds the regions that they lost.
 
-One particle of each pilot is multiplied into a population, and a shifted normal law is fitted to that. Settled chains
-to which this law gives a heavy weight may lie in another region. They get a law of their own, from which annealing
-measures their region. It becomes one more part of the union if it matters and the pilots have seen too little of it,
-or if it lies well apart, since a run that climbs would then keep it only by luck.
+One particle of each pilot is multiplied into a population, whose region is then known. Settled chains that lie outside
+it get a law of their own, from which annealing measures their region. That becomes one more part of the union if it
+matters and the pilots have seen too little of it. So does one that lies well apart, since a run that climbs would keep
+it only by luck.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +15,15 @@ from ...._support.types import Array
 from ... import cost
 from ..core.chains import Stage, joined_stages
 from ..core.regions import explored, inside
-from ..core.statistic import NormalSpace, Statistic
+from ..core.statistic import NormalSpace, ScoreMap, Statistic
 from .annealing import Annealing, tuned_annealing
-from .fitting import fit_to, shift_to
-from .gaussian import Fit, Gaussians
-from .population import POPULATION, depths, multiplied, population_from, population_worth, spread
+from .fitting import fit_to
+from .gaussian import Gaussians
+from .known import Known
+from .population import POPULATION, depths, move_scores, multiplied, population_from, population_worth, spread
 from .runs import PILOT
 from .wrappers import Forgiving, Restricted
 
-_ORDINARY = 0.98  # the share of a region's particles whose weights count as ordinary
-_HEAVIER = 3.0  # e-folds, by which a heavy weight passes those
 _STAYING = 0.25  # of a population: where fewer stay heavy, it was on its way into a known region
 _MEASURING = PILOT._replace(chains=80, length=6, moves=1)
 _FITS = 3  # of a region's law, at most
@@ -33,33 +33,11 @@ _FAR = 5.0  # e-folds, by which a draw that is far from the known regions is hea
 _APART = 0.85  # the share of a region's draws that are so far, where it lies apart from those
 _BORDERING = 0.1  # of a pilot's particles
 _WELL_SEEN = 0.05  # of the pilots' probability: a region in which they have so much is not measured again
-_BORDER_TURNS = 2
+_BORDER_TURNS = 2  # turns that meet only a border, after which the chains that are not far get no turn
+_FRUITLESS_TURNS = 5  # such turns in a row, which end the search
+_ASTRAY_CHAINS = 2  # of a population, that are examined again
 _PILOTS_CHAINS = 32  # particles of each pilot, that join the search's chains
 _SEEDS = 10  # single chains that are examined at one level, at most
-
-
-class Known:
-    """Regions at one level, each by a shifted law."""
-
-    def __init__(self) -> None:
-        self._fits: list[Fit] = []
-        self._ordinary: list[float] = []  # for each, the least log density over the standard one that counts as such
-        self.law: Gaussians | None = None
-
-    def add(self, space: NormalSpace, population: Array) -> None:
-        fit = shift_to(space, population, population_worth(population))
-        self._fits.append(fit)
-        # A draw that is likelier without the shift is never ordinary, however loosely the law fits.
-        self._ordinary.append(max(np.quantile(fit.log_ratio(population), 1 - _ORDINARY) - _HEAVIER, 0))
-        self.law = Gaussians([*self._fits], np.full(len(self._fits), 1 / len(self._fits)))
-
-    def margins(self, z: Array) -> Array:
-        """The e-folds by which each draw is lighter than a heavy one, in the region that suits it best."""
-        pairs = zip(self._fits, self._ordinary, strict=True) if len(z) else ()
-        return np.max([np.full(len(z), -np.inf), *(fit.log_ratio(z) - ordinary for fit, ordinary in pairs)], axis=0)
-
-    def heavy(self, z: Array) -> Array:
-        return self.margins(z) < 0
 
 
 class Region(NamedTuple):
@@ -69,80 +47,107 @@ class Region(NamedTuple):
 
 
 class RegionSearch:
-    """At one level. A region that is less likely than ``least`` does not matter."""
+    """At one level. A region does not matter if it is less likely than ``least``, or than a ``share`` of another."""
 
-    def __init__(self, level: float, least: float, rng: np.random.Generator) -> None:
-        self._level, self._least, self._rng = level, least, rng
+    def __init__(self, level: float, least: float, share: float, rng: np.random.Generator) -> None:
+        self._level, self._least, self._share, self._rng = level, least, share, rng
         self._known, self._stages = Known(), list[Stage]()
+        self._populations: list[tuple[Array, ScoreMap | None]] = []  # of the pilots, with the scores that decide there
         self.unmeasured = False  # whether a region was seen that could not be measured
 
     def add_pilot(self, statistic: Statistic, stage: Stage) -> None:
         """By its particles in the event. The region of one of them becomes known."""
         self._stages.append(stage)
         if (heavy := self._known.heavy(stage.z)).mean() > _STAYING:
-            seed = stage.z[self._rng.choice(np.flatnonzero(heavy), 1)]
-            self._known.add(statistic.space, population_from(statistic, seed, self._level, self._rng))
+            chains = multiplied(statistic, stage.z[self._rng.choice(np.flatnonzero(heavy), 1)], self._level, self._rng)
+            self._populations.append((chains.z, spread(statistic, chains, self._rng)))
+            self._known.add(statistic.space, chains.z)
         # Many particles just beyond that region show one that is broad, and too long for a population to cross.
         margins = self._known.margins(stage.z)
         if ((margins < 0) & (margins > -_FAR)).mean() > _BORDERING:
-            self._known.add(statistic.space, self._rng.permutation(stage.z)[:POPULATION])
+            self._known.add(statistic.space, self._sample(stage.z))
 
-    def _measured(self, statistic: Statistic, z: Array, alone: bool) -> Region | None:
+    def _sample(self, z: Array, count: int = POPULATION) -> Array:
+        return z[self._rng.permutation(len(z))[:count]]
+
+    def _seen(self, holds: Callable[[Array], Array]) -> float:
+        """The probability that the pilots give to the heavy part of a region."""
+        heavy = [stage.z[self._known.heavy(stage.z)] for stage in self._stages]
+        return sum(s.probability * holds(z).sum() / len(s.z) for s, z in zip(self._stages, heavy, strict=True))
+
+    def _is_well_seen(self, holds: Callable[[Array], Array]) -> bool:
+        return self._seen(holds) > _WELL_SEEN * sum(stage.probability for stage in self._stages)
+
+    def _measured(self, statistic: Statistic, z: Array, patient: bool) -> Region | None:
         """The region of a population. Each annealing's particles give the next one its law."""
         space, found = statistic.space, None
         for number in range(_FITS):
+            if number:
+                z = population_from(statistic if found is None else found.statistic, z, self._level, self._rng)
             law = Gaussians.of(fit_to(space, z, population_worth(z)))
             region = Restricted(statistic, law, self._known.law, self._level)
             tuned = tuned_annealing(Forgiving(region), law, self._level, _MEASURING.thinned(space.size), self._rng)
             if tuned is None:
-                if not alone or number == _FITS - 1:
+                if found is not None or not patient:
                     break
-                z = population_from(statistic, z, self._level, self._rng)
                 continue
             found = Region(region, *tuned)
             z = found.stage.z[self._known.heavy(found.stage.z)]
             hopeless = found.annealing.is_whole and found.stage.probability < _HOPELESS * self._least
-            seen = self._seen(region) > _WELL_SEEN * sum(stage.probability for stage in self._stages)
-            if found.annealing.is_short or hopeless or seen or len(z) < _STAYING * len(found.stage.z):
+            leaving = len(z) < _STAYING * len(found.stage.z)
+            if found.annealing.is_short or hopeless or leaving or self._is_well_seen(region.holds):
                 break
-            if number == _FITS - 1:
-                break
-            z = population_from(region, z, self._level, self._rng)
         return found
-
-    def _seen(self, region: Restricted) -> float:
-        """The probability that the pilots give to the heavy part of a region."""
-        heavy = [stage.z[self._known.heavy(stage.z)] for stage in self._stages]
-        return sum(s.probability * region.holds(z).sum() / len(s.z) for s, z in zip(self._stages, heavy, strict=True))
 
     def _is_lost(self, region: Region) -> bool:
         margins = self._known.margins(region.stage.z)
         apart = (margins < -_FAR).mean() >= _APART and region.annealing.is_short
-        seen = 0 if apart else self._seen(region.statistic)
+        seen = 0 if apart else self._seen(region.statistic.holds)
         return region.stage.probability * (margins < 0).mean() - _LOST * seen > self._least
 
-    def _examined(self, statistic: Statistic, population: Array, alone: bool) -> Region | None:
-        """The population's region, if that is a lost one. One that is not ``alone`` may lie in several."""
-        space, z = statistic.space, population[self._known.heavy(population)]
-        z = z[depths(space, z) < -np.log(self._least)] if len(z) else z
+    def _mark_unmeasured(self, cause: str) -> None:
+        cost.note("a region is not measured, as %s", cause)
+        self.unmeasured = True
+
+    def _examined(self, statistic: Statistic, z: Array, doubtful: bool) -> tuple[Region | None, bool]:
+        """The region of a population, if that was measured, and whether it is a lost one.
+
+        The population is ``doubtful`` where it lies in one region, and the pilots have no particles like it.
+        """
+        z = z[self._known.heavy(z)]
+        z = z[depths(statistic.space, z) < -np.log(self._least)] if len(z) else z
         if len(z) < _STAYING * POPULATION:
-            return None
-        if (region := self._measured(statistic, z, alone)) is None:
-            self.unmeasured |= alone
-            return None
-        lost = self._is_lost(region)
-        cost.note("a region of the probability %.2g is %s", region.stage.probability, "added" if lost else "left")
-        self.unmeasured |= alone and not lost and not region.annealing.is_whole
-        if lost:
-            self._known.add(space, population_from(region.statistic, region.stage.z, self._level, self._rng))
-        return region if lost else None
+            return None, False
+        region = self._measured(statistic, z, doubtful)
+        lost = region is not None and self._is_lost(region)
+        if region is not None:
+            cost.note("a region of the probability %.2g is %s", region.stage.probability, "added" if lost else "left")
+        if doubtful and not lost and (region is None or not region.annealing.is_whole):
+            self._mark_unmeasured("no law fits it")
+        return region, lost
+
+    def _unexplained(self, statistic: Statistic, z: Array, region: Array) -> Array:
+        """The chains that are heavy, now that a region is known.
+
+        A far-fetched chain may lie in two regions. So each of the others is tried without what puts it in this one.
+        """
+        heavy = self._known.heavy(z)
+        if heavy.all():
+            return z
+        others = inside(Forgiving(statistic), statistic.space.redrawn(z[~heavy], region, self._rng), self._level).z
+        return np.vstack([z[heavy], others[self._known.heavy(others)]])
 
     def _chains(self, statistic: Statistic) -> Array:
-        """Those of the search, and some of the pilots' particles, since a pilot may have met another region."""
+        """The heavy ones of the search, and of the pilots' particles, since a pilot may have met a second region."""
         forgiving = Forgiving(statistic)
         found = [explored(forgiving, self._level, self._least, self._rng)]
-        found += [inside(forgiving, self._rng.permutation(s.z)[:_PILOTS_CHAINS], self._level) for s in self._stages]
+        found += [inside(forgiving, self._sample(stage.z, _PILOTS_CHAINS), self._level) for stage in self._stages]
         z = joined_stages(found).z
+        for population, score_map in self._populations:
+            z = self._unexplained(statistic, z, population)
+            if score_map is not None and len(z):  # those of this region settle fastest by its own scores
+                move_scores(forgiving, stage := Stage(self._level, np.nan, z, np.empty(len(z))), score_map, self._rng)
+                z = stage.z
         return z[self._known.heavy(z)]
 
     def _seed(self, space: NormalSpace, z: Array) -> int:
@@ -150,32 +155,48 @@ class RegionSearch:
         margins = self._known.margins(z)
         return int(np.lexsort([depths(space, z), margins > np.quantile(margins, 0.5, method="lower")])[0])
 
+    def _turn(self, statistic: Statistic, z: Array, alone: bool) -> tuple[Array, Region | None, bool]:
+        """Examines one of the chains, or all together.
+
+        Returns the chains that are left, a lost region if there is one, and whether this was a known region's border.
+        """
+        space, seed = statistic.space, self._seed(statistic.space, z)
+        chains = multiplied(statistic, z[[seed]] if alone else z, self._level, self._rng)
+        if staying := self._known.heavy(chains.z).mean() >= _STAYING:
+            spread(statistic, chains, self._rng)
+        alike = Known()
+        alike.add(space, chains.z)
+        familiar = self._is_well_seen(lambda particles: ~alike.heavy(particles))
+        border = familiar or np.median(self._known.margins(chains.z)) > -_FAR
+        region, lost = self._examined(statistic, chains.z, alone and not familiar) if staying else (None, False)
+        z = np.delete(z, seed, axis=0) if alone else z
+        if region is not None and (lost or (region.annealing.is_short and self._is_well_seen(region.statistic.holds))):
+            particles = self._sample(region.stage.z)
+            self._known.add(space, particles, region.annealing.law.fits[0].score_map)
+            self._least = max(self._least, self._share * region.stage.probability)
+            # The population may have straddled this region and another.
+            astray = chains.z[self._known.margins(chains.z) < -_FAR]
+            z = np.vstack([self._unexplained(statistic, z, particles), astray[:_ASTRAY_CHAINS]])
+        elif alone:  # the chains that lie like these need no turn either
+            z = z[alike.heavy(z)]
+        return z, region if lost else None, bool(border and not lost)
+
     def regions(self, statistic: Statistic) -> list[Region]:
         """The lost regions of one part of a union, which become known ones.
 
         All the heavy chains are examined together first, since one law can serve a region's many mirror images.
         Then one chain that is still unexplained is examined alone, and so on.
         """
-        space, z, regions, borders = statistic.space, self._chains(statistic), list[Region](), 0
+        z, regions, borders = self._chains(statistic), list[Region](), list[bool]()
         cost.note("%d settled chains lie outside the known regions at the level %.6g", len(z), self._level)
         for alone in [False] * (len(z) >= _STAYING * POPULATION) + [True] * _SEEDS:
-            if not len(z):
-                break
-            seed = self._seed(space, z)
-            chains = multiplied(statistic, z[[seed]] if alone else z, self._level, self._rng)
-            population, region = chains.z, None
-            if self._known.heavy(population).mean() >= _STAYING:
-                population = spread(statistic, chains, self._rng)
-                region = self._examined(statistic, population, alone)
-            z = np.delete(z, seed, axis=0) if alone else z
-            if region is not None:
-                regions.append(region)
-            elif alone:  # the chains that lie like these need no turn either
-                alike = Known()
-                alike.add(space, population)
-                z = z[alike.heavy(z)]
+            if not len(z) or borders[-_FRUITLESS_TURNS:] == [True] * _FRUITLESS_TURNS:
+                return regions
+            z, region, border = self._turn(statistic, z, alone)
+            regions += [] if region is None else [region]
+            borders.append(border)
             # Chains just outside a known region are mostly its own border. A few turns are enough to show that.
-            borders += bool(region is None and np.median(self._known.margins(population)) > -_FAR)
-            z = z[self._known.margins(z) < (0 if borders < _BORDER_TURNS else -_FAR)]
-        self.unmeasured |= bool((self._known.margins(z) < -_FAR).any())
+            z = z[self._known.margins(z) < (0 if sum(borders) < _BORDER_TURNS else -_FAR)]
+        if (self._known.margins(z) < -_FAR).any():
+            self._mark_unmeasured("there are too many others")
         return regions

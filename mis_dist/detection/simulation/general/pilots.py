@@ -60,13 +60,14 @@ class Pilots:
                 statistic, annealing = lower, tuned[0]
         self.runs.insert(0, SubsetRun(statistic, self._schedule, self._rng, annealing))
 
-    def _search(self, level: float, probability: float, start: float) -> bool:
+    def _search(self, level: float, probability: float, start: float, span: float) -> bool:
         if (level, start) in self._searched:
             return False
         self._searched.add((level, start))
-        least, count = _NEGLIGIBLE * min(self._options.rtol, _COARSEST) * probability, len(self.runs)
+        negligible, count = _NEGLIGIBLE * min(self._options.rtol, _COARSEST), len(self.runs)
+        least = negligible * probability
         with cost.stage("search for lost regions"):
-            search = RegionSearch(level, least, self._rng)
+            search = RegionSearch(level, least, negligible / span, self._rng)
             self.reach(level, least)
             for run in self.runs:
                 if run.start <= level and run.sees(level) and (stage := run.passed(level)) is not None:
@@ -76,15 +77,15 @@ class Pilots:
             self.unmeasured |= search.unmeasured
         return len(self.runs) > count
 
-    def search(self, level: float, probability: float, start: float = np.inf) -> bool:
+    def search(self, level: float, probability: float, start: float = np.inf, span: float = np.inf) -> bool:
         """Adds a pilot for each region above that level that they lack. True if there was one.
 
-        ``probability`` is the least that a result will be read at. New pilots start at ``start``, if that is lower. A
-        second search then shows whether they have kept their regions on the way up.
+        ``probability`` is the least that a result will be read at, unless one ``span`` times larger is found. New
+        pilots start at ``start``, if that is lower. A second search then shows whether they have kept their regions.
         """
-        found = self._search(level, probability, min(start, level))
+        found = self._search(level, probability, min(start, level), span)
         if found and start < level:
-            self._search(level, probability, level)
+            self._search(level, probability, level, span)
         return found
 
     def _plateaus(self, probability: float) -> list[float]:

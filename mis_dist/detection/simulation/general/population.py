@@ -81,7 +81,7 @@ def _deciding_map(statistic: Statistic, stage: Stage, rng: np.random.Generator) 
     return best, most
 
 
-def _move_scores(statistic: Statistic, stage: Stage, score_map: ScoreMap, rng: np.random.Generator) -> None:
+def move_scores(statistic: Statistic, stage: Stage, score_map: ScoreMap, rng: np.random.Generator) -> None:
     """A region that is thin and curved among the normals may be broad among their scores."""
     scores = score_map.scores(stage.z)
     for _ in range(_SCORE_ROUNDS):
@@ -118,8 +118,8 @@ def multiplied(statistic: Statistic, z: Array, level: float, rng: np.random.Gene
     return stage if len(stage.z) else Stage(level, np.nan, z.copy(), np.full(len(z), np.inf))
 
 
-def spread(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> Array:
-    """The second step, which costs a few times as much."""
+def spread(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> ScoreMap | None:
+    """The second step, in place, which costs a few times as much. Returns the scores that decide the event, if any."""
     forgiving = Forgiving(statistic)
     score_map, kept = _deciding_map(forgiving, stage, rng)
     if kept < _DECISIVE:
@@ -127,10 +127,12 @@ def spread(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> Arra
         _free_the_beams(forgiving, stage, rng)
         _exchange(forgiving, stage, rng)
         score_map, kept = _deciding_map(forgiving, stage, rng)
-    if score_map is not None and kept >= _DECIDING:
-        _move_scores(forgiving, stage, score_map, rng)
-    return stage.z
+    if score_map is None or kept < _DECIDING:
+        return None
+    move_scores(forgiving, stage, score_map, rng)
+    return score_map
 
 
 def population_from(statistic: Statistic, z: Array, level: float, rng: np.random.Generator) -> Array:
-    return spread(statistic, multiplied(statistic, z, level, rng), rng)
+    spread(statistic, stage := multiplied(statistic, z, level, rng), rng)
+    return stage.z

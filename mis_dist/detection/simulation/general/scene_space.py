@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ...._numerics.variates import normals
 from ...._support.types import Array
 from ....problem.scene import Scene
 from ..core.scores import Fading
@@ -127,12 +128,21 @@ class SceneSpace:
 
         return Blocks(partial(self._projected, rows, signs, beams, snapshots), growing)
 
+    def _beam_of(self, z: Array) -> Array:
+        return learned_beam(snapshot_covariances(self.scene, z, np.ones(len(z))))[0].conj()[None]
+
+    def redrawn(self, z: Array, region: Array, rng: np.random.Generator) -> Array:
+        dims, change = self.scene.dims, normals(rng, *z.shape) - z
+        return z + self._projected(
+            np.zeros((1, dims.N)), np.ones(1), self._beam_of(region), np.ones((1, dims.K)), change
+        )
+
     def blocks_for(self, z: Array, rng: np.random.Generator) -> Blocks:
-        dims, (beam, _) = self.scene.dims, learned_beam(snapshot_covariances(self.scene, z, np.ones(len(z))))
+        dims = self.scene.dims
         across, primary = rng.random((2, len(z), 1)) < 0.5
         across &= dims.N > 1
         snapshots = ~primary | (np.arange(dims.K) < dims.M)
-        project = partial(self._projected, across * np.ones(dims.N), 1 - 2 * across[:, 0], beam.conj()[None], snapshots)
+        project = partial(self._projected, across * np.ones(dims.N), 1 - 2 * across[:, 0], self._beam_of(z), snapshots)
         return Blocks(project, np.ones(len(z), bool))
 
     def _projected(self, rows: Array, signs: Array, beams: Array, snapshots: Array, z: Array) -> Array:

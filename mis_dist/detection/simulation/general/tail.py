@@ -117,7 +117,8 @@ class SubsetSimulator(TailSimulator):
             pilots = self._pilots_for(0)
             first = pilots.reach(x[0], IRRELEVANT * self.deepest)
             # A region that is slight at the first level may decide the last.
-            pilots.search(x[0], max(first / (self.span if len(x) > 1 else 1), self.deepest))
+            span = self.span if len(x) > 1 else 1
+            pilots.search(x[0], max(first / span, self.deepest), span=span)
             if not pilots.probability(x[0]):
                 return self._unseen(pilots), len(x)
             x = self._band(pilots, x)
