@@ -7,6 +7,7 @@ import numpy as np
 import mis_dist as md
 
 ROOT = Path(__file__).parents[1]
+LARGEST_ERROR = 0.25  # relative, that `within` accepts
 
 
 def dims_of(N, K, M, r, t, real=False):
@@ -81,4 +82,6 @@ def z_scores(values, expected):
 
 
 def within(estimate, truth, errors=4):
+    """An error that is infinite, or as large as the value, would let any value pass. So it fails the test."""
+    assert np.all(estimate.stderr <= LARGEST_ERROR * np.maximum(np.abs(estimate.value), np.abs(truth))), estimate
     return np.all(np.abs(estimate.value - np.asarray(truth)) <= errors * estimate.stderr)

@@ -21,6 +21,7 @@ from ..detectors.checked import Detector, DetectorLike
 from ..engines import ask, chosen
 from ..estimate import Estimate, gathered, with_draws
 from ..options import SPLITTING, Options, warn_if_past_cap
+from ..simulation.power.thresholds import SimulatedThresholds
 from .arguments import is_bound, prepared, refuse_beside_scene, unit_signal
 
 STEADY_BOUND = "the mpi bound is for a steady target; for a Swerling one give detectors.mpi(dims, T_p)"
@@ -55,11 +56,12 @@ def _power(detector: Detector, cases: Cases, direction: Departure, options: Opti
     null, rates = Departure.none(detector.dims), np.unique(cases.pfa)
     with cost.stage("thresholds") as account:
         thresholds = ask(detector, null, threshold_options(options), lambda engine: engine.thresholds(rates))
-    parts, own = [], options.halved() if account.spent else options
+    spent = account.spent if isinstance(thresholds, SimulatedThresholds) else 0  # quadrature takes no draws
+    parts, own = [], options.halved() if spent else options
     for here, signal in groups:
         question = methodcaller("power", cases.sinr[here], cases.pfa[here], thresholds)
         pd = ask(detector, signal, own, question)
-        parts.append((here, with_draws(pd, pd.draws + account.spent)))
+        parts.append((here, with_draws(pd, pd.draws + spent)))
     result = gathered(parts, cases.sinr.shape)
     warn_if_past_cap(result.draws, options)
     return result

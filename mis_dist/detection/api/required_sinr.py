@@ -27,15 +27,15 @@ from .performance import Cases, bound, threshold_options
 def _required(detector: Detector, pd: Array, cases: Cases, direction: Departure, options: Options) -> Estimate:
     rates = np.unique(cases.pfa)
     null, settings = Departure.none(detector.dims), threshold_options(options)
-    with cost.stage("thresholds") as account:
-        thresholds = Thresholds(rates, ask(detector, null, settings, lambda engine: engine.threshold(rates)))
+    levels = ask(detector, null, settings, lambda engine: engine.threshold(rates))
+    thresholds = Thresholds(rates, levels)
     parts = []
     for here, signal in cases.groups(direction):
         for index in map(tuple, np.argwhere(here)):
             question = methodcaller("required_sinr", float(pd[index]), float(cases.pfa[index]), thresholds)
             with cost.stage("search for the SINR") as search:
                 found = ask(detector, signal, options, question)
-            parts.append((index, with_draws(found, account.spent + search.spent)))
+            parts.append((index, with_draws(found, levels.draws.max() + search.spent)))
     return gathered(parts, pd.shape)
 
 

@@ -45,3 +45,16 @@ def test_a_simulated_law_refuses_a_range_that_it_has_not_seen():
     assert level < law.expect(lb=level, conditional=True) < 1
     with pytest.warns(md.AccuracyWarning), pytest.raises(ValueError, match="no mass"):
         law.expect(lb=0.999, conditional=True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_mean_of_a_bounded_statistic_of_raw_data(seed):
+    share = md.detectors.from_data(lambda X: np.abs(X[..., 0, 0]) ** 2 / (np.abs(X) ** 2).sum(axis=(-1, -2)))
+    law = md.statistic_law(share, md.Scene(np.ones(4), training=0), min_pfa=1e-4, rtol=0.1, random_state=seed)
+    assert law.method == "splitting" and law.mean() == pytest.approx(0.25, rel=0.02)
+    assert law.entropy() == pytest.approx(2 / 3 - np.log(3), abs=0.03)
+
+
+def test_a_simulated_law_with_ties_has_no_differential_entropy():
+    clipped = md.detectors.from_data(lambda X: np.maximum(np.abs(X[..., 0, 0]) ** 2, 0.1))
+    assert md.statistic_law(clipped, md.Scene([1], training=0), min_pfa=1e-2, random_state=0).entropy() == -np.inf

@@ -16,12 +16,13 @@ from ...._numerics.variates import normals
 from ...._support.streams import normal
 from ...._support.types import Array
 from .chains import STAGE_NORMALS, Stage, accept, move
-from .statistic import Blocks, Statistic
+from .statistic import Blocks, Statistic, TailStart
 
 _STARTS = 768  # typical draws, that each have a block scaled
 _SCALINGS = 8  # factors that each of them tries
 _LARGEST_FACTOR, _SMALLEST_FACTOR = 40.0, 1e-8  # of the amplitude: a likely region needs no more
 _WITH_TWO_BLOCKS = 0.25  # the share of those draws
+_DEEPEST_CHAINS = 4  # in each tail
 _SHALLOWEST = 0.2  # of the log of the least probability: how far into its tail a known normal is put, at least
 _BLOCK_CHAINS, _TAIL_CHAINS = 192, 96  # hits of each kind that are settled, at most
 _SWEEPS = 24  # over all groups of normals
@@ -118,15 +119,10 @@ def relax(
 
 
 def _scaled_until_hit(
-    statistic: Statistic, z: Array, level: float, rng: np.random.Generator, coarse: bool
+    statistic: Statistic, z: Array, blocks: list[Blocks], parts: list[Array], level: float, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Scales a block of each row further and further. Returns the rows that entered the event, and where they did."""
-    count, space = len(z), statistic.space
-    blocks = [space.blocks(count, rng, coarse)]
-    parts = [blocks[0].project(z)]
-    if not coarse:  # some rows scale a second block too, since a gate and what it guards may each need one
-        blocks.append(space.blocks(count, rng))
-        parts.append(blocks[1].project(z - parts[0]) * (rng.random((count, 1)) < _WITH_TWO_BLOCKS))
+    """Scales those parts of each row further and further. Returns the rows that entered the event, and where."""
+    count = len(z)
     # Each row has its own factors, so that together they leave no gap in which a narrow window could lie.
     offsets, waiting, hits = rng.random(count), np.arange(count), z.copy()
     for step in range(_SCALINGS):
@@ -144,24 +140,29 @@ def _scaled_until_hit(
 
 
 def _from_blocks(statistic: Statistic, count: int, level: float, rng: np.random.Generator) -> Array:
-    return _scaled_until_hit(statistic, normals(rng, count, statistic.space.size), level, rng, coarse=False)[1]
+    z, blocks = normals(rng, count, statistic.space.size), [statistic.space.blocks(count, rng) for _ in range(2)]
+    first = blocks[0].project(z)
+    # Some rows scale a second block too, since a gate and what it guards may each need one.
+    second = blocks[1].project(z - first) * (rng.random((count, 1)) < _WITH_TWO_BLOCKS)
+    return _scaled_until_hit(statistic, z, blocks, [first, second], level, rng)[1]
 
 
 def _from_tails(
-    statistic: Statistic, tails: list[tuple[Array, int]], level: float, least: float, rng: np.random.Generator
+    statistic: Statistic, tails: list[TailStart], level: float, least: float, rng: np.random.Generator
 ) -> Array:
-    """Hits that need some known normals in a tail. ``tails`` has the columns and the sign for each chain."""
+    """Hits that need some known normals in a tail."""
     typical = normals(rng, len(tails), statistic.space.size)
     z, moved = typical.copy(), np.zeros(typical.shape, bool)
-    for row, (columns, sign) in enumerate(tails):
-        # Half of the chains go as far out as can matter, which passes the start of every heavier part of the law.
-        depth = min(rng.uniform(_SHALLOWEST, 2 - _SHALLOWEST), 1)
+    for row, (columns, sign, number) in enumerate(tails):
+        # The first chains go as far out as can matter, which passes the start of every heavier part of the law.
+        depth = 1 if number < _DEEPEST_CHAINS else rng.uniform(_SHALLOWEST, 1)
         score = -scipy.special.ndtri(least ** (depth / len(columns)))
         z[row, columns], moved[row, columns] = sign * np.maximum(sign * z[row, columns], score), True
     at_once = statistic(z) > level
     rows, hits = np.flatnonzero(at_once), z[at_once]
     if len(others := np.flatnonzero(~at_once)):
-        fired, scaled = _scaled_until_hit(statistic, z[others], level, rng, coarse=True)
+        blocks = statistic.space.blocks_beside([tails[row] for row in others], rng)
+        fired, scaled = _scaled_until_hit(statistic, z[others], [blocks], [blocks.project(z[others])], level, rng)
         rows, hits = np.append(rows, others[fired]), np.vstack([hits, scaled])
     if not len(rows):
         return hits
@@ -186,7 +187,12 @@ def explored(statistic: Statistic, level: float, least: float, rng: np.random.Ge
     """
     space = statistic.space
     batch = max(STAGE_NORMALS // space.size, 1)
-    tails = [(tail.columns, sign) for tail in space.known_tails(rng) for sign in (1, -1) for _ in range(tail.chains)]
+    tails = [
+        TailStart(tail.columns, sign, n)
+        for tail in space.known_tails(rng)
+        for sign in (1, -1)
+        for n in range(tail.chains)
+    ]
     by_blocks = (_from_blocks(statistic, min(batch, _STARTS - i), level, rng) for i in range(0, _STARTS, batch))
     by_tails = (_from_tails(statistic, tails[i : i + batch], level, least, rng) for i in range(0, len(tails), batch))
     starts = _sampled(by_blocks, _BLOCK_CHAINS, rng) + _sampled(by_tails, _TAIL_CHAINS, rng)

@@ -38,6 +38,12 @@ class KnownTail(NamedTuple):
     chains: int  # that a search starts in each of the two tails
 
 
+class TailStart(NamedTuple):
+    columns: Array
+    sign: int  # of the tail
+    number: int  # among the chains in that tail
+
+
 class NormalSpace(Protocol):
     """The normals behind one trial, and what is known of their roles."""
 
@@ -67,8 +73,11 @@ class NormalSpace(Protocol):
     def narrow_vectors(self, z: Array) -> Array | None:
         """The columns of the vectors, such as snapshots, that those draws keep small along some beam; see ``relax``."""
 
-    def blocks(self, count: int, rng: np.random.Generator, coarse: bool = False) -> Blocks:
-        """Random ones. The ``coarse`` ones are the few whose scaling makes most detectors fire."""
+    def blocks(self, count: int, rng: np.random.Generator) -> Blocks:
+        """Random ones."""
+
+    def blocks_beside(self, starts: list[TailStart], rng: np.random.Generator) -> Blocks:
+        """For each chain that starts in a known tail, a block that the event may need as well."""
 
     def blocks_for(self, z: Array, rng: np.random.Generator) -> Blocks:
         """Random ones for chains that lie in one region, along and across whatever direction these single out."""

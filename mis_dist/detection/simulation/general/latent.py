@@ -16,7 +16,7 @@ from ....problem.dimensions import share
 from ....problem.sample import MIS, unchecked_mis
 from ...detectors.checked import Detector
 from ..core.scores import LARGEST_SCORE, SCORES, Fading, log_gamma_quantiles
-from ..core.statistic import MOST_PIECES, Blocks, KnownTail, ScoreMap
+from ..core.statistic import MOST_PIECES, Blocks, KnownTail, ScoreMap, TailStart
 from .evaluation import values_or_nan
 
 _REAL, _IMAGINARY, _PIVOT = range(3)
@@ -68,15 +68,18 @@ class Latent:
     def narrow_vectors(self, z: Array) -> None:
         return None
 
-    def blocks(self, count: int, rng: np.random.Generator, coarse: bool = False) -> Blocks:
+    def blocks(self, count: int, rng: np.random.Generator) -> Blocks:
         """A whole factor, or else one row or one column of it."""
         block, row, column, _ = self.places[rng.integers(len(self.places), size=count)].T[..., None]
-        kind = np.zeros((count, 1), int) if coarse else rng.integers(3, size=(count, 1))
+        kind = rng.integers(3, size=(count, 1))
         chosen = np.zeros((count, self.size), bool)
         chosen[:, : len(self.places)] = (self.places[:, 0] == block) & np.choose(
             kind, [True, self.places[:, 1] == row, self.places[:, 2] == column]
         )
         return Blocks(partial(np.multiply, chosen), rng.random(count) < 0.5)
+
+    def blocks_beside(self, starts: list[TailStart], rng: np.random.Generator) -> Blocks:
+        return self.blocks(len(starts), rng)
 
     def blocks_for(self, z: Array, rng: np.random.Generator) -> Blocks:
         return self.blocks(len(z), rng)

@@ -7,6 +7,7 @@ it only by luck.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,16 +27,21 @@ from .wrappers import Forgiving, Restricted
 
 _STAYING = 0.25  # of a population: where fewer stay heavy, it was on its way into a known region
 _MEASURING = PILOT._replace(chains=80, length=6, moves=1)
-_FITS = 3  # of a region's law, at most
-_HOPELESS = 1e-4  # of the least probability that matters: a first measure under this is not refined
+_RISING = 100.0  # the gain in probability from one law to the next, that calls for a further one
+_FITS = 4  # of a region's law, at most
+_HOPELESS = 1e-4  # of the least probability that matters: a measure under this is refined only while it rises
 _LOST = 4.0  # times what the pilots have seen of a region, that makes it a lost one
 _FAR = 5.0  # e-folds, by which a draw that is far from the known regions is heavier still
 _APART = 0.85  # the share of a region's draws that are so far, where it lies apart from those
 _BORDERING = 0.1  # of a pilot's particles
 _WELL_SEEN = 0.05  # of the pilots' probability: a region in which they have so much is not measured again
-_BORDER_TURNS = 2  # turns that meet only a border, after which the chains that are not far get no turn
-_FRUITLESS_TURNS = 5  # such turns in a row, which end the search
+_BORDER_TURNS = 2  # fruitless turns, after which the chains that are not far get no turn
+_FRUITLESS_TURNS = 4  # such turns in a row, which end the search
 _ASTRAY_CHAINS = 2  # of a population, that are examined again
+_BLIND = 0.6  # of the pilots' probability
+_BORDER = 0.08  # of the pilots' probability, that may lie just outside the known regions unseen
+_BEYOND_THE_PARTICLES = 3.0  # e-folds of weight, by which a region passes its heaviest particle
+_IN_A_TAIL = 3.5  # a normal score
 _PILOTS_CHAINS = 32  # particles of each pilot, that join the search's chains
 _SEEDS = 10  # single chains that are examined at one level, at most
 
@@ -46,13 +52,19 @@ class Region(NamedTuple):
     stage: Stage
 
 
+class _Population(NamedTuple):
+    statistic: Statistic
+    z: Array
+    score_map: ScoreMap | None  # the scores that decide the event there
+
+
 class RegionSearch:
     """At one level. A region does not matter if it is less likely than ``least``, or than a ``share`` of another."""
 
     def __init__(self, level: float, least: float, share: float, rng: np.random.Generator) -> None:
         self._level, self._least, self._share, self._rng = level, least, share, rng
         self._known, self._stages = Known(), list[Stage]()
-        self._populations: list[tuple[Array, ScoreMap | None]] = []  # of the pilots, with the scores that decide there
+        self._populations: list[_Population] = []  # of the pilots
         self.unmeasured = False  # whether a region was seen that could not be measured
 
     def add_pilot(self, statistic: Statistic, stage: Stage) -> None:
@@ -60,12 +72,16 @@ class RegionSearch:
         self._stages.append(stage)
         if (heavy := self._known.heavy(stage.z)).mean() > _STAYING:
             chains = multiplied(statistic, stage.z[self._rng.choice(np.flatnonzero(heavy), 1)], self._level, self._rng)
-            self._populations.append((chains.z, spread(statistic, chains, self._rng)))
+            self._populations.append(_Population(statistic, chains.z, spread(statistic, chains, self._rng)))
             self._known.add(statistic.space, chains.z)
         # Many particles just beyond that region show one that is broad, and too long for a population to cross.
         margins = self._known.margins(stage.z)
         if ((margins < 0) & (margins > -_FAR)).mean() > _BORDERING:
             self._known.add(statistic.space, self._sample(stage.z))
+
+    @property
+    def _whole(self) -> float:
+        return sum(stage.probability for stage in self._stages)
 
     def _sample(self, z: Array, count: int = POPULATION) -> Array:
         return z[self._rng.permutation(len(z))[:count]]
@@ -76,7 +92,11 @@ class RegionSearch:
         return sum(s.probability * holds(z).sum() / len(s.z) for s, z in zip(self._stages, heavy, strict=True))
 
     def _is_well_seen(self, holds: Callable[[Array], Array]) -> bool:
-        return self._seen(holds) > _WELL_SEEN * sum(stage.probability for stage in self._stages)
+        return self._seen(holds) > _WELL_SEEN * self._whole
+
+    def _is_blind(self) -> bool:
+        """Whether much of what the pilots have is heavy too, so that a heavy chain shows no other region."""
+        return self._seen(lambda z: np.ones(len(z), bool)) > _BLIND * self._whole
 
     def _measured(self, statistic: Statistic, z: Array, patient: bool) -> Region | None:
         """The region of a population. Each annealing's particles give the next one its law."""
@@ -91,19 +111,55 @@ class RegionSearch:
                 if found is not None or not patient:
                     break
                 continue
+            rising = found is None or tuned[1].probability > _RISING * found.stage.probability
             found = Region(region, *tuned)
             z = found.stage.z[self._known.heavy(found.stage.z)]
-            hopeless = found.annealing.is_whole and found.stage.probability < _HOPELESS * self._least
-            leaving = len(z) < _STAYING * len(found.stage.z)
-            if found.annealing.is_short or hopeless or leaving or self._is_well_seen(region.holds):
+            if len(z) < _STAYING * len(found.stage.z) or self._is_well_seen(region.holds):
+                break
+            # A population that has not settled gives a law for a far corner of its region, which anneals well.
+            if found.stage.probability > self._least and found.annealing.is_short:
+                break
+            if found.stage.probability < _HOPELESS * self._least and not (patient and rising):
                 break
         return found
 
     def _is_lost(self, region: Region) -> bool:
-        margins = self._known.margins(region.stage.z)
-        apart = (margins < -_FAR).mean() >= _APART and region.annealing.is_short
-        seen = 0 if apart else self._seen(region.statistic.holds)
-        return region.stage.probability * (margins < 0).mean() - _LOST * seen > self._least
+        margins, probability = self._known.margins(region.stage.z), region.stage.probability
+        far, seen = (margins < -_FAR).mean(), self._seen(region.statistic.holds)
+        if self._is_blind() and probability < _WELL_SEEN * self._whole:  # it is one of many like parts
+            return False
+        if far >= _APART and region.annealing.is_short:
+            return bool(probability * far > self._least)
+        # A pilot's few particles often miss a known region's border, which its runs then meet.
+        lost = max(probability * far, probability * (margins < 0).mean() - _BORDER * self._whole)
+        return bool(lost - _LOST * seen > self._least)
+
+    def _confined(self, region: Region) -> Region:
+        """To the weights that its annealing has shown it can reach. The pilots' runs keep whatever lies beyond."""
+        if not self._stages:
+            return region
+        heaviest = region.annealing.law.log_weights(region.stage.z).max() + _BEYOND_THE_PARTICLES
+        return region._replace(statistic=replace(region.statistic, heaviest=heaviest))
+
+    def pilots_regions(self, others: bool) -> list[Region]:
+        """The pilots' own regions, where they may have been reached by luck and annealing reaches them easily.
+
+        Luck is likely where there are ``others`` that compete on the way up, and in a texture's or a fade's tail.
+        """
+        regions = []
+        for statistic, z, _ in self._populations:
+            space = statistic.space
+            tails = [tail.columns[0] for tail in space.known_tails(self._rng) if len(tail.columns) == 1]
+            in_a_tail = bool(tails) and np.median(np.abs(z[:, tails]).max(axis=1)) > _IN_A_TAIL
+            if isinstance(statistic, Restricted) or not (others or in_a_tail):
+                continue
+            law = Gaussians.of(fit_to(space, z, population_worth(z)))
+            region = Restricted(statistic, law, None, self._level)
+            tuned = tuned_annealing(Forgiving(region), law, self._level, _MEASURING.thinned(space.size), self._rng)
+            if tuned is not None and tuned[0].is_short and tuned[1].probability > self._least:
+                cost.note("a pilot's region of the probability %.2g is added", tuned[1].probability)
+                regions.append(self._confined(Region(region, *tuned)))
+        return regions
 
     def _mark_unmeasured(self, cause: str) -> None:
         cost.note("a region is not measured, as %s", cause)
@@ -143,7 +199,7 @@ class RegionSearch:
         found = [explored(forgiving, self._level, self._least, self._rng)]
         found += [inside(forgiving, self._sample(stage.z, _PILOTS_CHAINS), self._level) for stage in self._stages]
         z = joined_stages(found).z
-        for population, score_map in self._populations:
+        for _, population, score_map in self._populations:
             z = self._unexplained(statistic, z, population)
             if score_map is not None and len(z):  # those of this region settle fastest by its own scores
                 move_scores(forgiving, stage := Stage(self._level, np.nan, z, np.empty(len(z))), score_map, self._rng)
@@ -158,7 +214,8 @@ class RegionSearch:
     def _turn(self, statistic: Statistic, z: Array, alone: bool) -> tuple[Array, Region | None, bool]:
         """Examines one of the chains, or all together.
 
-        Returns the chains that are left, a lost region if there is one, and whether this was a known region's border.
+        Returns the chains that are left, a lost region if there is one, and whether the turn was fruitless: it met only
+        a known region's border, or one that is far too unlikely.
         """
         space, seed = statistic.space, self._seed(statistic.space, z)
         chains = multiplied(statistic, z[[seed]] if alone else z, self._level, self._rng)
@@ -166,20 +223,23 @@ class RegionSearch:
             spread(statistic, chains, self._rng)
         alike = Known()
         alike.add(space, chains.z)
-        familiar = self._is_well_seen(lambda particles: ~alike.heavy(particles))
+        familiar = self._is_well_seen(lambda particles: ~alike.heavy(particles)) or self._is_blind()
         border = familiar or np.median(self._known.margins(chains.z)) > -_FAR
         region, lost = self._examined(statistic, chains.z, alone and not familiar) if staying else (None, False)
+        region = region and self._confined(region)
         z = np.delete(z, seed, axis=0) if alone else z
         if region is not None and (lost or (region.annealing.is_short and self._is_well_seen(region.statistic.holds))):
             particles = self._sample(region.stage.z)
             self._known.add(space, particles, region.annealing.law.fits[0].score_map)
+            self._stages += [region.stage] * lost
             self._least = max(self._least, self._share * region.stage.probability)
             # The population may have straddled this region and another.
             astray = chains.z[self._known.margins(chains.z) < -_FAR]
             z = np.vstack([self._unexplained(statistic, z, particles), astray[:_ASTRAY_CHAINS]])
         elif alone:  # the chains that lie like these need no turn either
             z = z[alike.heavy(z)]
-        return z, region if lost else None, bool(border and not lost)
+        slight = region is not None and region.stage.probability < _HOPELESS * self._least
+        return z, region if lost else None, bool((border or slight) and not lost)
 
     def regions(self, statistic: Statistic) -> list[Region]:
         """The lost regions of one part of a union, which become known ones.
@@ -197,6 +257,6 @@ class RegionSearch:
             borders.append(border)
             # Chains just outside a known region are mostly its own border. A few turns are enough to show that.
             z = z[self._known.margins(z) < (0 if sum(borders) < _BORDER_TURNS else -_FAR)]
-        if (self._known.margins(z) < -_FAR).any():
+        if (self._known.margins(z) < -_FAR).any() and not self._is_blind():
             self._mark_unmeasured("there are too many others")
         return regions

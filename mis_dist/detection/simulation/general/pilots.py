@@ -55,9 +55,13 @@ class Pilots:
     def _add(self, region: Region, start: float) -> None:
         statistic, annealing = region.statistic, region.annealing
         if start < annealing.level:
-            lower = replace(statistic, level=start)
+            # Its law was fitted higher up, and so its weights are heavier here.
+            lower = replace(statistic, level=start, heaviest=np.inf)
             if (tuned := tuned_annealing(lower, annealing.law, start, self._schedule, self._rng)) is not None:
-                statistic, annealing = lower, tuned[0]
+                annealing = tuned[0]
+                statistic = replace(
+                    lower, heaviest=max(statistic.heaviest, annealing.law.log_weights(tuned[1].z).max())
+                )
         self.runs.insert(0, SubsetRun(statistic, self._schedule, self._rng, annealing))
 
     def _search(self, level: float, probability: float, start: float, span: float) -> bool:
@@ -72,7 +76,8 @@ class Pilots:
             for run in self.runs:
                 if run.start <= level and run.sees(level) and (stage := run.passed(level)) is not None:
                     search.add_pilot(run.statistic, stage)
-            for region in [region for part in self._parts for region in search.regions(part)]:
+            lost = [region for part in self._parts for region in search.regions(part)]
+            for region in [*search.pilots_regions(others=bool(lost)), *lost]:
                 self._add(region, start)
             self.unmeasured |= search.unmeasured
         return len(self.runs) > count

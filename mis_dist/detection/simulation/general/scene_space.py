@@ -9,7 +9,7 @@ from ...._numerics.variates import normals
 from ...._support.types import Array
 from ....problem.scene import Scene
 from ..core.scores import Fading
-from ..core.statistic import MOST_PIECES, Blocks, KnownTail, ScoreMap
+from ..core.statistic import MOST_PIECES, Blocks, KnownTail, ScoreMap, TailStart
 from .entry_scores import entry_maps_for, learned_beam, snapshot_covariances
 from .scene_scores import BlockLengths, score_maps_for
 
@@ -27,8 +27,7 @@ _SNAPSHOTS = {
 }
 _NARROW = 0.5  # of the least power along a beam that chance gives
 _DRAWS_A_CHANNEL = 2  # with fewer, every snapshot would seem narrow
-_COARSE_UP = 0.8  # a coarse block is all the primary data, and is scaled up so often
-_PRIMARY_CHAINS, _TRAINING_CHAINS = 12, 3  # that a search starts in each tail of a snapshot's texture
+_PRIMARY_CHAINS, _TRAINING_CHAINS = 12, 4  # that a search starts in each tail of a snapshot's texture
 _TEXTURE_SETS = 8  # of a few primary snapshots, whose textures are put into their tails together
 
 
@@ -119,14 +118,21 @@ class SceneSpace:
         masks = np.choose(kinds[:, None], choices)
         return np.where(masks.any(axis=1, keepdims=True), masks, primary), rng.random(count) < ups[kinds]
 
-    def blocks(self, count: int, rng: np.random.Generator, coarse: bool = False) -> Blocks:
-        dims, (rows, signs, beams) = self.scene.dims, self._rows(count, rng)
-        snapshots, growing = self._snapshots(count, rng)
-        if coarse:
-            rows, signs, growing = np.ones(rows.shape), np.zeros(count), rng.random(count) < _COARSE_UP
-            snapshots = np.broadcast_to(np.arange(dims.K) < dims.M, snapshots.shape)
-
+    def blocks(self, count: int, rng: np.random.Generator) -> Blocks:
+        (rows, signs, beams), (snapshots, growing) = self._rows(count, rng), self._snapshots(count, rng)
         return Blocks(partial(self._projected, rows, signs, beams, snapshots), growing)
+
+    def blocks_beside(self, starts: list[TailStart], rng: np.random.Generator) -> Blocks:
+        """In turn, the primary data and the snapshots of those textures; first the likelier way, then the other."""
+        dims, count = self.scene.dims, len(starts)
+        snapshots, growing = np.tile(np.arange(dims.K) < dims.M, (count, 1)), np.empty(count, bool)
+        for row, (columns, sign, number) in enumerate(starts):
+            own = number % 2 and columns[0] < self.pool_column
+            if own:
+                snapshots[row] = np.isin(self.scene._normal_count + np.arange(dims.K), columns)
+            growing[row] = (sign > 0 or not own) != (number % 8 in (2, 3))
+        rows = np.ones((1, dims.N))
+        return Blocks(partial(self._projected, rows, np.zeros(1), np.zeros_like(rows), snapshots), growing)
 
     def _beam_of(self, z: Array) -> Array:
         return learned_beam(snapshot_covariances(self.scene, z, np.ones(len(z))))[0].conj()[None]

@@ -25,7 +25,8 @@ from .runs import PILOT
 
 LARGEST_SIZE = 2**15 + 2**12  # normals a trial: the particles of larger ones would pass 2 GB
 _NEEDED_ABOVE = 30.0  # in probability: a pilot must still remember its stages from this far over a goal
-_FIXED_COST, _COST_A_DECADE = 70_000, 12_000  # evaluations that pilots, a search and the shortest runs take, about
+_FEWEST_HITS = 10  # that plain draws must expect
+_FIXED_COST, _COST_A_DECADE = 100_000, 20_000  # evaluations that pilots, a search and the shortest runs take, about
 
 
 def least_budget(probability: float) -> int:
@@ -76,6 +77,14 @@ class SubsetSimulator(TailSimulator):
             require_size(self._parts[0].space)
             self._pilots = Pilots(self._parts, self.options.child("pilots").child(self._runs))
         return self._pilots
+
+    def is_plain(self, probability: float) -> bool:
+        """Also where the budget is too small for anything else, but allows enough hits."""
+        budget = self.options.max_draws
+        hopeless = (
+            self.options.method is None and budget * probability > _FEWEST_HITS and budget < least_budget(probability)
+        )
+        return hopeless or super().is_plain(probability)
 
     def require(self, probability: float) -> None:
         super().require(probability)

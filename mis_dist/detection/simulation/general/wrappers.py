@@ -17,12 +17,14 @@ class Restricted:
     """A statistic within one region, and -inf elsewhere.
 
     The region lies above ``level``, and is where its own law has a higher density than that of the known regions.
+    It ends where that law's log weights pass ``heaviest``, since runs that start from the law would not get there.
     """
 
     statistic: Statistic
     law: Gaussians
     known: Gaussians | None
     level: float
+    heaviest: float = np.inf
 
     @property
     def name(self) -> str:
@@ -33,9 +35,13 @@ class Restricted:
         return self.statistic.space
 
     def holds(self, z: Array) -> Array:
-        if self.known is None or not len(z):
+        if not len(z) or (self.known is None and self.heaviest == np.inf):
             return np.ones(len(z), bool)
-        return self.law.log_weights(z) < self.known.log_weights(z)
+        own = self.law.log_weights(z)
+        held = own < self.heaviest
+        if self.known is not None and held.any():
+            held[held] = own[held] < self.known.log_weights(z[held])
+        return held
 
     def __call__(self, z: Array) -> Array:
         values = np.full(len(z), -np.inf)

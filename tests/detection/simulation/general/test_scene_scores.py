@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mis_dist as md
+from mis_dist.detection.simulation.general.entry_scores import entry_maps_for
 from mis_dist.detection.simulation.general.scene_scores import score_maps_for
 from tests.support import covariance, normal, within
 from validation import raw_forms
@@ -31,15 +32,15 @@ def standard(z):
 
 
 @pytest.mark.parametrize("name", SCENES)
-def test_a_chart_keeps_the_normals_law(name):
+def test_a_score_map_keeps_the_normals_law(name):
     scene, rng = SCENES[name], np.random.default_rng(1)
     z = rng.standard_normal((5000, scene._normal_count + scene.dims.K * (scene.texture is not None) + 1))
-    for chart in score_maps_for(scene, z[:20], np.ones(20)):
-        scores = chart.scores(z)
-        drawn = chart.normals(scores, rng)
+    for score_map in [*score_maps_for(scene, z[:20], np.ones(20)), *entry_maps_for(scene, 0.3 * z[:200], np.ones(200))]:
+        scores = score_map.scores(z)
+        drawn = score_map.normals(scores, rng)
         assert standard(scores) and standard(drawn)
-        assert_allclose(chart.scores(drawn), scores, atol=1e-6)
-        assert not standard(chart.normals(scores + 0.5, rng))
+        assert_allclose(score_map.scores(drawn), scores, atol=1e-6)
+        assert not standard(score_map.normals(scores + 0.5, rng))
 
 
 def test_the_residuals_lengths_decide_kellys_statistic():

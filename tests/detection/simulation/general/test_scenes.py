@@ -14,7 +14,7 @@ import mis_dist as md
 from mis_dist import detectors as D
 from mis_dist.cli import main
 from tests.support import H, covariance, normal, within, z_scores
-from validation import raw_data, raw_forms
+from validation import raw_cases, raw_data, raw_forms
 
 V = np.exp(0.5j * np.arange(3))
 R = covariance(np.random.default_rng(0), 3)
@@ -134,9 +134,9 @@ def test_cell_averaging_in_k_clutter():
     )
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4, 5, 13, 9885])  # the last: all its runs of splitting are low
-def test_cases_of_the_study(seed):
-    outcome = raw_data.outcome(False, seed)
+@pytest.mark.parametrize(("seed", "family"), list(enumerate(raw_cases.FAMILIES, 2)))
+def test_cases_of_the_study(seed, family):
+    outcome = raw_data.outcome(False, family, seed)
     assert abs(outcome.errors) < 4 and not outcome.warned
 
 
@@ -154,8 +154,7 @@ def test_ties_and_plateaus():
     with pytest.warns(md.AccuracyWarning, match="ties"):
         assert md.threshold(steps, 1e-5, scene, **OPTIONS) == 11
     gated = D.from_data(lambda X: np.where(np.abs(X[..., 0, 0]) ** 2 > 20, 1.0, 0.0))
-    with pytest.raises(ValueError, match="constant"):
-        md.false_alarm_probability(gated, 0.5, scene, **OPTIONS)
+    assert within(md.false_alarm_probability(gated, 0.5, scene, **OPTIONS), np.exp(-20))
     with pytest.warns(md.AccuracyWarning, match="no draw"):
         assert md.false_alarm_probability("ace", 1.5, SCENE, **OPTIONS) == 0
 

@@ -114,9 +114,9 @@ def test_no_hits_is_no_certainty():
 
 
 def test_the_budget_and_lost_digits_are_reported():
-    with pytest.warns(md.AccuracyWarning, match="budget ended after 20,000 draws, at a relative error of"):
-        estimate = md.threshold("wald", 1e-8, STANDARD, rtol=1e-3, max_draws=20_000, random_state=0)
-    assert estimate.draws == 20_000
+    with pytest.warns(md.AccuracyWarning, match=r"budget ended after [\d,]+ draws, at a relative error of"):
+        estimate = md.threshold("wald", 1e-8, STANDARD, rtol=1e-3, max_draws=800_000, random_state=0)
+    assert 700_000 < estimate.draws <= 800_000
     with pytest.warns(md.AccuracyWarning, match="13 decades"):
         md.threshold("glr", 1e-25, dims_of(4, 7, 3, 2, 0), **WEIGHTED)
 
@@ -150,7 +150,7 @@ def test_the_error_of_pd_includes_the_thresholds():
     options = {"sinr_db": 18, "rtol": 0.1, "random_state": 0}
     known = md.detection_probability("glr", 1e-4, SMALL, method="monte_carlo", **options)
     estimated = md.detection_probability(hidden_glr, 1e-4, SMALL, **options)
-    assert known.draws == estimated.draws and estimated.stderr > 1.1 * known.stderr
+    assert known.draws < estimated.draws and estimated.stderr > 1.1 * known.stderr
 
 
 def test_pd_for_a_full_rank_signal():

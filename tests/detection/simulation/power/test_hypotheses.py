@@ -8,7 +8,7 @@ import pytest
 
 import mis_dist as md
 from mis_dist._support import progress
-from mis_dist.detection.simulation.power import separate
+from mis_dist.detection import fading
 from tests.support import dims_of, within
 from validation import hypotheses
 
@@ -29,8 +29,8 @@ def test_a_selective_detector_fires_in_the_deep_fades(sinr_db):
 
 
 def test_leaving_out_the_deep_fades_is_seen(monkeypatch):
-    monkeypatch.setattr(separate, "_NO_SIGNAL", 1e4)
-    monkeypatch.setattr(separate, "_SLIGHT", 1e-5)
+    monkeypatch.setattr(fading, "_NO_SIGNAL", 1e4)
+    monkeypatch.setattr(fading, "_UNDER_THE_BANDS", 1e-5)
     assert not within(md.detection_probability("rao", 1e-4, sized(), sinr_db=40, **FADED, **FORCED), 2.806e-8, 10)
 
 
@@ -83,7 +83,7 @@ def test_an_event_of_a_direction_is_cheap(side, q, largest):
 
     result = md.threshold(share, 1e-5, dims_of(q + 1, 20, 4, 1, 0), rtol=0.02, random_state=0)
     truth = 1 - (1e-5 / 4) ** (1 / 3) if largest else -(1 - (1 - 1e-5) ** (1 / 3)) / 4
-    assert within(result, truth) and result.draws < 300_000
+    assert within(result, truth) and result.draws < 700_000
 
 
 def test_a_long_call_shows_its_progress_on_a_terminal(monkeypatch):
