@@ -1,5 +1,7 @@
 """The same jobs in plain numpy, which the benchmark's ratios are taken against."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -35,6 +37,17 @@ def direct(dims: md.Dimensions, size: int) -> None:
     rng = np.random.Generator(np.random.SFC64(0))
     for _ in range(size // 200):
         solves(dims, rng.standard_normal((200, dims.N, dims.K, 2)).view(complex)[..., 0])
+
+
+def threshold_loop(function: Callable, v: np.ndarray, R: np.ndarray, spiky: bool, pfa: float, trials: int) -> float:
+    """A quantile of plain trials with 16 training snapshots, in batches that stay in the cache."""
+    rng, root, values = np.random.Generator(np.random.SFC64(0)), np.linalg.cholesky(R / 2), []
+    for _ in range(-(-trials // 500)):
+        X = root @ rng.standard_normal((500, len(v), 17, 2)).view(complex)[..., 0]
+        if spiky:
+            X *= np.sqrt(rng.gamma(0.5, 2, (500, 1, 17)))
+        values.append(function(X[..., :1], X[..., 1:], v[:, None]))
+    return float(np.quantile(np.concatenate(values), 1 - pfa))
 
 
 def angles(N: int, count: int) -> np.ndarray:

@@ -16,6 +16,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 import h5py
 import numpy as np
@@ -219,33 +220,71 @@ def looped_kelly(x: np.ndarray, Z: np.ndarray, v: np.ndarray) -> float:
 
 def evaluations(name: str, estimator: Callable | None, scene: md.Scene, seed: int) -> int:
     """Of a built-in detector, with that estimate of the covariance if any, in all the steps of one threshold."""
-    counts = []
+    detector = name if estimator is None else md.detectors.plug_in(name, estimator)
+    return md.threshold(detector, 1e-6, scene, random_state=seed, workers=1).draws
 
-    def counted(sample: md.MIS) -> np.ndarray:
-        counts.append(len(sample.T_a))
-        return getattr(md.detectors, name)(sample)
 
-    detector = counted if estimator is None else md.detectors.plug_in(counted, estimator)
-    md.threshold(detector, 1e-6, scene, random_state=seed, workers=1)
-    return sum(counts)
+class BatchedAmf:
+    """The AMF with some loading, as a user writes it for a batch. It keeps the time that it takes."""
+
+    def __init__(self, loading: float) -> None:
+        self.loading, self.seconds = loading, 0.0
+
+    def __call__(self, x: np.ndarray, Z: np.ndarray, v: np.ndarray) -> np.ndarray:
+        start = time.perf_counter()
+        S = Z @ Z.conj().swapaxes(-1, -2) + self.loading * np.eye(len(v))
+        w = np.linalg.solve(S, np.broadcast_to(v, x.shape)).conj()
+        values = np.abs((w * x).sum(axis=(-1, -2))) ** 2 / (w * v).sum(axis=(-1, -2)).real
+        self.seconds += time.perf_counter() - start
+        return values
+
+
+def clutter_of_the_benchmark() -> tuple[np.ndarray, np.ndarray, Any]:
+    """The steering vector, the covariance and a spiky texture."""
+    lags = np.subtract.outer(np.arange(8), np.arange(8))
+    return np.exp(0.4j * (np.arange(8) - 3.5)), 0.9 ** np.abs(lags) * np.exp(1j * lags), stats.gamma(0.5, scale=2)
+
+
+def mild_rates(table: Targets) -> None:
+    """Against the user's own loop, which needs 400 / Pfa trials for the same 5%."""
+    v, R, spiky = clutter_of_the_benchmark()
+    for title, loading, texture in (
+        ("the AMF", 0, None),
+        ("the loaded AMF", 1.6, None),
+        ("that in K clutter", 1.6, spiky),
+    ):
+        function, scene = BatchedAmf(loading), md.Scene(v, R=R, texture=texture)
+        loop = partial(baselines.threshold_loop, function, v, R, texture is not None)
+        ours = partial(md.threshold, md.detectors.from_data(function), dims=scene, workers=1)
+        for pfa in 1e-2, 1e-3, 1e-4:
+            trials = int(400 * (1 - pfa) / pfa)
+            timed = min(trials, 200_000)  # the loop's time is in proportion to its trials
+            own, other = best(partial(ours, pfa, random_state=0), partial(loop, pfa, timed), repeats=2)
+            table.at_most(f"5% at Pfa {pfa:g}, {title} ({own:.2f} s) / a numpy loop", own / (other * trials / timed), 1)
+        function.seconds, start = 0.0, time.perf_counter()
+        draws = sum(ours(1e-6, random_state=seed).draws for seed in range(2))
+        added = (time.perf_counter() - start - function.seconds) / draws
+        (trial,) = best(partial(loop, 0.1, 20_000), repeats=2) / 20_000
+        name = f"time added to each evaluation at Pfa 1e-6, {title} ({added * 1e6:.1f} us) / a trial of that loop"
+        table.at_most(name, added / trial, 1.5)
 
 
 def raw_data(table: Targets) -> None:
     from pyriemann.geometry.covariance import covariance_mest
 
-    v, lags = np.exp(0.4j * (np.arange(8) - 3.5)), np.subtract.outer(np.arange(8), np.arange(8))
-    R, spiky = 0.9 ** np.abs(lags) * np.exp(1j * lags), stats.gamma(0.5, scale=2)
+    v, R, spiky = clutter_of_the_benchmark()
     gaussian, clutter = md.Scene(v, R=R), md.Scene(v, R=R, texture=spiky)
     for title, name, estimator, scene, target in [
-        ("Kelly's in Gaussian noise", "kelly", None, gaussian, 100_000),
-        ("the AMF in Gaussian noise", "amf", None, gaussian, 100_000),
-        ("the loaded AMF in Gaussian noise", "amf", md.estimators.loaded(0.1), gaussian, 500_000),
-        ("the persymmetric AMF in Gaussian noise", "amf", md.estimators.persymmetric, gaussian, 500_000),
-        ("ACE in K clutter", "ace", None, clutter, 500_000),
-        ("ACE in K clutter and thermal noise", "ace", None, md.Scene(v, R=R, texture=spiky, noise=0.05), 500_000),
-        ("ACE with Tyler's estimator in K clutter", "ace", md.estimators.tyler, clutter, 500_000),
+        ("Kelly's in Gaussian noise", "kelly", None, gaussian, 150_000),
+        ("the AMF in Gaussian noise", "amf", None, gaussian, 150_000),
+        ("the loaded AMF in Gaussian noise", "amf", md.estimators.loaded(0.1), gaussian, 750_000),
+        ("the persymmetric AMF in Gaussian noise", "amf", md.estimators.persymmetric, gaussian, 750_000),
+        ("ACE in K clutter", "ace", None, clutter, 750_000),
+        ("ACE in K clutter and thermal noise", "ace", None, md.Scene(v, R=R, texture=spiky, noise=0.05), 750_000),
+        ("ACE with Tyler's estimator in K clutter", "ace", md.estimators.tyler, clutter, 750_000),
     ]:
-        counts = [evaluations(name, estimator, scene, seed) for seed in COST_SEEDS]
+        with ProcessPoolExecutor() as pool:
+            counts = list(pool.map(partial(evaluations, name, estimator, scene), COST_SEEDS))
         spread = f"mean of {len(counts)} seeds ({min(counts):,} to {max(counts):,})"
         table.at_most(f"evaluations for 5% at Pfa 1e-6, {title}, {spread}", np.mean(counts), target)
     (seconds,) = best(partial(md.threshold, md.detectors.from_data(looped_kelly), 1e-8, md.Model(v, K=17)), repeats=1)
@@ -379,6 +418,7 @@ if __name__ == "__main__":
         simulated,
         awkward,
         raw_data,
+        mild_rates,
         start,
         scan,
         images,

@@ -144,7 +144,9 @@ def _learned_maps(scene: Scene, z: Array, masses: Array) -> list[EntryPowers]:
     departures = np.log(powers) * np.sqrt(share(dims) * masses.sum()) / _SIGNIFICANT
     chosen = np.flatnonzero((np.abs(departures) > 1) | (np.arange(dims.K) < dims.M))
     runs = [slice(dims.M), slice(dims.M, None)]
-    choices = [(beam, np.arange(dims.K), []), (beam, chosen, runs)]
+    choices = [(beam, np.arange(dims.K), runs), (beam, np.arange(dims.K), [])]
+    if len(chosen) < dims.K:
+        choices.append((beam, chosen, runs))
     # Where any few of some snapshots are weak, none is weak in every draw, and their covariances blur the beam.
     if dims.N > 1 and 1 < len(weak := np.flatnonzero(departures < -1)) <= _MOST_WEAK:
         choices.append((_sharpened(beam, scene._white(z)[:, :, weak].swapaxes(1, 2).reshape(-1, dims.N)), chosen, runs))

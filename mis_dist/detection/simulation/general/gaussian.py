@@ -7,10 +7,11 @@ import numpy as np
 
 from ...._numerics.variates import normals
 from ...._support.types import Array
-from ..core.mixing import log_mixture
+from ..core.mixing import effective_size, log_mixture
 from ..core.statistic import ScoreMap
 
 _SIGNIFICANT = 6.0  # a squared departure from the standard law, over its sampling variance, that is taken for real
+_CHOOSING_DRAWS = 800  # at most, on which the score maps are compared
 _MOST_CORRELATED = 600  # scores; with more, only their means and spreads are fitted
 # An event's edge is sharp, but its far side falls off slowly. So wider copies stand beside the fit: these are the
 # powers that spreads under 1 are raised to, and the copies' shares.
@@ -97,13 +98,17 @@ class Fit(NamedTuple):
     @classmethod
     def best(cls, score_maps: list[ScoreMap], z: Array, masses: Array, shift: bool = False) -> "Fit":
         """By Akaike's criterion. The masses add up to the number of independent draws that these are worth."""
-        fits, gains = [], []
-        for score_map in score_maps:
+
+        def fitted(score_map: ScoreMap, z: Array, masses: Array) -> tuple[float, Gaussian]:
             scores = score_map.scores(z)
             law = Gaussian.shifted(scores, masses) if shift else Gaussian.fit(scores, masses, masses.sum())
-            fits.append(cls(score_map, [law._widened(power) for power in _COPIES]))
-            gains.append(masses @ law.log_ratio(scores) - law.parameters - score_map.parameters)
-        return fits[np.argmax(gains)]
+            return masses @ law.log_ratio(scores) - law.parameters - score_map.parameters, law
+
+        some = slice(None, None, -(-len(z) // _CHOOSING_DRAWS))
+        few = z[some], masses[some] * min(masses.sum(), effective_size(masses[some])) / masses[some].sum()
+        chosen = score_maps[0] if len(score_maps) == 1 else max(score_maps, key=lambda each: fitted(each, *few)[0])
+        _, law = fitted(chosen, z, masses)
+        return cls(chosen, [law._widened(power) for power in _COPIES])
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         counts = rng.multinomial(count, _SHARES)

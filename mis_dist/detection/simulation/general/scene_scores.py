@@ -117,7 +117,7 @@ class BlockLengths:
         from ...._kernels.residuals import regress
 
         if self.regressed:
-            regress(W, np.empty(W.shape[-1] + 1), undo)
+            regress(W.view(float).reshape(*W.shape, 1 if self.scene.dims.real else 2), undo)
 
     def _log_gammas(self, W: Array) -> Array:
         from ...._kernels.residuals import add_squares
