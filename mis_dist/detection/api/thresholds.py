@@ -46,7 +46,9 @@ def threshold(
         The relative standard error that a simulation should reach, on the probability: 1% by default, and 5% for raw
         data.
     max_draws : int, optional
-        The budget for one value. Where it ends before `rtol` is met, an `AccuracyWarning` says so.
+        A cap on the evaluations of the detector for one value. Where it ends before `rtol` is met, an
+        `AccuracyWarning` says so. A cap that is too small for any estimate of raw data is refused. For a function of
+        the MIS the search for a rare event's regions is never cut short, and a warning says if it has passed the cap.
     random_state, rng : None, int or numpy Generator
         Synonyms. One seed gives the same result for every `workers`.
     workers : int, concurrent.futures.Executor or dask Client, optional

@@ -100,11 +100,12 @@ class Survival:
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.where((p > 0) & (p < 1), self.error(x) / np.sqrt(2 * self._window(p) * p * (1 - p)), np.inf)
 
-    def plus(self, other: "Survival") -> "Survival":
-        """With an independent part added. Either part may have knots where the other has none."""
+    def plus(self, other: "Survival") -> tuple["Survival", Array, Array]:
+        """With an independent part added, at the knots of both. Also returns each part's error at those knots."""
         knots = np.union1d(self.x, other.x)
         jumps = np.union1d(*(part.x[:-1][part.x[:-1] == part.x[1:]] for part in (self, other)))
         x = np.sort(np.append(knots, jumps))
         levels = np.where(np.append(x[:-1] == x[1:], False), np.nextafter(x, -np.inf), x)
         p = np.minimum.accumulate(self.sf(levels) + other.sf(levels)).clip(max=1)
-        return replace(self, x=x, p=p, stderr=np.hypot(self.spread(levels), other.spread(levels)))
+        errors = self.spread(levels), other.spread(levels)
+        return replace(self, x=x, p=p, stderr=np.hypot(*errors)), *errors

@@ -18,6 +18,7 @@ from .runs import DataSource, Error, Run, plain_edges, plain_pilot, plain_run
 from .survival import Survival
 
 SAME_PROBABILITY = 3.0  # probabilities that differ by less need no second search
+_LUCKY_HITS = 2  # of a plain pilot: so few may come from an event that plain draws would take too long over
 MOST_LEVELS = 4096  # that become bin edges; more are interpolated
 
 
@@ -97,7 +98,7 @@ class TailSimulator(ABC):
 
     def _probabilities(self, x: Array, options: Options) -> tuple[Run, int]:
         pilot = self._plain_pilot(options.common, options)
-        rough = 1 - np.searchsorted(pilot, x, side="right") / len(pilot)
+        rough = (len(pilot) - np.searchsorted(pilot, x, side="right") - _LUCKY_HITS).clip(0) / len(pilot)
         if not self.is_plain(rough[0]):
             return self._rare_probabilities(x, options)
         x = x[[self.is_plain(p) for p in rough]]

@@ -19,6 +19,7 @@ from ..core.statistic import ScoreMap
 from .scene_scores import from_spacings, spacings_of
 
 _SIGNIFICANT = 3.0  # standard errors, by which a snapshot's log power must depart from the usual one
+MOST_LEARNT = 64  # channels: with more, the draws are too few to show a beam, and the steering vector stands in
 _BEAM_STEPS = 5
 _MOST_WEAK = 12  # snapshots: with more, each is only a little weak, and the beam need not be sharp
 _SHARPENING_STEPS, _SHARPENING_VECTORS = 12, 2000
@@ -116,8 +117,12 @@ def _snapshot_maps(scene: Scene) -> list[ScoreMap]:
     return [SnapshotPowers(scene, runs) for runs in choices]
 
 
-def learned_beam(covariances: Array) -> tuple[Array, Array]:
-    """The beam along which the snapshots' powers depart most from 1, by their divergence, and those powers."""
+def learned_beam(scene: Scene, z: Array, masses: Array) -> tuple[Array, Array]:
+    """The beam along which those draws' powers diverge most from 1, and its power in each snapshot."""
+    if scene.dims.N > MOST_LEARNT:
+        beam, entries = np.eye(1, scene.dims.N, scene.dims.t)[0], scene._white(z)[:, scene.dims.t]
+        return beam, masses @ np.abs(entries) ** 2 / (2 * share(scene.dims) * masses.sum())
+    covariances = snapshot_covariances(scene, z, masses)
     powers, beams = np.linalg.eigh(covariances)
     powers = powers.clip(1e-300)
     snapshot, rank = np.unravel_index(np.argmax(powers - np.log(powers)), powers.shape)
@@ -140,7 +145,7 @@ def _sharpened(beam: Array, vectors: Array) -> Array:
 
 def _learned_maps(scene: Scene, z: Array, masses: Array) -> list[EntryPowers]:
     """The masses add up to the number of independent draws that these are worth."""
-    dims, (beam, powers) = scene.dims, learned_beam(snapshot_covariances(scene, z, masses))
+    dims, (beam, powers) = scene.dims, learned_beam(scene, z, masses)
     departures = np.log(powers) * np.sqrt(share(dims) * masses.sum()) / _SIGNIFICANT
     chosen = np.flatnonzero((np.abs(departures) > 1) | (np.arange(dims.K) < dims.M))
     runs = [slice(dims.M), slice(dims.M, None)]
@@ -148,7 +153,7 @@ def _learned_maps(scene: Scene, z: Array, masses: Array) -> list[EntryPowers]:
     if len(chosen) < dims.K:
         choices.append((beam, chosen, runs))
     # Where any few of some snapshots are weak, none is weak in every draw, and their covariances blur the beam.
-    if dims.N > 1 and 1 < len(weak := np.flatnonzero(departures < -1)) <= _MOST_WEAK:
+    if 1 < dims.N <= MOST_LEARNT and 1 < len(weak := np.flatnonzero(departures < -1)) <= _MOST_WEAK:
         choices.append((_sharpened(beam, scene._white(z)[:, :, weak].swapaxes(1, 2).reshape(-1, dims.N)), chosen, runs))
     return [
         EntryPowers(scene, z.shape[1], snapshots, np.tile(own, (len(snapshots), 1)), sorted_runs, 2 * (dims.N - 1))

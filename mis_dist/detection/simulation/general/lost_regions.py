@@ -25,25 +25,32 @@ from .population import POPULATION, depths, move_scores, multiplied, population_
 from .runs import PILOT
 from .wrappers import Forgiving, Restricted
 
-_STAYING = 0.25  # of a population: where fewer stay heavy, it was on its way into a known region
+# Where chains lie. A margin is the e-folds by which a draw is lighter than a heavy one; see `known`.
+_FAR = 5.0  # a draw whose margin is under minus this lies far from the known regions
+_STAYING = 0.25  # a population of which fewer stay heavy was on its way into a known region
+_BORDERING = 0.1  # a pilot with more of its particles heavy, but not far, is in one broad region
+_BLIND = 0.6  # where more of the pilots' own probability is heavy, a heavy chain shows nothing
+_IN_A_TAIL = 3.5  # the normal score from which a texture or a fade is in its tail
+
+# How a region is measured.
 _MEASURING = PILOT._replace(chains=80, length=6, moves=1)
-_RISING = 100.0  # the gain in probability from one law to the next, that calls for a further one
-_FITS = 4  # of a region's law, at most
+_FITS = 4  # laws that are fitted to one region, at most
 _HOPELESS = 1e-4  # of the least probability that matters: a measure under this is refined only while it rises
-_LOST = 4.0  # times what the pilots have seen of a region, that makes it a lost one
-_FAR = 5.0  # e-folds, by which a draw that is far from the known regions is heavier still
-_APART = 0.85  # the share of a region's draws that are so far, where it lies apart from those
-_BORDERING = 0.1  # of a pilot's particles
+_RISING = 100.0  # the gain in probability from one law to the next that counts as rising
+_BEYOND_THE_PARTICLES = 3.0  # e-folds of weight, by which a region reaches past its heaviest particle
+
+# When a region is lost.
+_LOST = 4.0  # times what the pilots have seen of it
+_APART = 0.85  # a region with so many of its draws far from the known ones lies apart from them
+_BORDER = 0.08  # of the pilots' probability, which may lie just outside the known regions unseen
 _WELL_SEEN = 0.05  # of the pilots' probability: a region in which they have so much is not measured again
-_BORDER_TURNS = 2  # fruitless turns, after which the chains that are not far get no turn
-_FRUITLESS_TURNS = 4  # such turns in a row, which end the search
-_ASTRAY_CHAINS = 2  # of a population, that are examined again
-_BLIND = 0.6  # of the pilots' probability
-_BORDER = 0.08  # of the pilots' probability, that may lie just outside the known regions unseen
-_BEYOND_THE_PARTICLES = 3.0  # e-folds of weight, by which a region passes its heaviest particle
-_IN_A_TAIL = 3.5  # a normal score
-_PILOTS_CHAINS = 32  # particles of each pilot, that join the search's chains
+
+# How long the search goes on.
+_PILOTS_CHAINS = 32  # particles of each pilot that join the search's chains
+_ASTRAY_CHAINS = 2  # of a population that straddled two regions, which are examined again
 _SEEDS = 10  # single chains that are examined at one level, at most
+_BORDER_TURNS = 2  # fruitless turns, after which only the chains that are far get a turn
+_FRUITLESS_TURNS = 4  # fruitless turns in a row, which end the search
 
 
 class Region(NamedTuple):

@@ -1,4 +1,4 @@
-"""A few scores that nearly decide most detectors, among the hundreds of normals behind raw data.
+"""Gives a few scores that nearly decide most adaptive detectors, among the hundreds of normals behind raw data.
 
 A false alarm needs a strong test cell in some direction where the training data happen to be weak. "Weak" is given the
 other channels, so no normal law for the data themselves describes it. It is plain in their recursive residuals, which

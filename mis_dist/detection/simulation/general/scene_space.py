@@ -10,7 +10,7 @@ from ...._support.types import Array
 from ....problem.scene import Scene
 from ..core.scores import Fading
 from ..core.statistic import MOST_PIECES, Blocks, KnownTail, ScoreMap, TailStart
-from .entry_scores import entry_maps_for, learned_beam, snapshot_covariances
+from .entry_scores import MOST_LEARNT, entry_maps_for, learned_beam, snapshot_covariances
 from .scene_scores import BlockLengths, score_maps_for
 
 # How often a search takes each set of rows. The beams are the channels and the covariance's eigenvectors.
@@ -82,7 +82,7 @@ class SceneSpace:
 
     def narrow_vectors(self, z: Array) -> Array | None:
         N = self.scene.dims.N
-        if N == 1 or len(z) < _DRAWS_A_CHANNEL * N:
+        if not 1 < N <= MOST_LEARNT or len(z) < _DRAWS_A_CHANNEL * N:
             return None
         powers = np.linalg.eigvalsh(snapshot_covariances(self.scene, z, np.ones(len(z))))
         narrow = powers[:, 0] < _NARROW * (1 - np.sqrt(N / len(z))) ** 2
@@ -135,7 +135,7 @@ class SceneSpace:
         return Blocks(partial(self._projected, rows, np.zeros(1), np.zeros_like(rows), snapshots), growing)
 
     def _beam_of(self, z: Array) -> Array:
-        return learned_beam(snapshot_covariances(self.scene, z, np.ones(len(z))))[0].conj()[None]
+        return learned_beam(self.scene, z, np.ones(len(z)))[0].conj()[None]
 
     def redrawn(self, z: Array, region: Array, rng: np.random.Generator) -> Array:
         dims, change = self.scene.dims, normals(rng, *z.shape) - z

@@ -36,13 +36,11 @@ def weighted_run(detector: Detector, law: Departure, plan: Plan, edges: Array, e
     draws = Rounds(partial(_weighted_tally, detector, law, plan, edges), options)
     remainder = remainder_of(detector, law, plan, options) if plan.cutoff < np.inf else None
     while True:
-        own = draws.tally.survival(edges, draws.count, True)
-        whole = own if remainder is None else own.plus(remainder.survivals()[0])
-        # The two parts' errors are read at the knots of their sum.
-        split_error = (
-            0 * own.p if remainder is None else replace(own, stderr=0 * own.p).plus(remainder.survivals()[0]).stderr
-        )
-        own_error = np.hypot(np.sqrt((whole.stderr**2 - split_error**2).clip(0)), plan.unseen(draws.count) * whole.p)
+        whole = draws.tally.survival(edges, draws.count, True)
+        own_error, split_error = whole.stderr, np.zeros(len(whole.p))
+        if remainder is not None:
+            whole, own_error, split_error = whole.plus(remainder.survivals()[0])
+        own_error = np.hypot(own_error, plan.unseen(draws.count) * whole.p)
         whole = replace(whole, stderr=np.hypot(own_error, split_error), audited=plan.least / AUDIT_REACH)
         if remainder is None:
             if not draws.extend(error(whole)):
