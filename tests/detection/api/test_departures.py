@@ -113,7 +113,7 @@ def test_the_textbook_curves():
 
 def test_atol_ends_the_refining():
     pd = md.detection_probability("rao", 1e-6, SMALL, sinr_db=[-5, 5], atol=1e-3, rtol=0.1, random_state=0)
-    assert pd.method == "monte_carlo" and (pd.stderr < 1e-3).all() and (pd.draws < 20_000).all()
+    assert pd.method == "monte_carlo" and (pd.stderr < 1e-3).all() and pd.stderr[0] > 1e-4  # one round of draws
 
 
 def test_the_mpi_bound_holds_under_mismatch():

@@ -38,10 +38,10 @@ def test_every_part_of_a_proposal_reweights_to_h0(shape, real):
         parts = sample.T_a / size, sample.T_b / size, sample.T_a @ sample.T_b / size**2, 1 / size
         return np.hstack([part.reshape(len(size), -1) for part in parts])
 
-    aimed = Coordinates.of(dims, md.mis(dims, 6 * np.outer(beams[:, 0], beams[:, 0].conj())).rvs(2000, 2))
-    cloud = proposal.Proposal(dims, [NarrowLaw.fit(dims, aimed, np.full(2000, 1 / 2000))], np.ones(1))
+    directed = Coordinates.of(dims, md.mis(dims, 6 * np.outer(beams[:, 0], beams[:, 0].conj())).rvs(2000, 2))
+    narrow = proposal.Proposal(dims, [NarrowLaw.fit(dims, directed, np.full(2000, 1 / 2000))], np.ones(1))
     exploring = proposal.Proposal.exploring(dims, 2, beams)
-    for source in exploring, proposal.Proposal.mixed([exploring, cloud], np.array([0.3, 0.7])), fitted:
+    for source in exploring, proposal.Proposal.mixed([exploring, narrow], np.array([0.3, 0.7])), fitted:
         x = source.draw(rng, 40_000)
         values = np.exp(source.log_weights(x))[:, None] * bounded(x.sample(real))
         values = np.pad(values, [(0, 40_000 - len(x)), (0, 0)])
@@ -138,7 +138,7 @@ def test_a_region_that_nothing_can_measure_is_warned_of(no_beams, levels):
 
 def test_heavy_weights_are_warned_of():
     with pytest.warns(md.AccuracyWarning, match="cannot be trusted"):
-        TopWeights.of(np.append(0.9 * np.random.default_rng(0).exponential(size=10_000), 15)).judged()
+        TopWeights.of(np.append(0.9 * np.random.default_rng(0).exponential(size=10_000), 15)).checked_pareto_k()
 
 
 def test_unions_and_intersections(levels):

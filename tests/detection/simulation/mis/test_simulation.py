@@ -105,7 +105,7 @@ def test_a_quantised_detector_gets_a_threshold_that_holds_the_rate():
 def test_no_hits_is_no_certainty():
     with pytest.warns(md.AccuracyWarning, match="no draw exceeded"):
         plain = md.false_alarm_probability("wald", 30, POINT, method="monte_carlo", max_draws=50_000, random_state=0)
-    assert (plain.value, plain.stderr) == (0, pytest.approx(3 / 50_000, rel=1e-4))
+    assert (plain.value, plain.stderr) == (0, pytest.approx(3 / (50_000 - 8192), rel=1e-4))  # less the pilot's draws
     with pytest.warns(md.AccuracyWarning, match="no draw exceeded"):
         bounded = md.false_alarm_probability(lambda s: D.ace(s), 2, SMALL, random_state=0)
     assert bounded.value == 0 < bounded.stderr

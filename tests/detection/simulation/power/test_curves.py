@@ -45,12 +45,15 @@ def test_a_curve_meets_rtol_and_agrees_with_the_exact_one(case):
     assert errors_off(**case).max() < 4
 
 
-def test_a_cloud_that_draws_the_conjugate_direction_is_seen(monkeypatch):
+def test_a_narrow_law_that_draws_the_conjugate_direction_is_seen(monkeypatch):
+    def conjugate(law):
+        return replace(law, factor=law.factor.conj())
+
     draw = NarrowLaw.draw
     monkeypatch.setattr(
         NarrowLaw,
         "draw",
-        lambda self, *rest: draw(replace(self, aim=replace(self.aim, factor=self.aim.factor.conj())), *rest),
+        lambda self, *rest: draw(replace(self, directions_law=conjugate(self.directions_law)), *rest),
     )
     assert errors_off(signal=np.outer(SKEW, SKEW.conj())).max() > 6
 
@@ -113,7 +116,7 @@ def test_ties_are_warned_of_once():
 def test_strong_signals_with_little_training():
     case = {"dims": dims_of(6, 9, 3, 2, 0), "pfa": 1e-4, "sinr_db": np.array([10, 30, 40]), "rtol": 0.03}
     result = md.detection_probability("wald", **case, random_state=0)
-    assert result.value[1] < 0.02 and np.isfinite(result.pareto_k[1])  # by weighted draws
+    assert result.value[1] < 0.02 and result.method == "importance_sampling"
     assert errors_off(**case).max() < 4
 
 
