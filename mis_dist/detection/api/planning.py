@@ -67,6 +67,11 @@ def matched_filter_pd(pfa: ArrayLike, dims: Problem, sinr_db: ArrayLike, swerlin
     return Estimate(np.exp(law.log_fluctuating("sf", levels, sinr.ravel(), shape)).reshape(rates.shape))
 
 
+def _look_alike(first: Estimate, second: Estimate) -> bool:
+    """Whether two simulated values of Pd are so near that the sizes between them cannot be told apart."""
+    return second.method not in (EXACT, QUADRATURE) and second.value - first.value < second.stderr
+
+
 def _least_training(power: Callable[[int], Estimate], pd: float, fewest: int, most: int) -> Estimate:
     low, high = fewest - 1, min(2 * fewest, most)
     while power(high).value < pd:
@@ -76,7 +81,7 @@ def _least_training(power: Callable[[int], Estimate], pd: float, fewest: int, mo
                 f"is {power(most).value:.4g}; raise sinr_db or pfa, or lower pd"
             )
         low, high = high, min(2 * high, most)
-    while high - low > 1:
+    while high - low > 1 and not (low >= fewest and _look_alike(power(low), power(high))):
         middle = (low + high) // 2
         low, high = (middle, high) if power(middle).value < pd else (low, middle)
     at = power(high)

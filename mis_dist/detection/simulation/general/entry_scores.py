@@ -111,9 +111,13 @@ class SnapshotPowers:
 
 def _snapshot_maps(scene: Scene) -> list[ScoreMap]:
     M, K = scene.dims.M, scene.dims.K
-    if not 1 < K <= _MOST_ENTRIES or (scene.dims.N == 1 and scene.texture is None):  # the entries' maps then serve
+    if K > _MOST_ENTRIES or (scene.dims.N == 1 and scene.texture is None):  # the entries' maps then serve
         return []
-    choices = [[], [slice(0, K)], *[[slice(0, M), slice(M, K)]] * (1 < M < K)]
+    choices: list[list[slice]] = [[]]
+    if K > 1:
+        choices.append([slice(0, K)])
+    if 1 < M < K:
+        choices.append([slice(0, M), slice(M, K)])
     return [SnapshotPowers(scene, runs) for runs in choices]
 
 

@@ -19,8 +19,8 @@ from ..core.regions import explored, inside
 from ..core.statistic import NormalSpace, ScoreMap, Statistic
 from .annealing import Annealing, tuned_annealing
 from .fitting import fit_to
-from .gaussian import Gaussians
-from .known import Known
+from .gaussian import Fit, Gaussians
+from .known import Known, in_a_tail
 from .population import POPULATION, depths, move_scores, multiplied, population_from, population_worth, spread
 from .runs import PILOT
 from .wrappers import Forgiving, Restricted
@@ -30,7 +30,6 @@ _FAR = 5.0  # a draw whose margin is under minus this lies far from the known re
 _STAYING = 0.25  # a population of which fewer stay heavy was on its way into a known region
 _BORDERING = 0.1  # a pilot with more of its particles heavy, but not far, is in one broad region
 _BLIND = 0.6  # where more of the pilots' own probability is heavy, a heavy chain shows nothing
-_IN_A_TAIL = 3.5  # the normal score from which a texture or a fade is in its tail
 
 # How a region is measured.
 _MEASURING = PILOT._replace(chains=80, length=6, moves=1)
@@ -66,10 +65,13 @@ class _Population(NamedTuple):
 
 
 class RegionSearch:
-    """At one level. A region does not matter if it is less likely than ``least``, or than a ``share`` of another."""
+    """At one level, for results that are read down to the probability ``sought``, or to 1 / ``span`` of what is found.
 
-    def __init__(self, level: float, least: float, share: float, rng: np.random.Generator) -> None:
-        self._level, self._least, self._share, self._rng = level, least, share, rng
+    A region does not matter if it has a ``negligible`` share of that.
+    """
+
+    def __init__(self, level: float, sought: float, span: float, negligible: float, rng: np.random.Generator) -> None:
+        self._level, self._sought, self._span, self._negligible, self._rng = level, sought, span, negligible, rng
         self._known, self._stages = Known(), list[Stage]()
         self._populations: list[_Population] = []  # of the pilots
         self.unmeasured = False  # whether a region was seen that could not be measured
@@ -85,6 +87,10 @@ class RegionSearch:
         margins = self._known.margins(stage.z)
         if ((margins < 0) & (margins > -_FAR)).mean() > _BORDERING:
             self._known.add(statistic.space, self._sample(stage.z))
+
+    @property
+    def _least(self) -> float:
+        return self._negligible * self._sought
 
     @property
     def _whole(self) -> float:
@@ -105,18 +111,22 @@ class RegionSearch:
         """Whether much of what the pilots have is heavy too, so that a heavy chain shows no other region."""
         return self._seen(lambda z: np.ones(len(z), bool)) > _BLIND * self._whole
 
-    def _measured(self, statistic: Statistic, z: Array, patient: bool) -> Region | None:
+    def _measured(self, population: _Population, patient: bool) -> Region | None:
         """The region of a population. Each annealing's particles give the next one its law."""
-        space, found = statistic.space, None
+        (statistic, z, deciding), found, missed = population, None, False
+        space = statistic.space
         for number in range(_FITS):
             if number:
                 z = population_from(statistic if found is None else found.statistic, z, self._level, self._rng)
-            law = Gaussians.of(fit_to(space, z, population_worth(z)))
+            # The likeliest law may all but miss a thin region. One for the scores that decide the event cannot.
+            masses = population_worth(z)
+            law = Gaussians.of(Fit.best([deciding], z, masses) if missed and deciding else fit_to(space, z, masses))
             region = Restricted(statistic, law, self._known.law, self._level)
             tuned = tuned_annealing(Forgiving(region), law, self._level, _MEASURING.thinned(space.size), self._rng)
             if tuned is None:
                 if found is not None or not patient:
                     break
+                missed = True
                 continue
             rising = found is None or tuned[1].probability > _RISING * found.stage.probability
             found = Region(region, *tuned)
@@ -133,12 +143,15 @@ class RegionSearch:
     def _is_lost(self, region: Region) -> bool:
         margins, probability = self._known.margins(region.stage.z), region.stage.probability
         far, seen = (margins < -_FAR).mean(), self._seen(region.statistic.holds)
-        if self._is_blind() and probability < _WELL_SEEN * self._whole:  # it is one of many like parts
+        whole = min(self._whole, self._sought)
+        if in_a_tail(region.statistic.space, region.stage.z).mean() >= _APART and region.annealing.is_whole:
+            return bool(probability * (margins < 0).mean() > self._least)
+        if self._is_blind() and probability < _WELL_SEEN * whole:  # it is one of many like parts
             return False
         if far >= _APART and region.annealing.is_short:
             return bool(probability * far > self._least)
         # A pilot's few particles often miss a known region's border, which its runs then meet.
-        lost = max(probability * far, probability * (margins < 0).mean() - _BORDER * self._whole)
+        lost = max(probability * far, probability * (margins < 0).mean() - _BORDER * whole)
         return bool(lost - _LOST * seen > self._least)
 
     def _confined(self, region: Region) -> Region:
@@ -156,9 +169,7 @@ class RegionSearch:
         regions = []
         for statistic, z, _ in self._populations:
             space = statistic.space
-            tails = [tail.columns[0] for tail in space.known_tails(self._rng) if len(tail.columns) == 1]
-            in_a_tail = bool(tails) and np.median(np.abs(z[:, tails]).max(axis=1)) > _IN_A_TAIL
-            if isinstance(statistic, Restricted) or not (others or in_a_tail):
+            if isinstance(statistic, Restricted) or not (others or in_a_tail(space, z).mean() > _APART):
                 continue
             law = Gaussians.of(fit_to(space, z, population_worth(z)))
             region = Restricted(statistic, law, None, self._level)
@@ -172,16 +183,16 @@ class RegionSearch:
         cost.note("a region is not measured, as %s", cause)
         self.unmeasured = True
 
-    def _examined(self, statistic: Statistic, z: Array, doubtful: bool) -> tuple[Region | None, bool]:
+    def _examined(self, population: _Population, doubtful: bool) -> tuple[Region | None, bool]:
         """The region of a population, if that was measured, and whether it is a lost one.
 
         The population is ``doubtful`` where it lies in one region, and the pilots have no particles like it.
         """
-        z = z[self._known.heavy(z)]
-        z = z[depths(statistic.space, z) < -np.log(self._least)] if len(z) else z
+        z = population.z[self._known.heavy(population.z)]
+        z = z[depths(population.statistic.space, z) < -np.log(self._least)] if len(z) else z
         if len(z) < _STAYING * POPULATION:
             return None, False
-        region = self._measured(statistic, z, doubtful)
+        region = self._measured(population._replace(z=z), doubtful)
         lost = region is not None and self._is_lost(region)
         if region is not None:
             cost.note("a region of the probability %.2g is %s", region.stage.probability, "added" if lost else "left")
@@ -226,20 +237,20 @@ class RegionSearch:
         """
         space, seed = statistic.space, self._seed(statistic.space, z)
         chains = multiplied(statistic, z[[seed]] if alone else z, self._level, self._rng)
-        if staying := self._known.heavy(chains.z).mean() >= _STAYING:
-            spread(statistic, chains, self._rng)
+        staying = self._known.heavy(chains.z).mean() >= _STAYING
+        population = _Population(statistic, chains.z, spread(statistic, chains, self._rng) if staying else None)
         alike = Known()
         alike.add(space, chains.z)
         familiar = self._is_well_seen(lambda particles: ~alike.heavy(particles)) or self._is_blind()
         border = familiar or np.median(self._known.margins(chains.z)) > -_FAR
-        region, lost = self._examined(statistic, chains.z, alone and not familiar) if staying else (None, False)
+        region, lost = self._examined(population, alone and not familiar) if staying else (None, False)
         region = region and self._confined(region)
         z = np.delete(z, seed, axis=0) if alone else z
         if region is not None and (lost or (region.annealing.is_short and self._is_well_seen(region.statistic.holds))):
             particles = self._sample(region.stage.z)
             self._known.add(space, particles, region.annealing.law.fits[0].score_map)
             self._stages += [region.stage] * lost
-            self._least = max(self._least, self._share * region.stage.probability)
+            self._sought = max(self._sought, region.stage.probability / self._span)
             # The population may have straddled this region and another.
             astray = chains.z[self._known.margins(chains.z) < -_FAR]
             z = np.vstack([self._unexplained(statistic, z, particles), astray[:_ASTRAY_CHAINS]])

@@ -16,7 +16,7 @@ from .lost_regions import Region, RegionSearch
 from .runs import PILOT
 from .wrappers import Forgiving
 
-_CLIMBING = PILOT._replace(least_kept=0.01)  # annealing crosses a wider plateau with a smaller variance
+_CLIMBING = PILOT._replace(least_kept=0.04)  # annealing crosses a wider plateau with a smaller variance
 _NEGLIGIBLE = 0.15  # times rtol: a region with a smaller share of the probability moves no result
 _COARSEST = 0.1  # rtol, past which a search is not made coarser
 _BELOW = 8.0  # a threshold's regions are sought where the probability is so many times larger, as the pilots are rough
@@ -71,7 +71,7 @@ class Pilots:
         negligible, count = _NEGLIGIBLE * min(self._options.rtol, _COARSEST), len(self.runs)
         least = negligible * probability
         with cost.stage("search for lost regions"):
-            search = RegionSearch(level, least, negligible / span, self._rng)
+            search = RegionSearch(level, probability, span, negligible, self._rng)
             self.reach(level, least)
             for run in self.runs:
                 if run.start <= level and run.sees(level) and (stage := run.passed(level)) is not None:

@@ -158,7 +158,7 @@ def score_maps_for(scene: Scene, z: Array, masses: Array) -> list[ScoreMap]:
     maps = [BlockLengths(scene, size, own, regressed) for regressed in (True, False)[N == 1 :]]
     if N > 1:
         learned = _learned_rows(scene, z, masses)
-        maps += [BlockLengths(scene, size, learned, regressed, 2 * N) for regressed in (True, False)]
+        maps += [BlockLengths(scene, size, learned, regressed, max(N - 1, 2) * N) for regressed in (True, False)]
     if scene.texture is not None and scene.dims.M > 1:
         maps += [replace(each, exchangeable=True) for each in maps if not each.parameters]
     return [*maps]

@@ -61,6 +61,15 @@ def test_a_rare_spike_of_the_texture_in_any_snapshot(M, training, snapshot, leve
     assert within(md.false_alarm_probability(detector, level, scene, **OPTIONS), spiky_tail(level))
 
 
+@pytest.mark.parametrize("weight", [1e-3, 3e-5, 1e-7, 2e-9])
+def test_the_gap_before_a_spike_holds_no_probability(weight):
+    law = stats.Mixture([stats.Uniform(a=0.9, b=1.1), stats.Uniform(a=27, b=33)], weights=[1 - weight, weight])
+    scores = np.linspace(2.5, 6.5, 400_001)
+    powers = md.Scene([1], texture=law)._texture.at(scores[:, None])[:, 0]
+    for power in 1.2, 26:
+        assert stats.norm.sf(scores[np.argmax(powers > power)]) == pytest.approx(weight, rel=1e-3)
+
+
 def test_a_whole_law_with_a_spike():
     law = md.statistic_law(ENERGY, md.Scene([1], training=0, texture=SPIKY), min_pfa=1e-8, **OPTIONS)
     levels = np.array([5, 12, 20, 100, 180])
