@@ -28,6 +28,7 @@ _FEWEST_DRAWS = 128  # in one of them
 _MOST_DRAWS = 8192  # at once
 _SPLITTING_COST = 4.5  # evaluations times the relative variance, over the squared log of the probability
 _LEAST_VARIANCE = 0.75  # of what that cost gives: splitting alone states no less for a plain tail
+_SKEW_ALLOWANCE = 0.5  # the first Cornish-Fisher term of a 95% interval gives 0.74, on one side only
 _NEEDLESS = 0.3  # a last level is left out if more of its particles than this are in the event
 _MARGIN = 30.0  # in probability, by which the levels counted reach under the first one wanted
 _EDGES_A_STAGE = 96
@@ -37,6 +38,16 @@ _MOST_GROWTH = 3.0  # of the runs, in one round
 
 def _splitting_cost(probability: Array) -> Array:
     return _SPLITTING_COST * np.log(probability).clip(max=-1) ** 2
+
+
+def _skewed_error(runs: Array) -> Array:
+    """The standard error of the mean along the first axis, widened where the runs are skewed.
+
+    The mean of skewed runs is usually a little low, and their spread is then low too.
+    """
+    spread = runs.std(axis=0, ddof=1)
+    skewness = (((runs - runs.mean(axis=0)) / spread.clip(1e-300)) ** 3).mean(axis=0).clip(0)
+    return spread / np.sqrt(len(runs)) * (1 + _SKEW_ALLOWANCE * skewness / np.sqrt(len(runs)))
 
 
 def _ones(z: Array) -> Array:
@@ -174,7 +185,7 @@ class Replications:
         """One for each factor. They hold from the first edge on."""
         bins, count = np.array(self._bins), len(self._bins)
         tails = np.pad(np.cumsum(bins[..., ::-1], axis=-1)[..., ::-1], [(0, 0), (0, 0), (0, 1)])
-        p, stderr = tails.mean(axis=0), tails.std(axis=0, ddof=1) / np.sqrt(count)
+        p, stderr = tails.mean(axis=0), _skewed_error(tails)
         unseen = max((audit.unseen(self.evaluations) for audit in self._audits), default=0)
         x = np.concatenate([[-np.inf], np.repeat(self._runner.edges, 2), [np.inf]])
         # A run that misses its few heavy draws is low, and so is its spread. The audit's particles are not misled.

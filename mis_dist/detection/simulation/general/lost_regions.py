@@ -186,7 +186,8 @@ class RegionSearch:
     def _examined(self, population: _Population, doubtful: bool) -> tuple[Region | None, bool]:
         """The region of a population, if that was measured, and whether it is a lost one.
 
-        The population is ``doubtful`` where it lies in one region, and the pilots have no particles like it.
+        The population is ``doubtful`` where it lies in one region far from the known ones, and the pilots have no
+        particles like it.
         """
         z = population.z[self._known.heavy(population.z)]
         z = z[depths(population.statistic.space, z) < -np.log(self._least)] if len(z) else z
@@ -243,7 +244,8 @@ class RegionSearch:
         alike.add(space, chains.z)
         familiar = self._is_well_seen(lambda particles: ~alike.heavy(particles)) or self._is_blind()
         border = familiar or np.median(self._known.margins(chains.z)) > -_FAR
-        region, lost = self._examined(population, alone and not familiar) if staying else (None, False)
+        staying &= not alone or np.median(self._known.margins(chains.z)) < 0
+        region, lost = self._examined(population, alone and not border) if staying else (None, False)
         region = region and self._confined(region)
         z = np.delete(z, seed, axis=0) if alone else z
         if region is not None and (lost or (region.annealing.is_short and self._is_well_seen(region.statistic.holds))):
