@@ -42,6 +42,7 @@ _BEYOND_THE_PARTICLES = 3.0  # e-folds of weight, by which a region reaches past
 _LOST = 4.0  # times what the pilots have seen of it
 _APART = 0.85  # a region with so many of its draws far from the known ones lies apart from them
 _BORDER = 0.08  # of the pilots' probability, which may lie just outside the known regions unseen
+_MOSTLY_SEEN = 0.5  # of the pilots' probability
 _WELL_SEEN = 0.05  # of the pilots' probability: a region in which they have so much is not measured again
 
 # How long the search goes on.
@@ -148,7 +149,9 @@ class RegionSearch:
             return bool(probability * (margins < 0).mean() > self._least)
         if self._is_blind() and probability < _WELL_SEEN * whole:  # it is one of many like parts
             return False
-        if far >= _APART and region.annealing.is_short:
+        # Most of what the pilots have is no accident, and their runs measure it better than a loose law does.
+        theirs = seen > _MOSTLY_SEEN * self._whole and region.annealing.steps > 1
+        if far >= _APART and region.annealing.is_short and not theirs:
             return bool(probability * far > self._least)
         # A pilot's few particles often miss a known region's border, which its runs then meet.
         lost = max(probability * far, probability * (margins < 0).mean() - _BORDER * whole)
@@ -190,7 +193,7 @@ class RegionSearch:
         particles like it.
         """
         z = population.z[self._known.heavy(population.z)]
-        z = z[depths(population.statistic.space, z) < -np.log(self._least)] if len(z) else z
+        z = z[self._plausible(population.statistic.space, z)]
         if len(z) < _STAYING * POPULATION:
             return None, False
         region = self._measured(population._replace(z=z), doubtful)
@@ -225,10 +228,15 @@ class RegionSearch:
                 z = stage.z
         return z[self._known.heavy(z)]
 
+    def _plausible(self, space: NormalSpace, z: Array) -> Array:
+        """Which chains lie where a region that matters could."""
+        return depths(space, z) < -np.log(self._least) if len(z) else np.zeros(0, bool)
+
     def _seed(self, space: NormalSpace, z: Array) -> int:
-        """The likeliest of the heavier half of those chains."""
+        """The likeliest of the heavier half of those chains. Those that are not plausible come last."""
         margins = self._known.margins(z)
-        return int(np.lexsort([depths(space, z), margins > np.quantile(margins, 0.5, method="lower")])[0])
+        lighter = margins > np.quantile(margins, 0.5, method="lower")
+        return int(np.lexsort([depths(space, z), lighter, ~self._plausible(space, z)])[0])
 
     def _turn(self, statistic: Statistic, z: Array, alone: bool) -> tuple[Array, Region | None, bool]:
         """Examines one of the chains, or all together.
@@ -258,7 +266,10 @@ class RegionSearch:
             z = np.vstack([self._unexplained(statistic, z, particles), astray[:_ASTRAY_CHAINS]])
         elif alone:  # the chains that lie like these need no turn either
             z = z[alike.heavy(z)]
-        slight = region is not None and region.stage.probability < _HOPELESS * self._least
+        if region is None:
+            slight = self._plausible(space, chains.z).mean() < _STAYING
+        else:
+            slight = region.stage.probability < _HOPELESS * self._least
         return z, region if lost else None, bool((border or slight) and not lost)
 
     def regions(self, statistic: Statistic) -> list[Region]:

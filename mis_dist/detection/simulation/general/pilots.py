@@ -24,6 +24,11 @@ _NEAR = 10.0  # a level whose probability is no more than so many times too larg
 _SEARCHES = 12  # for one threshold, at most: each region that is found, and each plateau, can take its level up
 
 
+def negligible_share(rtol: float) -> float:
+    """Of the probability, that a region may hold and not be sought. A result's error allows for that much."""
+    return _NEGLIGIBLE * min(rtol, _COARSEST)
+
+
 class Pilots:
     def __init__(self, parts: list[Statistic], options: Options) -> None:
         self._parts, self._options = parts, options
@@ -68,7 +73,7 @@ class Pilots:
         if (level, start) in self._searched:
             return False
         self._searched.add((level, start))
-        negligible, count = _NEGLIGIBLE * min(self._options.rtol, _COARSEST), len(self.runs)
+        negligible, count = negligible_share(self._options.rtol), len(self.runs)
         least = negligible * probability
         with cost.stage("search for lost regions"):
             search = RegionSearch(level, probability, span, negligible, self._rng)

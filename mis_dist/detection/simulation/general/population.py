@@ -52,22 +52,27 @@ def _free_the_beams(statistic: Statistic, stage: Stage, rng: np.random.Generator
             return
 
 
-def _exchange(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> None:
-    """Lets the parts that the event needs trade places with the others, as the cells of an order statistic can."""
+def _exchange(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> bool:
+    """Lets the parts that the event needs trade places with the others, as the cells of an order statistic can.
+
+    True if that has made the chains differ in which parts they need.
+    """
     parts, count = statistic.space.exchangeable, len(stage.z)
     if len(parts) < 2:
-        return
+        return False
     chosen, rows = rng.permutation(len(parts))[:MOST_PIECES], np.arange(count)[:, None]
     needed = np.zeros((count, len(parts)), bool)
     for part in chosen:
         z = stage.z.copy()
         z[:, parts[part]] = normals(rng, count, parts.shape[1])
         needed[:, part] = ~accept(statistic, stage, z)[0]
+    before = needed.copy()
     for part in chosen[~needed[:, chosen].all(axis=0)]:
         partners, z = np.argmax(needed + rng.random(needed.shape), axis=1), stage.z.copy()
         z[rows, parts[partners]], z[:, parts[part]] = stage.z[:, parts[part]], stage.z[rows, parts[partners]]
         traded = np.flatnonzero(accept(statistic, stage, z)[0])
         needed[traded, partners[traded]], needed[traded, part] = needed[traded, part], needed[traded, partners[traded]]
+    return bool((needed != before).any(axis=1).mean() > _DECIDING)
 
 
 def _deciding_map(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> tuple[ScoreMap | None, float]:
@@ -125,7 +130,7 @@ def spread(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> Scor
     if kept < _DECISIVE:
         _descend(forgiving, stage, rng)
         _free_the_beams(forgiving, stage, rng)
-        _exchange(forgiving, stage, rng)
+    if _exchange(forgiving, stage, rng) or kept < _DECISIVE:
         score_map, kept = _deciding_map(forgiving, stage, rng)
     if score_map is None or kept < _DECIDING:
         return None

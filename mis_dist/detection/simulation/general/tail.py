@@ -20,7 +20,7 @@ from ..core.subset import IRRELEVANT
 from ..core.survival import Survival
 from ..core.tail import MOST_LEVELS, SAME_PROBABILITY, TailSimulator, ends_of, probability_error
 from .estimator import Replications
-from .pilots import Pilots
+from .pilots import Pilots, negligible_share
 from .runs import PILOT
 
 LARGEST_SIZE = 2**15 + 2**12  # normals a trial: the particles of larger ones would pass 2 GB
@@ -100,7 +100,9 @@ class SubsetSimulator(TailSimulator):
         if self._pilots is not None and self._pilots.unmeasured:
             warn_of_unmeasured_region()
         while True:
-            survival = replace(replications.survivals()[0], audited=least / AUDIT_REACH)
+            (survival,) = replications.survivals()
+            stderr = np.hypot(survival.stderr, negligible_share(options.rtol) * survival.p)
+            survival = replace(survival, stderr=stderr, audited=least / AUDIT_REACH)
             if not replications.extend(error(survival), options.rtol):
                 return Run(survival, level, error(survival), -np.inf)
 

@@ -22,7 +22,7 @@ from ..core.scores import Fading
 from ..core.statistic import Statistic
 from ..core.subset import SubsetRun
 from ..general.estimator import Replications
-from ..general.pilots import Pilots
+from ..general.pilots import Pilots, negligible_share
 from ..general.runs import Factors
 from ..general.tail import refusing_small_budgets, require_size
 from .curve import PowerCurve
@@ -144,7 +144,8 @@ def _refined(strata: list[_Stratum], bound: Array, levels: Array, options: Optio
         for number, stratum in enumerate(strata):
             part, variances[number] = stratum.pd(estimates[number], levels)
             p += part
-        error = np.where(p[:, 1] > 0, np.sqrt(variances.sum(axis=0)), bound)
+        unsought = negligible_share(options.rtol) * p[:, 1]
+        error = np.where(p[:, 1] > 0, np.sqrt(variances.sum(axis=0) + unsought**2), bound)
         draws = max(sum(estimate.evaluations for estimate in estimates), 1)
         curve = PowerCurve.of(p, error, draws)._replace(pareto_k=np.full(len(p), -np.inf))
         errors = np.where(p[:, 1] > 0, curve.relative_error(options), 0)

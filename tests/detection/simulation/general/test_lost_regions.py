@@ -61,6 +61,12 @@ def test_a_rare_spike_of_the_texture_in_any_snapshot(M, training, snapshot, leve
     assert within(md.false_alarm_probability(detector, level, scene, **OPTIONS), spiky_tail(level))
 
 
+def test_spikes_in_any_two_of_six_snapshots():
+    texture = stats.Mixture([stats.Uniform(a=0.99, b=1.01), stats.Uniform(a=299, b=301)], weights=[1 - 1e-4, 1e-4])
+    count, scene = F(lambda X: (P(X) > 30).sum(axis=(-1, -2))), md.Scene([1], training=0, M=6, texture=texture)
+    assert within(md.false_alarm_probability(count, 1.5, scene, **OPTIONS), stats.binom(6, 1e-4 * np.exp(-0.1)).sf(1))
+
+
 @pytest.mark.parametrize("weight", [1e-3, 3e-5, 1e-7, 2e-9])
 def test_the_gap_before_a_spike_holds_no_probability(weight):
     law = stats.Mixture([stats.Uniform(a=0.9, b=1.1), stats.Uniform(a=27, b=33)], weights=[1 - weight, weight])
