@@ -124,7 +124,7 @@ def _detection(parser: argparse.ArgumentParser, detectors: str | None, rates: st
     group = parser.add_argument_group("simulation, where there is no exact law")
     group.add_argument("--method", choices=METHODS, help="force a method")
     group.add_argument("--rtol", type=float, help="relative error on the probability (default 0.01; 0.05 for raw data)")
-    group.add_argument("--max-draws", type=count, metavar="N", help="the budget for one value")
+    group.add_argument("--max-draws", type=count, metavar="N", help="a cap on the draws for one value")
 
 
 def _files(parser: argparse.ArgumentParser, trials: bool = True) -> None:

@@ -63,7 +63,7 @@ def note(message: str, *values: object) -> None:
 def require(evaluations: int) -> None:
     """Raises unless every strict limit allows so many more."""
     if any(account.strict and account.spent + evaluations > account.limit for account in _open.get()):
-        raise BudgetSpent
+        raise BudgetSpent("max_draws ends before there is any estimate; give a larger one, or leave it out")
 
 
 def count(evaluations: int) -> None:

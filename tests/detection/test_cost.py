@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import mis_dist as md
+from mis_dist.detection.simulation.core.survival import Survival
 from tests.support import dims_of, within
 
 SCENE = md.Scene(np.exp(0.5j * np.arange(3)), training=7)
@@ -79,6 +80,14 @@ def test_a_remainder_that_passes_the_proposals_edges(seed):
         result = md.threshold(least_share, 1e-6, dims_of(4, 16, 4, 1, 0), max_draws=100_000, random_state=seed)
     assert abs(result - 0.2475) < 4 * result.stderr < 1e-3
     assert any(f"took {result.draws:,} draws, more than max_draws" in str(warning.message) for warning in caught)
+
+
+def test_an_infinite_error_warns(monkeypatch):
+    monkeypatch.setattr(Survival, "quantile_error", lambda self, p: np.full(np.shape(p), np.inf))
+    with pytest.warns(md.AccuracyWarning, match="stderr is inf"):
+        result = md.threshold("amf", 0.1, SCENE, **SEEDED)
+    with pytest.raises(AssertionError):
+        within(result, result.value)
 
 
 def test_a_training_size_with_a_flat_pd_warns():

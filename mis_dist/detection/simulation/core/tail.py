@@ -122,6 +122,8 @@ def _combined(rows: Array, runs: list[Run], position: Array, options: Options) -
     worst = max(runs, key=lambda run: run.error, default=None)
     if worst is not None and (worst.error < np.inf or rows[0].all()):  # a probability of 0 has its own warning
         warn_of_budget(worst.error, options.rtol, worst.evaluations)
+    if np.isinf(rows[1]).any():
+        warn("the draws end too near this value to bound its error, so stderr is inf; lower rtol, or raise max_draws")
     k = np.array([run.pareto_k for run in runs])
     weighted = any(run.survival.weighted for run in runs)
     value, stderr, ess = rows[:, position]
