@@ -60,7 +60,7 @@ def outcome(verbose: bool, family: str, seed: int) -> Outcome:
 
 
 def main(arguments: list[str]) -> int:
-    first, count = [int(word) for word in arguments if word.isdigit()] or [80_000, 420]
+    first, count = [int(word) for word in arguments if word.isdigit()] or [90_000, 420]
     words = [word for word in arguments if not word.isdigit() and word != "-v"]
     families = [family for family in FAMILIES if not words or any(word in family for word in words)]
     with ProcessPoolExecutor() as pool:

@@ -28,6 +28,7 @@ _FEWEST_DRAWS = 128  # in one of them
 _MOST_DRAWS = 8192  # at once
 _SPLITTING_COST = 4.5  # evaluations times the relative variance, over the squared log of the probability
 _LEAST_VARIANCE = 0.75  # of what that cost gives: splitting alone states no less for a plain tail
+_LEAST_RAW_VARIANCE = 1.5  # an event of raw data that no law fits is no plain tail, and its runs are the most skewed
 _SKEW_ALLOWANCE = 0.5  # the first Cornish-Fisher term of a 95% interval gives 0.74, on one side only
 _NEEDLESS = 0.3  # a last level is left out if more of its particles than this are in the event
 _MARGIN = 30.0  # in probability, by which the levels counted reach under the first one wanted
@@ -104,7 +105,7 @@ class Replications:
             self._division = self._divided(pilots, rough)
         self._allowed = options.max_draws - account.spent
         if self._division.law is None and factors is None:
-            self._left = _LEAST_VARIANCE
+            self._left = _LEAST_RAW_VARIANCE if options.raw else _LEAST_VARIANCE
         self._division = self._afforded(self._division)
         self._add(self._division.runs)
 

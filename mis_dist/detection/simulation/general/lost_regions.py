@@ -41,6 +41,7 @@ _BEYOND_THE_PARTICLES = 3.0  # e-folds of weight, by which a region reaches past
 # When a region is lost.
 _LOST = 4.0  # times what the pilots have seen of it
 _APART = 0.85  # a region with so many of its draws far from the known ones lies apart from them
+_TAILED = 0.1  # a region with more of its draws heavy and in such a tail is never left to the pilots
 _BORDER = 0.08  # of the pilots' probability, which may lie just outside the known regions unseen
 _MOSTLY_SEEN = 0.5  # of the pilots' probability
 _WELL_SEEN = 0.05  # of the pilots' probability: a region in which they have so much is not measured again
@@ -145,8 +146,10 @@ class RegionSearch:
         margins, probability = self._known.margins(region.stage.z), region.stage.probability
         far, seen = (margins < -_FAR).mean(), self._seen(region.statistic.holds)
         whole = min(self._whole, self._sought)
-        if in_a_tail(region.statistic.space, region.stage.z).mean() >= _APART and region.annealing.is_whole:
-            return bool(probability * (margins < 0).mean() > self._least)
+        # The pilots' runs reach a texture's or a fade's tail only by luck, whatever the pilots have seen of it.
+        tailed = (in_a_tail(region.statistic.space, region.stage.z) & (margins < 0)).mean()
+        if tailed > _TAILED and probability * tailed > self._least and region.annealing.is_whole:
+            return True
         if self._is_blind() and probability < _WELL_SEEN * whole:  # it is one of many like parts
             return False
         # Most of what the pilots have is no accident, and their runs measure it better than a loose law does.
@@ -172,7 +175,7 @@ class RegionSearch:
         regions = []
         for statistic, z, _ in self._populations:
             space = statistic.space
-            if isinstance(statistic, Restricted) or not (others or in_a_tail(space, z).mean() > _APART):
+            if isinstance(statistic, Restricted) or not (others or in_a_tail(space, z).mean() > _STAYING):
                 continue
             law = Gaussians.of(fit_to(space, z, population_worth(z)))
             region = Restricted(statistic, law, None, self._level)
@@ -233,26 +236,28 @@ class RegionSearch:
         return depths(space, z) < -np.log(self._least) if len(z) else np.zeros(0, bool)
 
     def _seed(self, space: NormalSpace, z: Array) -> int:
-        """The likeliest of the heavier half of those chains. Those that are not plausible come last."""
+        """The likeliest of the heavier half of those chains, and one that is plausible and in a tail if any is."""
         margins = self._known.margins(z)
         lighter = margins > np.quantile(margins, 0.5, method="lower")
-        return int(np.lexsort([depths(space, z), lighter, ~self._plausible(space, z)])[0])
+        return int(np.lexsort([depths(space, z), lighter, ~in_a_tail(space, z), ~self._plausible(space, z)])[0])
 
-    def _turn(self, statistic: Statistic, z: Array, alone: bool) -> tuple[Array, Region | None, bool]:
-        """Examines one of the chains, or all together.
+    def _turn(self, statistic: Statistic, z: Array, group: Array | None) -> tuple[Array, Region | None, bool]:
+        """Examines a group of the chains together, or else one of them alone.
 
         Returns the chains that are left, a lost region if there is one, and whether the turn was fruitless: it met only
         a known region's border, or one that is far too unlikely.
         """
-        space, seed = statistic.space, self._seed(statistic.space, z)
-        chains = multiplied(statistic, z[[seed]] if alone else z, self._level, self._rng)
+        space, seed, alone = statistic.space, self._seed(statistic.space, z), group is None
+        chains = multiplied(statistic, z[[seed]] if group is None else group, self._level, self._rng)
         staying = self._known.heavy(chains.z).mean() >= _STAYING
         population = _Population(statistic, chains.z, spread(statistic, chains, self._rng) if staying else None)
         alike = Known()
         alike.add(space, chains.z)
         familiar = self._is_well_seen(lambda particles: ~alike.heavy(particles)) or self._is_blind()
-        border = familiar or np.median(self._known.margins(chains.z)) > -_FAR
-        staying &= not alone or np.median(self._known.margins(chains.z)) < 0
+        margins = self._known.margins(chains.z)
+        far = (margins < -_FAR).mean() >= _STAYING
+        border = familiar or not far
+        staying &= not alone or np.median(margins) < 0 or far
         region, lost = self._examined(population, alone and not border) if staying else (None, False)
         region = region and self._confined(region)
         z = np.delete(z, seed, axis=0) if alone else z
@@ -275,19 +280,25 @@ class RegionSearch:
     def regions(self, statistic: Statistic) -> list[Region]:
         """The lost regions of one part of a union, which become known ones.
 
-        All the heavy chains are examined together first, since one law can serve a region's many mirror images.
-        Then one chain that is still unexplained is examined alone, and so on.
+        The chains in a texture's or a fade's tail are examined together first, and then all the others, since one law
+        can serve a region's many mirror images. Then one chain that is still unexplained is examined alone, and so on.
         """
-        z, regions, borders = self._chains(statistic), list[Region](), list[bool]()
+        space, z, regions, borders = statistic.space, self._chains(statistic), list[Region](), list[bool]()
         cost.note("%d settled chains lie outside the known regions at the level %.6g", len(z), self._level)
-        for alone in [False] * (len(z) >= _STAYING * POPULATION) + [True] * _SEEDS:
-            if not len(z) or borders[-_FRUITLESS_TURNS:] == [True] * _FRUITLESS_TURNS:
-                return regions
-            z, region, border = self._turn(statistic, z, alone)
-            regions += [] if region is None else [region]
-            borders.append(border)
+        for tailed, fewest in (True, 2), (False, _STAYING * POPULATION):
+            if len(group := z[in_a_tail(space, z) == tailed]) >= fewest:
+                z, region, border = self._turn(statistic, z, group)
+                regions += [] if region is None else [region]
+                borders += [] if tailed else [border]
+        for _ in range(_SEEDS):
             # Chains just outside a known region are mostly its own border. A few turns are enough to show that.
             z = z[self._known.margins(z) < (0 if sum(borders) < _BORDER_TURNS else -_FAR)]
+            fruitless = borders[-_FRUITLESS_TURNS:] == [True] * _FRUITLESS_TURNS
+            if not len(z) or (fruitless and not (in_a_tail(space, z) & self._plausible(space, z)).any()):
+                return regions
+            z, region, border = self._turn(statistic, z, None)
+            regions += [] if region is None else [region]
+            borders.append(border)
         if (self._known.margins(z) < -_FAR).any() and not self._is_blind():
             self._mark_unmeasured("there are too many others")
         return regions

@@ -67,11 +67,13 @@ def _exchange(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> b
         z[:, parts[part]] = normals(rng, count, parts.shape[1])
         needed[:, part] = ~accept(statistic, stage, z)[0]
     before = needed.copy()
-    for part in chosen[~needed[:, chosen].all(axis=0)]:
+    # Each chain takes the parts in an order of its own, or all would end with the same ones.
+    for own in rng.permuted(np.tile(chosen[~needed[:, chosen].all(axis=0)], (count, 1)), axis=1).T:
         partners, z = np.argmax(needed + rng.random(needed.shape), axis=1), stage.z.copy()
-        z[rows, parts[partners]], z[:, parts[part]] = stage.z[:, parts[part]], stage.z[rows, parts[partners]]
+        z[rows, parts[partners]], z[rows, parts[own]] = stage.z[rows, parts[own]], stage.z[rows, parts[partners]]
         traded = np.flatnonzero(accept(statistic, stage, z)[0])
-        needed[traded, partners[traded]], needed[traded, part] = needed[traded, part], needed[traded, partners[traded]]
+        first, second = own[traded], partners[traded]
+        needed[traded, first], needed[traded, second] = needed[traded, second], needed[traded, first]
     return bool((needed != before).any(axis=1).mean() > _DECIDING)
 
 

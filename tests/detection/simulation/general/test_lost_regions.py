@@ -7,7 +7,7 @@ from scipy import integrate, optimize, special, stats
 import mis_dist as md
 from mis_dist.detection.simulation.general import lost_regions
 from tests.support import covariance, normal, within
-from validation import raw_cases
+from validation import raw_cases, raw_data
 from validation.raw_cases import power as P
 
 OPTIONS = {"rtol": 0.1, "random_state": 0}
@@ -59,6 +59,13 @@ def test_a_rare_spike_of_the_texture_in_any_snapshot(M, training, snapshot, leve
     scene = md.Scene(np.ones(4), training=training, M=M, texture=SPIKY)
     detector = F(lambda X: P(X[..., snapshot].sum(axis=-1)) / 4)
     assert within(md.false_alarm_probability(detector, level, scene, **OPTIONS), spiky_tail(level))
+
+
+@pytest.mark.parametrize("seed", [80080, 80094, 80416])
+def test_a_spike_beside_the_noise_of_several_snapshots(seed):
+    """The noise of each watched snapshot is a region too, and those must not use up the search."""
+    outcome = raw_data.outcome(False, "weak clutter with a heavy or spiky texture", seed)
+    assert abs(outcome.errors) < 4 and not outcome.warned
 
 
 def test_spikes_in_any_two_of_six_snapshots():
