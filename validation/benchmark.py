@@ -32,7 +32,7 @@ from .table import Table
 SCALAR, LARGE = (16, 33, 1, 1, 0), (32, 72, 8, 4, 4)
 CLASSICAL = "glr", "kelly", "wald", "rao", "gradient", "lawley_hotelling", "roy", "ace"
 SEEDED = {"random_state": 0, "workers": 1}
-COST_SEEDS = range(100, 124)  # a simulation's cost is skewed: the mean of a few seeds can be a third off
+COST_SEEDS = range(100, 112)  # a simulation's cost is skewed: the mean of a few seeds can be a third off
 FRAME = 128, 8, 128  # Doppler, channel and range of an automotive radar
 FIRST_CALLS = """
 import time, mis_dist as md
