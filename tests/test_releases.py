@@ -118,3 +118,11 @@ def test_pickled_results_of_the_third_release(third):
     assert_allclose(third["comparison"].pvalue, again.pvalue)
     assert repr(third["comparison"]) == repr(again) and third["comparison"].detected[1, 1]
     assert_allclose(third["detection"].statistic, third["plug_in"]["loaded"][1])
+
+
+def test_the_families_keep_their_pickles_and_their_seeded_draws():
+    for law, X, logpdf, mean, var in pickle.loads((FIXTURES / "families_0_3_0.pickle").read_bytes()).values():
+        for each in law, pickle.loads(pickle.dumps(law)):
+            assert_allclose(each.rvs(3, 0), X, rtol=1e-12, atol=1e-14)
+            assert_allclose(each.logpdf(X), logpdf, rtol=1e-11)
+            assert_allclose([each.mean(), each.var()], [mean, var], rtol=1e-12, atol=1e-14)

@@ -8,12 +8,26 @@ from .._support.checks import ROUNDING
 from .._support.types import Array
 from .jit import borrowing, kernel, reassociating
 
-_EPSILON = 2.0**-52
+EPSILON = 2.0**-52
 
 
 @borrowing
 def squared(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
+
+
+@borrowing
+def is_hermitian(X: Array, root: Array, epsilon: float) -> bool:
+    """The test of ``checks.asymmetry``, for one matrix of that precision. It overwrites the vector ``root``."""
+    largest, symmetric = 0.0, True
+    for i in range(len(X)):
+        root[i] = math.sqrt(abs(X[i, i].real))
+        largest = max(largest, root[i] ** 2)
+    for i in range(len(X)):
+        for j in range(i + 1):
+            gap = X[i, j] - X[j, i].conjugate()
+            symmetric &= max(abs(gap.real), abs(gap.imag)) <= ROUNDING * root[i] * root[j] + 16 * epsilon * largest
+    return symmetric
 
 
 @reassociating
@@ -23,16 +37,9 @@ def log_determinants(X: Array, shift: float, sign: float) -> Array:
     out, re, im = np.empty(len(X)), np.empty((dim, dim)), np.empty((dim, dim))
     root, inverse = np.empty(dim), np.empty(dim)
     for n in range(len(X)):
-        total, largest, symmetric = 0.0, 0.0, True
-        for i in range(dim):
-            root[i] = math.sqrt(abs(X[n, i, i].real))
-            largest = max(largest, root[i] ** 2)
+        total, symmetric = 0.0, is_hermitian(X[n], root, EPSILON)
         for i in range(dim):
             pivot = sign * X[n, i, i].real
-            for j in range(i + 1):
-                gap = X[n, i, j] - X[n, j, i].conjugate()
-                allowed = ROUNDING * root[i] * root[j] + 16 * _EPSILON * largest
-                symmetric &= max(abs(gap.real), abs(gap.imag)) <= allowed
             for j in range(i):
                 x, y = sign * X[n, i, j].real, sign * X[n, i, j].imag
                 for k in range(j):
@@ -64,20 +71,20 @@ def reveal(T: Array, V: Array, left: Array) -> int:
     while rank < dim:
         p, best = -1, 0.0
         for i in range(dim):
-            if left[i] > max(best, 8 * (rank + 2) * _EPSILON * T[i, i].real):
+            if left[i] > max(best, 8 * (rank + 2) * EPSILON * T[i, i].real):
                 p, best = i, left[i]
         if p < 0:
             break
         inverse = 1 / math.sqrt(best)
         for j in range(dim):
             value = 0j
-            if left[j] > 4 * _EPSILON * T[j, j].real:
+            if left[j] > 4 * EPSILON * T[j, j].real:
                 value = T[p, j]
                 for k in range(rank):
                     value -= V[k, p].conjugate() * V[k, j]
                 value *= inverse
                 excess = squared(value) - left[j]
-                if 4 * _EPSILON * T[j, j].real < excess < ROUNDING * largest:  # a pivot of noise
+                if 4 * EPSILON * T[j, j].real < excess < ROUNDING * largest:  # a pivot of noise
                     value *= math.sqrt(left[j] / squared(value))
             V[rank, j] = value
             left[j] -= squared(value)
@@ -152,18 +159,21 @@ def orthogonalise(V: Array, rank: int, squares: Array) -> None:
 
 
 @kernel
-def spectrum(T_a: Array, T_b: Array, D: Array) -> tuple[Array, Array, Array, Array, int]:
+def spectrum(T_a: Array, T_b: Array, factors: Array) -> tuple[Array, Array, Array, Array, int]:
     """What the detectors and the likelihood ratio read from each draw, for T_p = D'D.
+
+    ``factors`` has one D, or one for each draw.
 
     Returns the eigenvalues of T_1a in no order; tr[(I + T_b)^-1 - (I + T_a + T_b)^-1]; the eigenvalues of
     D [(I + T_b)^-1 - (I + T_a + T_b)^-1] D'; tr D (I + T_b)^-1 D'; and the index of the first draw that is
     not positive semidefinite, or -1.
     """
-    count, dim, signals = len(T_a), T_a.shape[1], len(D)
+    count, dim, signals = len(T_a), T_a.shape[1], factors.shape[1]
     roots, rao, matched, power = (np.zeros((count, dim)), np.zeros(count), np.zeros((count, signals)), np.zeros(count))
     V, U = np.empty((dim, dim), np.complex128), np.empty((dim, dim), np.complex128)
     P, left = np.empty((signals, dim), np.complex128), np.empty(dim)
     for n in range(count):
+        D = factors[n if len(factors) > 1 else 0]
         rank = reveal(T_b[n], V, left)
         if rank >= 0:
             shifted_factor(V, rank, U)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._support.types import Array
 from .jit import kernel
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -33,3 +34,11 @@ def log_poisson(k: float, mean: float) -> float:
     excess = mean - k
     log_ratio = math.log1p(excess / k) if abs(excess) < k / 2 else math.log(mean) - math.log(k)
     return k * log_ratio - excess - 0.5 * math.log(k) - _LOG_ROOT_TWO_PI - _stirling_error(k)
+
+
+@kernel
+def log_poissons(counts: Array, means: Array) -> Array:
+    out = np.empty(len(counts))
+    for i in range(len(counts)):
+        out[i] = log_poisson(counts[i], means[i])
+    return out

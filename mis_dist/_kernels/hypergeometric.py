@@ -119,15 +119,15 @@ def _log_determinant(A: Array, sizes: Array) -> tuple[float, float]:
 
 
 @kernel
-def log_hypergeometric(a: float, b: float, eigenvalues: Array) -> tuple[Array, Array]:
-    """Values and error estimates, for rows of ascending eigenvalues that are not negative."""
+def log_hypergeometric(a: Array, b: Array, eigenvalues: Array) -> tuple[Array, Array]:
+    """Values and error estimates, for rows of ascending eigenvalues that are not negative, each with its a and b."""
     values, errors = np.zeros(len(eigenvalues)), np.zeros(len(eigenvalues))
     for n in range(len(eigenvalues)):
         x = eigenvalues[n]
         while len(x) and x[0] < 1e-100:  # a zero eigenvalue only lowers the dimension
             x = x[1:]
         m = len(x)
-        a_low, b_low = a - m + 1, b - m + 1
+        a_low, b_low = a[n] - m + 1, b[n] - m + 1
         A, sizes, modes, zeros = np.zeros((m, m)), np.zeros((m, m)), np.empty(m), np.empty(m)
         for i in range(m):
             modes[i] = _mode(a_low, b_low, x[i])

@@ -10,8 +10,8 @@ from .._support.simd import LANES
 from .._support.types import Array
 from .jit import borrowing, kernel
 from .lane_matrices import factor_shifted, gram, solve
-from .lanes import add_product, join, load, load_real, scale, splat, store
-from .layout import write
+from .lanes import add, add_product, join, load, load_real, scale, splat, store
+from .layout import pack, write
 from .variates import refill
 
 
@@ -103,25 +103,32 @@ def draw_mis(
 
 @kernel
 def draw_quotient(
-    entries: Array, state: Array, shapes: Array, share: float, work: tuple[Array, ...], random: bool, D: Array,
-    out: Array,
+    entries: Array, state: Array, shapes: Array, share: float, work: tuple[Array, ...], random: bool, factors: Array,
+    shifts: Array, out: Array,
 ) -> None:  # fmt: skip
     """Fills ``out`` with E' W^-1 E, where E'E is Wishart(U'U, nc = D'D) and W = B'B.
 
-    Where B has no rows there is no W, which gives a Wishart. Unless ``random``, E is U: an inverse Wishart.
+    ``factors`` holds U and ``shifts`` holds D, once for all draws or once for each. Where B has no rows there is no W,
+    which gives a Wishart. Unless ``random``, E is U: an inverse Wishart.
     """
-    E, B, U, G, ones = work
+    E, B, U, G, D = work
     dim, rank, rows = len(U), len(D), len(E)
     pivots = len(B) + (rows - rank if random else 0)
     for start in range(0, len(out), LANES):
         pivot = start % entries.shape[1]
         normal = pivot + pivots * entries.shape[1]
-        if pivot == 0:
+        if pivot == 0 and len(state):
             refill(state, shapes, share, entries)
+        if start < len(factors):
+            pack(factors, start, 1, U)
+        if start < len(shifts):
+            pack(shifts, start, 1, D)
         if random:
             pivot, normal = _fill(entries, pivot, normal, share, E, rank, dim)
             _colour(E, U, rank, rows, dim)
-            _shift(E, D, ones)
+            for i in range(rank):
+                for j in range(dim):
+                    store(E, i, j, add(load(E, i, j), load(D, i, j)))
         else:
             for i in range(dim):
                 for j in range(dim):

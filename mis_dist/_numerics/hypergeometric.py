@@ -15,18 +15,21 @@ _SERIES_PEAK = 150  # one eigenvalue is summed directly if the largest term come
 _SERIES_TERMS = 400  # which leaves the rest negligible
 
 
-def log_hyp0f1(b: float, eigenvalues: Array) -> Array:
+def log_hyp0f1(b: Array | float, eigenvalues: Array) -> Array:
     """log 0F1(b; X), for eigenvalues (..., m) that are not negative, and b > m - 1."""
     return log_hyp1f1(np.inf, b, eigenvalues)
 
 
-def log_hyp1f1(a: float, b: float, eigenvalues: Array) -> Array:
-    """log 1F1(a; b; X), for eigenvalues (..., m) that are not negative, and a >= b > m - 1."""
+def log_hyp1f1(a: Array | float, b: Array | float, eigenvalues: Array) -> Array:
+    """log 1F1(a; b; X), for eigenvalues (..., m) that are not negative, and a >= b > m - 1.
+
+    Each set of eigenvalues may have its own a and b.
+    """
     from .._kernels.hypergeometric import scalar_series
 
     if eigenvalues.shape[-1] == 0:
         return np.zeros(eigenvalues.shape[:-1])
-    if eigenvalues.shape[-1] > 1:
+    if eigenvalues.shape[-1] > 1 or np.ndim(a) or np.ndim(b):
         return _log_determinantal(a, b, eigenvalues)
     k, x = np.arange(_SERIES_TERMS), eigenvalues.ravel().astype(float).clip(0)
     ratios = (a + k if a < np.inf else 1) / ((b + k) * (k + 1))
@@ -37,16 +40,17 @@ def log_hyp1f1(a: float, b: float, eigenvalues: Array) -> Array:
     return values.reshape(eigenvalues.shape[:-1])
 
 
-def _log_determinantal(a: float, b: float, eigenvalues: Array) -> Array:
+def _log_determinantal(a: Array | float, b: Array | float, eigenvalues: Array) -> Array:
     from .._kernels.hypergeometric import log_hypergeometric
 
     batch = eigenvalues.shape[:-1]
     x = np.sort(eigenvalues.reshape(math.prod(batch), eigenvalues.shape[-1]).astype(float), axis=1).clip(0)
-    if not np.isfinite(x).all() or (x > (1e20 if a < np.inf else 1e40)).any():
+    upper, lower = (np.full(batch, parameter, float).ravel() for parameter in (a, b))
+    if not np.isfinite(x).all() or (x > np.where(upper < np.inf, 1e20, 1e40)[:, None]).any():
         raise ValueError(f"the noncentrality times the matrix has the eigenvalue {x.max():.3g}: too large")
-    values, errors = log_hypergeometric(float(a), float(b), np.ascontiguousarray(x))
+    values, errors = log_hypergeometric(upper, lower, np.ascontiguousarray(x))
     for row in np.flatnonzero(~(errors < _TRUSTED)):
-        values[row] = _settled(partial(_one_argument_formula, a, b, x[row][x[row] > 0]))
+        values[row] = _settled(partial(_one_argument_formula, upper[row], lower[row], x[row][x[row] > 0]))
     return values.reshape(batch)
 
 
@@ -106,17 +110,19 @@ def _two_argument_formula(first: Array, second: Array, context: Any) -> Any:
     xs, ys = ([(context.mpf(v), int(k)) for v, k in zip(z, _tie_orders(z), strict=True)] for z in (first, second))
     gaps = context.fprod(u - v for z in (xs, ys) for u, _ in z for v, _ in z if u > v)
     rows = [[context.exp(x * y) * _mixed_derivative(x, y, i, j) for y, j in ys] for x, i in xs]
-    return _determinant(context, rows) / gaps
+    leading = context.fsum(x * y for (x, _), (y, _) in zip(xs, ys, strict=True))
+    return _determinant(context, rows) / gaps / context.exp(leading)
 
 
-def log_hyp0f0(first: Array, second: Array) -> Array:
-    """log 0F0(X, Y), the mean of etr(X U Y U') over unitary U: the Harish-Chandra-Itzykson-Zuber integral.
+def log_scaled_hyp0f0(first: Array, second: Array) -> Array:
+    """The log of 0F0(X, Y), the mean of etr(X U Y U') over unitary U, less the log of the largest such value.
 
+    That is the Harish-Chandra-Itzykson-Zuber integral, without the term that would take its digits at a large X.
     ``first`` (n, m) and ``second`` (m,) are real eigenvalues. Ties become derivatives in the determinant.
     """
     x, y = np.sort(first, axis=1), np.sort(second)
     if y[0] == y[-1]:
-        return y[0] * x.sum(axis=1)
+        return np.zeros(len(x))
     m, orders_x, orders_y = len(y), _tie_orders(x[0]) if len(x) else np.zeros(len(y), int), _tie_orders(y)
     with np.errstate(all="ignore"):
         # Shifts of the rows and columns that put exp(0) on the diagonal and less elsewhere.
@@ -130,7 +136,6 @@ def log_hyp0f0(first: Array, second: Array) -> Array:
         usable = (sign > 0) & np.isfinite(values) & (_tie_orders(x) == orders_x).all(axis=1)
         inverse = np.linalg.inv(np.where(usable[:, None, None], A, np.eye(m)))
         usable &= np.einsum("nji,nij->n", np.abs(inverse), sizes) * 2.0**-52 < _TRUSTED
-    values += x @ y
     for z in (x, y):
         gaps = z[..., :, None] - z[..., None, :]
         values -= np.log(np.where(gaps > 0, gaps, 1)).sum(axis=(-2, -1))

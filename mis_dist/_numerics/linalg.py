@@ -54,6 +54,24 @@ def pivoted_factor(T: Array, rows: int) -> Array:
     return V
 
 
+def hermitian_power(A: Array, exponent: float) -> Array:
+    """Of a positive definite A."""
+    values, vectors = np.linalg.eigh(A)
+    return (vectors * values.clip(np.finfo(float).tiny)[..., None, :] ** exponent) @ adjoint(vectors)
+
+
+def identity_multiples(A: Array) -> Array:
+    """c for each matrix that is c I to rounding, and NaN for the others."""
+    c = diagonal(A).mean(axis=-1)
+    gaps = np.abs(A - c[..., None, None] * np.eye(A.shape[-1])).max(axis=(-2, -1))
+    return np.where(gaps <= 8 * A.shape[-1] * np.finfo(float).eps * c, c, np.nan)
+
+
+def log_det_of_factor(U: Array) -> Array:
+    """log det U'U, for a triangular U with a positive diagonal."""
+    return 2 * np.einsum("...i->...", np.log(diagonal(U)))
+
+
 def inverse_root_of_shifted(A: Array) -> Array:
     """The Hermitian (I + A)^-1/2 of a positive semidefinite A."""
     values, vectors = np.linalg.eigh(A)

@@ -1,11 +1,16 @@
 """The multivariate gamma function and its relatives. ``share`` is 1 for complex matrices and 1/2 for real ones."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy
 
 from .._support.types import Array
+
+_STIRLING = 1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360
+STIRLING_FROM = 15.0  # from here on that series is right to rounding
+_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
 def log_multigamma(a: float, dim: int, share: float = 1.0) -> float:
@@ -13,8 +18,54 @@ def log_multigamma(a: float, dim: int, share: float = 1.0) -> float:
     return share * dim * (dim - 1) / 2 * math.log(math.pi) + math.fsum(math.lgamma(share * (a - i)) for i in range(dim))
 
 
+def log_excess(x: Any) -> Array:
+    """x - 1 - log x, which is small near 1 and keeps its digits there."""
+    return (x - 1) - np.log(x)
+
+
+def _pivot_terms(df: Any, dim: int, share: float) -> tuple[Array, Array, Array]:
+    """Along a new last axis: share i, the gamma shapes share (df - i), and the logs of those over share df."""
+    df, rows = np.asarray(df, float)[..., None], np.arange(dim)
+    log_ratios = np.where(rows < df / 2, np.log1p(-np.minimum(rows / df, 0.5)), np.log((df - rows) / df))
+    return share * rows, share * (df - rows), log_ratios
+
+
+def log_wishart_constant(df: Any, dim: int, share: float = 1.0) -> Array:
+    """p z log z - p z - log_multigamma(df), for z = share df. Those terms cancel, so Stirling's series is used."""
+    shifts, shapes, log_ratios = _pivot_terms(df, dim, share)
+    small = np.minimum(shapes, STIRLING_FROM)
+    remainder = np.where(
+        shapes < STIRLING_FROM,
+        scipy.special.gammaln(small) - (small - 0.5) * np.log(small) + small - _LOG_ROOT_TWO_PI,
+        stirling_series(np.maximum(shapes, STIRLING_FROM)),
+    )
+    terms = (shifts + 0.5) * np.log(shapes[..., :1]) - (shapes - 0.5) * log_ratios - shifts - remainder
+    return terms.sum(axis=-1) - dim * _LOG_ROOT_TWO_PI - share * dim * (dim - 1) / 2 * math.log(math.pi)
+
+
+def stirling_series(z: Array) -> Array:
+    """log Gamma(z) less Stirling's formula, for |z| from ``STIRLING_FROM`` on."""
+    return np.polynomial.polynomial.polyval((1 / z) ** 2, _STIRLING) / z
+
+
+def log_det_deficit(df: Any, dim: int, share: float = 1.0) -> Array:
+    """log det(E W) - E log det W for a Wishart matrix W. It is about p^2 / (2 df), and keeps its digits at any df."""
+    _, shapes, log_ratios = _pivot_terms(df, dim, share)
+    large, slopes = np.maximum(shapes, STIRLING_FROM), np.multiply(_STIRLING, np.arange(1, 2 * len(_STIRLING), 2))
+    series = 1 / (2 * large) + np.polynomial.polynomial.polyval(1 / large**2, slopes) / large**2
+    gaps = np.where(shapes < STIRLING_FROM, np.log(shapes) - scipy.special.digamma(shapes), series)
+    return (gaps - log_ratios).sum(axis=-1)
+
+
+def log_beta_constant(a: Any, b: Any, dim: int, share: float = 1.0) -> Array:
+    """What ``log_wishart_constant`` is to a Wishart's density, for a matrix F's or beta's."""
+    first, second, both = (log_wishart_constant(df, dim, share) for df in (a, b, a + b))
+    return first + second - both
+
+
 def log_multibeta(a: float, b: float, dim: int, share: float = 1.0) -> float:
-    return log_multigamma(a, dim, share) + log_multigamma(b, dim, share) - log_multigamma(a + b, dim, share)
+    peak = -share * dim * (a * math.log1p(b / a) + b * math.log1p(a / b))
+    return peak - float(log_beta_constant(a, b, dim, share))
 
 
 def log_inverse_beta(a: float, b: float) -> float:
@@ -23,11 +74,6 @@ def log_inverse_beta(a: float, b: float) -> float:
 
     small, large = sorted((float(a), float(b)))
     return rising_remainder(large, small) + small * math.log(a + b) - math.lgamma(small)
-
-
-def multidigamma(a: float, dim: int, share: float = 1.0) -> float:
-    """The derivative of ``log_multigamma`` in share a."""
-    return float(scipy.special.digamma(share * (a - np.arange(dim))).sum())
 
 
 def log_eigenvalue_volume(dim: int, share: float = 1.0) -> float:

@@ -53,12 +53,13 @@ def _of_numbers(t_a: Array, t_b: Array, D: Array) -> Spectrum:
 
 
 def spectrum(T_a: Array, T_b: Array, D: Array | None = None) -> Spectrum:
+    """D is one matrix, or one for each draw."""
     from .._kernels import factor
 
     batch, dim = T_a.shape[:-2], T_a.shape[-1]
     if _are_numbers(T_a, T_b):
         return _of_numbers(T_a.real[..., 0, 0], T_b.real[..., 0, 0], np.zeros((0, 1)) if D is None else D)
-    signal = for_kernel(np.zeros((0, dim)) if D is None else D)[0]
+    signal = for_kernel(np.zeros((0, dim)) if D is None else D)
     *parts, invalid = factor.spectrum(for_kernel(T_a), for_kernel(T_b), signal)
     if invalid >= 0:
         index = [int(i) for i in np.unravel_index(invalid, batch)]

@@ -139,13 +139,16 @@ def batch_shape(size: Size, bytes_each: int) -> tuple[int, ...]:
     """The batch axes that ``size`` asks for, refused where the output would pass MAX_BYTES."""
     axes: Any = () if size is None else size if np.ndim(size) else (size,)
     shape = tuple(integer("size", axis) for axis in axes)
-    needed = math.prod(shape) * bytes_each
+    require_room(f"size={size}", math.prod(shape) * bytes_each, "draw in batches")
+    return shape
+
+
+def require_room(what: str, needed: int, remedy: str = "take a part of the batch at a time") -> None:
+    """For so many bytes."""
     if needed > MAX_BYTES:
         raise ValueError(
-            f"size={size} needs {needed / 2**30:,.1f} GiB, past the limit of {MAX_BYTES >> 30} GiB for one "
-            "call; draw in batches"
+            f"{what} needs {needed / 2**30:,.1f} GiB, past the limit of {MAX_BYTES >> 30} GiB for one call; {remedy}"
         )
-    return shape
 
 
 def matrices(name: str, value: Any, shape: tuple[int, int] | None = None) -> Array:

@@ -1,5 +1,6 @@
 """Runs chunks of work in order, on threads, an executor or a dask cluster."""
 
+import math
 import os
 import pickle
 from collections import deque
@@ -184,47 +185,55 @@ def chunk_length(entries: int) -> int:
     return max(LANES, min(2**17, max(2**18 // entries, least)) // LANES * LANES)
 
 
+def _fill(draw: Draw, chunk: int, streams: Streams, placed: bool, start: int, arrays: list[Array]) -> None:
+    draw(streams.child(start // chunk).generator(), *arrays, *([start] if placed else []))
+
+
 def _draw_chunk(
-    draw: Draw,
-    shapes: Sequence[tuple[int, ...]],
-    count: int,
-    chunk: int,
-    streams: Streams,
-    dtype: np.dtype[Any],
-    start: int,
-) -> list[Array]:
+    fill: Callable[[int, list[Array]], None], shapes: Sequence[tuple[int, ...]], count: int, chunk: int,
+    dtype: np.dtype[Any], start: int,
+) -> list[Array]:  # fmt: skip
     arrays = [np.empty((min(chunk, count - start), *shape), dtype) for shape in shapes]
-    draw(streams.child(start // chunk).generator(), *arrays)
+    fill(start, arrays)
     return arrays
 
 
 def draw_chunks(
-    draw: Draw, shapes: Sequence[tuple[int, int]], count: int, streams: Streams, workers: Workers, dtype: np.dtype[Any]
-) -> Iterator[list[Array]]:
-    """Yields ``count`` draws a chunk at a time: one array for each of ``shapes``."""
+    draw: Draw, shapes: Sequence[tuple[int, int]], count: int, streams: Streams, workers: Workers, dtype: np.dtype[Any],
+    placed: bool = False,
+) -> Iterator[list[Array]]:  # fmt: skip
+    """Yields ``count`` draws a chunk at a time: one array for each of ``shapes``.
+
+    If ``placed``, the last argument of ``draw`` is the position of the chunk's first draw.
+    """
     chunk = chunk_length(shapes[0][0] * shapes[0][1])
-    task = partial(_draw_chunk, draw, shapes, count, chunk, streams, dtype)
+    task = partial(_draw_chunk, partial(_fill, draw, chunk, streams, placed), shapes, count, chunk, dtype)
     return ordered_map(task, range(0, count, chunk), workers, "drawing")
 
 
 def draw_all(
-    draw: Draw, shapes: Sequence[tuple[int, int]], size: Any, streams: Streams, workers: Workers, dtype: np.dtype[Any]
-) -> list[Array]:
-    """The draws of ``draw_chunks`` in whole arrays, with the batch axes that ``size`` asks for."""
-    batch = checks.batch_shape(size, sum(dtype.itemsize * rows * columns for rows, columns in shapes))
-    count, chunk = int(np.prod(batch)), chunk_length(shapes[0][0] * shapes[0][1])
+    draw: Draw, shapes: Sequence[tuple[int, int]], size: Any, streams: Streams, workers: Workers, dtype: np.dtype[Any],
+    members: tuple[int, ...] = (),
+) -> list[Array]:  # fmt: skip
+    """The draws of ``draw_chunks`` in whole arrays, with the batch axes that ``size`` asks for.
+
+    The axes ``members`` of a batch of laws follow those, and the chunks are then placed.
+    """
+    entries = math.prod(members) * sum(rows * columns for rows, columns in shapes)
+    batch, placed = checks.batch_shape(size, dtype.itemsize * entries) + members, bool(members)
+    count, chunk = math.prod(batch), chunk_length(shapes[0][0] * shapes[0][1])
     arrays = [np.empty((count, *shape), dtype) for shape in shapes]
     starts = range(0, count, chunk)
 
     def in_place(start: int) -> None:
-        draw(streams.child(start // chunk).generator(), *(a[start : start + chunk] for a in arrays))
+        _fill(draw, chunk, streams, placed, start, [array[start : start + chunk] for array in arrays])
 
     if isinstance(threads := checked(workers), int):
         _share_out(in_place, starts, threads, "drawing")
     elif _shares_memory(workers):
         deque(ordered_map(in_place, starts, workers, "drawing"), maxlen=0)
     else:
-        for start, parts in zip(starts, draw_chunks(draw, shapes, count, streams, workers, dtype), strict=True):
+        for start, parts in zip(starts, draw_chunks(draw, shapes, count, streams, workers, dtype, placed), strict=True):
             for array, part in zip(arrays, parts, strict=True):
                 array[start : start + chunk] = part
     return [array.reshape(batch + array.shape[1:]) for array in arrays]

@@ -18,3 +18,11 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
             level = depth + 1
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def caller_module() -> str:
+    """The name of the module whose code has called into the package last."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
+    return "" if frame is None else frame.f_globals.get("__name__", "")

@@ -27,7 +27,7 @@ from .output import figure_for, print_json, print_rows, save_figure
 
 def _detectors(args: Namespace, dims: Problem) -> dict[str, Any]:
     """By the user's words. A slip in the last one fails at once."""
-    named = {word: inputs.detector(word) for word in args.detector}
+    named = {word: inputs.detector(word, dims) for word in args.detector}
     for detector in named.values():
         if not means_mpi(detector):
             resolve(detector, dims)
@@ -54,14 +54,14 @@ def threshold(args: Namespace) -> int:
     dims, rows = inputs.problem(args), []
     for name, detector in _detectors(args, dims).items():
         rows += _rows(name, thresholds.threshold(detector, args.pfa, dims, **inputs.simulation(args)), pfa=args.pfa)
-    print_rows(args, rows, _headings("threshold", "pfa"), {"dims": sizes_of(dims).to_dict()})
+    print_rows(args, rows, _headings("threshold", "pfa"), inputs.described(dims))
     return 0
 
 
 def pfa(args: Namespace) -> int:
     dims, options = inputs.problem(args), {"noise_ratio": args.noise_ratio} | inputs.simulation(args)
-    result = thresholds.false_alarm_probability(inputs.detector(args.detector), args.threshold, dims, **options)
-    context = {"dims": sizes_of(dims).to_dict(), "noise_ratio": args.noise_ratio}
+    result = thresholds.false_alarm_probability(inputs.detector(args.detector, dims), args.threshold, dims, **options)
+    context = inputs.described(dims) | {"noise_ratio": args.noise_ratio}
     print_rows(args, _rows(args.detector, result, threshold=args.threshold), _headings("pfa", "threshold"), context)
     return 0
 

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from .._support.types import Array
+from ..detection.api.arguments import is_law
 from ..detection.detectors.calling import required_count
 from ..detection.detectors.raw import from_data
 from ..detection.detectors.records import Rule, record_of
+from ..distributions.any_law import as_matrix_law
 from ..distributions.mis import mis
 from ..io.draws import load
 from ..io.reader import Reading, batch_first, load_variable, read_fitting, split_source, variables_of
-from ..problem.dimensions import Dimensions
-from ..problem.forms import Problem
+from ..problem.dimensions import Dimensions, sizes_of
 from ..problem.model import Model
 from ..problem.sample import MIS
 from ..problem.scene import Scene
@@ -123,13 +124,24 @@ def _defined(word: str, what: str, fits: Callable[[Any], bool]) -> Any:
     return namespace[name]
 
 
-def problem(args: Namespace) -> Problem:
-    """The scene that is named, or else the dimensions."""
-    if args.scene is None:
+def problem(args: Namespace) -> Any:
+    """The scene or the law that is named, or else the dimensions."""
+    if args.scene is None and args.law is None:
         return dimensions(args)
-    if given := [name for name in (*"NKMrt", "training", "real") if getattr(args, name) not in (None, False)]:
-        raise ValueError(f"--scene has its own dimensions, so leave out {', '.join(given)}")
+    flag, others = ("--scene", ()) if args.law is None else ("--law", ("scene",))
+    if given := [name for name in (*"NKMrt", "training", "real", *others) if getattr(args, name) not in (None, False)]:
+        raise ValueError(f"{flag} has its own dimensions, so leave out {', '.join(given)}")
+    if args.law is not None:
+        return _defined(args.law, "law", is_law)
     return _defined(args.scene, "scene", lambda value: isinstance(value, Scene | Model))
+
+
+def described(problem: Any) -> dict[str, Any]:
+    """For JSON."""
+    law = as_matrix_law(problem)
+    if law is not None:
+        return {"law": repr(law).strip("<>")}
+    return {"dims": sizes_of(problem).to_dict()} | ({"law": repr(problem).strip("<>")} if is_law(problem) else {})
 
 
 def _reads_mis(function: Callable[..., Any]) -> bool:
@@ -148,13 +160,13 @@ def _reads_mis(function: Callable[..., Any]) -> bool:
     return True
 
 
-def detector(word: str) -> Any:
-    """A name as it is, or the function that FILE.py:function stands for: one of the MIS, or of raw data."""
+def detector(word: str, problem: Any = None) -> Any:
+    """A name as it is, or the function that FILE.py:function stands for: of the MIS, of raw data or of a matrix."""
     file, _, name = word.rpartition(":")
     if not (word.endswith(".py") or file.endswith(".py")):
         return word
     function = _defined(word, "function", callable)
-    if isinstance(function, Rule) or record_of(function).symmetric:  # the package's own
+    if isinstance(function, Rule) or record_of(function).symmetric or as_matrix_law(problem) is not None:
         return function
     if required_count(function) > 1 or not _reads_mis(function):
         return from_data(function)

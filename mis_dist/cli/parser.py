@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._version import __version__
+from ..detection.detectors import matrix_statistics
 from ..detection.detectors.names import NAMES
 from ..detection.options import METHODS
 from ..recorded.window import EDGES
@@ -70,10 +71,13 @@ def count_or_all(text: str) -> int | str:
     return text if text == "all" else int(text)
 
 
-def _dimensions(parser: argparse.ArgumentParser, scene: bool = False) -> None:
+def _dimensions(parser: argparse.ArgumentParser, scene: bool = False, law: bool = False) -> None:
     group = parser.add_argument_group("dimensions")
     if scene:
         group.add_argument("--scene", metavar="FILE.py:name", help="a Scene or a Model, in place of the dimensions")
+    if law:
+        what = "a matrix law, a frozen scipy Wishart or a law of the MIS, in place of the dimensions"
+        group.add_argument("--law", metavar="FILE.py:name", help=what)
     group.add_argument("-N", type=count, help="channels")
     group.add_argument("-K", type=count, help="all snapshots, primary and training")
     group.add_argument("--training", type=count, help="training snapshots, K - M, in place of -K")
@@ -113,6 +117,8 @@ def _target(parser: argparse.ArgumentParser, nargs: str | None) -> None:
 
 def _detection(parser: argparse.ArgumentParser, detectors: str | None, rates: str | None, pfa: bool = True) -> None:
     names = f"{', '.join(NAMES)} (default glr), kalson(EPSILON), or FILE.py:function of the MIS or of raw data"
+    if "--law" in parser._option_string_actions:
+        names += f"; for a matrix law, {', '.join(matrix_statistics.NAMES)}, or FILE.py:function of a draw"
     parser.add_argument(
         "--detector", nargs=detectors, default=["glr"] if detectors else "glr", metavar="NAME", help=names
     )
@@ -218,7 +224,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, run: Callable[..., int], summary: str, table: bool = False) -> argparse.ArgumentParser:
         sub = subparsers.add_parser(name, help=summary, description=summary)
-        sub.set_defaults(run=run, csv=False, decimal=None, header=None, index=None, batch_axis="first")
+        sub.set_defaults(
+            run=run, csv=False, decimal=None, header=None, index=None, batch_axis="first", scene=None, law=None
+        )
         output, running = sub.add_mutually_exclusive_group(), sub.add_mutually_exclusive_group()
         output.add_argument("--json", action="store_true", help="print one JSON object")
         if table:
@@ -229,11 +237,11 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     sub = command("threshold", commands.threshold, "thresholds for detectors and false-alarm rates", True)
-    _dimensions(sub, scene=True)
+    _dimensions(sub, scene=True, law=True)
     _detection(sub, "+", "+")
 
     sub = command("pfa", commands.pfa, "the false-alarm probability of thresholds", True)
-    _dimensions(sub, scene=True)
+    _dimensions(sub, scene=True, law=True)
     _detection(sub, None, None, pfa=False)
     sub.add_argument("--threshold", type=float, nargs="+", required=True, metavar="LEVEL")
     sub.add_argument("--noise-ratio", type=float, default=1, metavar="RATIO", help="primary over training noise power")

@@ -19,6 +19,8 @@ def between_errors(level: Array | float, stderr: Array | float) -> Array:
 class Thresholds:
     """For the rising, distinct rates ``pfa``. These ones stay as they are given."""
 
+    given = False  # by the user, in place of a rate
+
     def __init__(self, pfa: Array, threshold: Estimate) -> None:
         self._pfa, self._levels = pfa, between_errors(threshold.value, threshold.stderr)
         self._errors = np.zeros(len(pfa))
@@ -38,3 +40,12 @@ class Thresholds:
 
     def refine(self, pfa: Array, errors: Array | float = 0.0, slack: float = 1.0) -> None:
         """To those errors, as far as that is allowed, where they are missed by more than the factor ``slack``."""
+
+
+class GivenThresholds(Thresholds):
+    """Their rates are not known. So each level stands in for its own, as the key by which a point finds it."""
+
+    given = True
+
+    def __init__(self, levels: Array) -> None:
+        super().__init__(levels, Estimate(levels))

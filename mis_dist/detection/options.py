@@ -29,6 +29,10 @@ _RAW_CHUNK = 4096  # trials, at most
 _LARGEST_TRIAL = 2**21  # entries: the few trials that probe a function then stay under 2 GB
 _BYTES_AN_ENTRY = 128  # that a chunk of raw data takes, with its copies
 _RAW_ENTRIES = 2**16  # of a chunk, which then stays in the cache
+OF_A_COVARIANCE = (
+    ". A statistic of the sample covariance of Gaussian snapshots costs the same for any number of them: give "
+    "complex_wishart(snapshots, R / snapshots) in place of the Scene, and a function of that matrix"
+)
 
 
 @dataclass(frozen=True)
@@ -57,14 +61,9 @@ class Options:
         workers: Workers,
         raw: bool = False,
     ) -> "Options":
-        """``raw`` says that the data itself is simulated, which costs far more a draw."""
+        """``raw`` says that there is no MIS to draw, so that a rare event takes the general estimator."""
         if method not in (None, "auto", *METHODS):
             raise ValueError(f"method must be None or one of {', '.join(METHODS)}; got {method!r}")
-        if raw and method in (EXACT, QUADRATURE, WEIGHTED):
-            raise ValueError(
-                f"method={method!r} is for a function of the MIS in homogeneous Gaussian noise; here the raw data is "
-                f"simulated, so leave method out, or use {SPLITTING!r} or {PLAIN!r}"
-            )
         budget = min(max(13 * 10**8 // dims.M**3, 3 * 10**5), 2 * 10**7)  # about a minute
         options = cls(
             None if method == "auto" else method,
@@ -134,7 +133,8 @@ def require_trial_size(dims: Dimensions) -> None:
     if dims.N * dims.K > _LARGEST_TRIAL:
         raise ValueError(
             f"one trial of N={dims.N} channels and K={dims.K} snapshots has {dims.N * dims.K:,} entries, past the "
-            f"limit of {_LARGEST_TRIAL:,} for a simulation of raw data; use fewer snapshots or channels"
+            f"limit of {_LARGEST_TRIAL:,} for a simulation of raw data; use fewer snapshots or "
+            f"channels{OF_A_COVARIANCE}"
         )
 
 

@@ -1,12 +1,10 @@
-"""What every family shares: one class that works frozen and unfrozen, and the checks around its formulas."""
+"""What every matrix family shares: its public methods, and the handling of a batch of parameters."""
 
 from __future__ import annotations
 
-import inspect
+import math
 from collections.abc import Callable
-from functools import wraps
-from types import MethodType
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,70 +14,45 @@ from .._support.execution import draw_all
 from .._support.immutable import Immutable
 from .._support.streams import Streams
 from .._support.types import Array, Seed, Size, Workers
-from .._support.warn import warn
-
-Result = TypeVar("Result")
-_NOTICEABLE = 1e-3  # a share of singular draws that a sample of ordinary size would show
-
-
-class unfreezable(Generic[Result]):
-    """A method that can also be called on the class, with the law's parameters.
-
-    The order is scipy's: the method's required arguments, the parameters, then its other arguments.
-    """
-
-    def __init__(self, method: Callable[..., Result]) -> None:
-        self._method, self.__doc__ = method, method.__doc__
-        self._unfrozen: dict[type, Callable[..., Result]] = {}
-
-    def __get__(self, law: Any, family: Any) -> Callable[..., Result]:
-        method = self._method
-        if law is not None:
-            return MethodType(method, law)
-        if family in self._unfrozen:
-            return self._unfrozen[family]
-        own = list(inspect.signature(method).parameters.values())[1:]
-        required = [p for p in own if p.default is p.empty]
-        parameters = list(inspect.signature(family).parameters.values())
-        signature = inspect.Signature(sorted(required + parameters + own[len(required) :], key=lambda p: p.kind))
-
-        @wraps(method)
-        def unfrozen(*args: Any, **kwargs: Any) -> Result:
-            if args and isinstance(args[0], family):
-                return method(*args, **kwargs)
-            given = dict(signature.bind(*args, **kwargs).arguments)
-            frozen = family(**{p.name: given.pop(p.name) for p in parameters if p.name in given})
-            return method(frozen, **given)
-
-        unfrozen.__signature__ = signature  # type: ignore[attr-defined]
-        # pickle finds a function by these names, and checks that it is the same object.
-        unfrozen.__module__ = family.__module__
-        unfrozen.__qualname__ = f"{family.__qualname__}.{method.__name__}"
-        return self._unfrozen.setdefault(family, unfrozen)
+from .parameters import common_batch, trimmed
+from .signatures import unfreezable, unfreezable_at_point, unfreezable_rvs
 
 
 class MatrixLaw(Immutable):
-    """A law of complex matrices. A family supplies ``_draw``, ``_logpdf``, ``_mean`` and ``_var``."""
+    """A law of complex matrices, or a batch of such laws, which are called its members.
+
+    A family supplies the private methods at the end. ``_draw`` and ``_logpdf`` take a flat batch of matrices, and each
+    parameter is then one for all of them or one for each.
+    """
 
     shape: tuple[int, int]
-    _rank: int | None = None  # of every draw, where they are positive semidefinite
+    _batch: tuple[int, ...] = ()
+    _rank: Any = None  # of every draw, where they are positive semidefinite
     _dtype: type = complex
+    _share = 1.0  # the private laws of real matrices have a half
+    # The attributes that draws and densities read, each with the number of axes that one member's value has.
+    _OWN_AXES: ClassVar[dict[str, int]] = {}
 
-    @unfreezable
+    @unfreezable_rvs
     def rvs(self, size: Size = None, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None) -> Array:
-        """Draws, with the batch axes `size` first. One seed gives the same draws for every `workers`."""
+        """Draws, of the shape `size` + the parameters' batch axes + `shape`.
+
+        One seed gives the same draws for every `workers`.
+        """
         self._warn_of_draws()
-        return draw_all(self._draw, [self.shape], size, Streams.of(random_state, rng), workers, np.dtype(self._dtype))[
-            0
-        ]
+        draw = self._draw_members if self._batch else self._draw
+        streams, dtype = Streams.of(random_state, rng), np.dtype(self._dtype)
+        return draw_all(draw, [self.shape], size, streams, workers, dtype, self._batch)[0]
 
-    @unfreezable
+    @unfreezable_at_point
     def logpdf(self, x: ArrayLike) -> Array:
-        """The log density at a matrix or a batch; -inf outside the support."""
+        """The log density; -inf outside the support. The batch axes of `x` broadcast with the parameters'."""
         X = checks.in_field("x", checks.matrices("x", x, self.shape), self._dtype is float)
-        return self._logpdf(X.astype(complex, copy=False).reshape(-1, *self.shape)).reshape(X.shape[:-2])[()]
+        self._require_density()
+        members, flat, batch = self._paired(X.astype(complex, copy=False), 2)
+        return members._logpdf(flat).reshape(batch)[()]
 
-    @unfreezable
+    @unfreezable_at_point
     def pdf(self, x: ArrayLike) -> Array:
         """The density, over the real diagonal and the real and imaginary parts of the other free entries."""
         return np.exp(self.logpdf(x))
@@ -87,27 +60,106 @@ class MatrixLaw(Immutable):
     @unfreezable
     def mean(self) -> Array:
         """E X."""
-        return self._mean().astype(self._dtype)
+        return self._for_each_member(self._mean(), self.shape, self._dtype)
 
     @unfreezable
     def var(self) -> Array:
         """`E |X_ij - E X_ij|^2`, entry by entry."""
-        return self._var()
+        return self._for_each_member(self._var(), self.shape, float)
+
+    @unfreezable
+    def cov(self) -> Array:
+        """The covariances of the entries: `[..., i, j, k, l]` is `E (X_ij - E X_ij) conj(X_kl - E X_kl)`."""
+        entries = math.prod(self._batch + 2 * self.shape)
+        checks.require_room(f"cov of shape {self._batch + 2 * self.shape}", 16 * entries, "use var")
+        return self._for_each_member(self._cov(), 2 * self.shape, self._dtype)
 
     @unfreezable
     def mode(self) -> Array:
         """Where the density is largest."""
-        return self._mode().astype(self._dtype)
+        return self._for_each_member(self._mode(), self.shape, self._dtype)
 
     @unfreezable
-    def entropy(self) -> float:
-        """The differential entropy, in nats."""
-        return float(self._entropy())
+    def entropy(self) -> Any:
+        """The differential entropy, in nats: a float, or an array for a batch of parameters."""
+        values = self._for_each_member(self._entropy(), (), float)
+        return values if self._batch else float(values)
+
+    def _for_each_member(self, values: Any, shape: tuple[int, ...], dtype: type) -> Array:
+        return np.broadcast_to(np.real(values) if dtype is float else values, self._batch + shape).astype(dtype, "C")
+
+    def _members(self, index: slice | Array) -> Self:
+        """Those at some positions in the flattened batch, with only the attributes that draws and densities read."""
+        positions, state = range(math.prod(self._batch)), dict(vars(self))
+        for name, axes in self._OWN_AXES.items():
+            if (batch_axes := np.ndim(value := state[name]) - axes) <= 0:
+                continue
+            own = value.shape[batch_axes:]
+            if value.shape[:batch_axes] == self._batch:
+                state[name] = value.reshape(len(positions), *own)[index]
+            else:
+                chosen = np.arange(*index.indices(len(positions))) if isinstance(index, slice) else index
+                state[name] = np.broadcast_to(value, self._batch + own)[np.unravel_index(chosen, self._batch)]
+        if "_D" in state:
+            state["_D"] = trimmed(state["_D"])
+        members = object.__new__(type(self))
+        members._set(**state | {"_batch": (len(positions[index] if isinstance(index, slice) else index),)})
+        return members
+
+    def _paired(self, x: Array, axes: int) -> tuple[Self, Array, tuple[int, ...]]:
+        """A member for each of a flat batch of points, which have so many axes; those points; and their batch axes."""
+        own, batch = x.shape[-axes:], common_batch(x=x.shape[:-axes], **{"the parameters": self._batch})
+        checks.require_room(f"x with the batch axes {batch}", x.itemsize * math.prod(batch + own))
+        flat = np.broadcast_to(x, batch + own).reshape(-1, *own)
+        if not self._batch:
+            return self, flat, batch
+        if math.prod(batch) == math.prod(self._batch):
+            return self._members(slice(None)), flat, batch
+        positions = np.arange(math.prod(self._batch)).reshape(self._batch)
+        return self._members(np.broadcast_to(positions, batch).ravel()), flat, batch
+
+    def _selected(self, index: slice | Array) -> Self:
+        """The members of some points of a flat batch."""
+        if not self._batch or isinstance(index, slice):
+            return self
+        return self._members(np.flatnonzero(index))
+
+    def _draw_members(self, rng: np.random.Generator, out: Array, start: int) -> None:
+        """Draws from ``start`` on, which go through the members in turn."""
+        count = math.prod(self._batch)
+        first, last = start % count, start % count + len(out)
+        members = self._members(slice(first, last) if last <= count else np.arange(first, last) % count)
+        layouts = members._layouts()
+        if np.ptp(layouts) == 0:
+            members._draw(rng, out)
+            return
+        for layout in np.unique(layouts):
+            part = out[layouts == layout]
+            members._selected(layouts == layout)._draw(rng, part)
+            out[layouts == layout] = part
+
+    def _layouts(self) -> Any:
+        """A number for each member, which is the same for those whose random factors have the same shapes."""
+        return 0
 
     def _warn_of_draws(self) -> None:
         """Most families' draws need no warning."""
 
+    def _require_density(self) -> None:
+        """Raises where a member has none."""
+
     def _draw(self, rng: np.random.Generator, out: Array) -> None:
+        raise NotImplementedError
+
+    def _blocks(self) -> list[tuple[int, int, int, float]]:
+        """The random factors of one law's draw, each as its dense rows, rows, columns and degrees of freedom.
+
+        A factor has so many dense rows of unit normals, over the Bartlett factor of a Wishart matrix.
+        """
+        raise NotImplementedError
+
+    def _from_factors(self, *factors: Array) -> Array:
+        """The draws that batches of those factors give."""
         raise NotImplementedError
 
     def _logpdf(self, X: Array) -> Array:
@@ -119,59 +171,31 @@ class MatrixLaw(Immutable):
     def _var(self) -> Array:
         raise NotImplementedError
 
+    def _cov(self) -> Array:
+        raise NotImplementedError
+
     def _mode(self) -> Array:
         raise NotImplementedError
 
-    def _entropy(self) -> float:
+    def _entropy(self) -> Any:
         raise NotImplementedError
 
     def __repr__(self) -> str:
         parts = [f"{type(self).__name__}: {self.shape[0]} x {self.shape[1]}"]
         parts += [f"{name}={x:g}" for name, x in vars(self).items() if isinstance(x, float) and name[0] != "_"]
-        return f"<{', '.join(parts)}{', noncentral' * bool(len(getattr(self, '_D', ())))}>"
+        parts += ["noncentral"] * bool(np.size(getattr(self, "_D", ())))
+        parts += [f"a batch of shape {self._batch}"] * bool(self._batch)
+        return f"<{', '.join(parts)}>"
 
 
-def degrees(name: str, value: Any, dim: int, *, singular: bool) -> float:
-    """Degrees of freedom for which a law exists: above dim - 1, or whole where it may be singular."""
-    df = checks.real(name, value)
-    if not (df > dim - 1 or (singular and df >= 1 and df.is_integer())):
-        other = " or be a positive integer" * singular
-        raise ValueError(f"{name} must exceed dim - 1 = {dim - 1}{other}, got {df:g}: no such law exists")
-    return df
+def require_single(law: MatrixLaw, what: str) -> None:
+    if law._batch:
+        raise ValueError(f"{what} is for one law, but this is {law}; make a law of one member's parameters")
 
 
-def require_density(name: str, df: float, dim: int) -> None:
-    if df <= dim - 1:
-        raise ValueError(
-            f"there is no density: with {name}={df:g} below the dimension {dim} every draw is singular; "
-            f"a density needs {name} > {dim - 1}"
-        )
-
-
-def require(holds: bool, what: str, condition: str, name: str, value: float) -> None:
-    if not holds:
-        raise ValueError(f"{what} does not exist for {name}={value:g}: it needs {condition}")
-
-
-def require_central(what: str, D: Array) -> None:
-    if len(D):
-        raise ValueError(f"{what} is available in closed form for the central law only; leave nc out")
-
-
-def warn_if_unbounded(name: str, df: float, dim: int) -> None:
-    """Draws that divide by a gamma of tiny shape can pass the range of a double."""
-    if (share := checks.SMALLEST_PIVOT ** (df - dim + 1)) > 1e-9:
-        warn(f"with {name}={df:g} so near dim - 1, about {share:.1g} of the draws pass 1e200 and are capped there")
-
-
-def warn_if_singular(name: str, df: float, dim: int) -> None:
-    """The last pivot is a gamma of the shape df - dim + 1. If that is small, it can be lost in the others' rounding."""
-    if dim > 1 and df > dim - 1 and (share := np.finfo(float).eps ** (df - dim + 1)) > _NOTICEABLE:
-        warn(
-            f"with {name}={df:g} so near dim - 1 = {dim - 1}, about {share:.1g} of the draws have an eigenvalue that "
-            "rounding hides beside the others, so they look singular: logpdf gives them -inf and fit refuses them; "
-            f"that is rare from {name}={dim - 0.8:g}"
-        )
+def per_matrix(values: Any, axes: int = 2) -> Array:
+    """A number for each member, with axes added so that it multiplies that member's matrix."""
+    return np.reshape(values, np.shape(values) + (1,) * axes)
 
 
 def on_support(inside: Any, formula: Callable[[Any], Array]) -> Array:
@@ -181,19 +205,3 @@ def on_support(inside: Any, formula: Callable[[Any], Array]) -> Array:
     values = np.full(inside.shape, -np.inf)
     values[inside] = formula(inside)
     return values
-
-
-def nonzero_eigenvalues(x: ArrayLike, count: int, formula: Callable[[Array], Array]) -> Array:
-    """Applies a log density to sets of ``count`` eigenvalues, given in any order along the last axis."""
-    values = np.atleast_1d(checks.real_array("x", x))
-    if values.shape[-1] != count:
-        raise ValueError(f"x must hold the {count} nonzero eigenvalues on its last axis, got {values.shape}")
-    flat = values.reshape(-1, count)
-    return on_support((flat > 0).all(axis=1), lambda i: formula(flat[i])).reshape(values.shape[:-1])[()]
-
-
-def noncentrality(nc: ArrayLike | None, dim: int, name: str, df: float) -> tuple[Array, Array]:
-    """nc and D, with D'D = nc. A singular law has too few rows for a noncentrality of higher rank."""
-    if nc is not None and np.ndim(nc) == 0 and dim > 1 and checks.finite("nc", nc) != 0:
-        raise ValueError(f"nc must be a {dim} x {dim} matrix or its diagonal, got the one number {nc!r}")
-    return checks.semidefinite("nc", 0 if nc is None else nc, dim, min(dim, int(np.ceil(df))), f"{name}={df:g}")

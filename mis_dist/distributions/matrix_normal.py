@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.linalg import adjoint, diagonal
+from .._numerics.linalg import adjoint, log_det_of_factor
 from .._support import checks
 from .._support.streams import complex_normal
 from .._support.types import Array
+from . import bartlett, fitting, parameters
 from .base import MatrixLaw
+from .moments import crossed, diagonal_products
 
 
 class complex_matrix_normal(MatrixLaw):
@@ -22,12 +26,14 @@ class complex_matrix_normal(MatrixLaw):
     The mean of E E' is tr(colcov) rowcov and that of E'E is tr(rowcov) colcov, so the stacked columns have
     the covariance kron(colcov.T, rowcov).
 
+    Each parameter may have batch axes, which come first and broadcast.
+
     Parameters
     ----------
-    mean : array_like, shape (n, p), optional
+    mean : array_like, shape (..., n, p), optional
         Zero by default. It is kept as the attribute `loc`.
-    rowcov : array_like, shape (n, n)
-    colcov : array_like, shape (p, p)
+    rowcov : array_like, shape (..., n, n)
+    colcov : array_like, shape (..., p, p)
         Hermitian and positive definite. A vector is a diagonal, and a number a multiple of the identity.
 
     Examples
@@ -42,24 +48,38 @@ class complex_matrix_normal(MatrixLaw):
     colcov: Array
     _left: Array
     _right: Array
+    _OWN_AXES: ClassVar = {"loc": 2, "_left": 2, "_right": 2}
 
     def __init__(self, mean: ArrayLike | None = None, rowcov: ArrayLike = 1, colcov: ArrayLike = 1) -> None:
         loc = checks.finite("mean", 0 if mean is None else mean)
-        if loc.ndim not in (0, 2) or loc.size == 0:
-            raise ValueError(f"mean must be one matrix, got shape {loc.shape}; for a column use mean[:, None]")
-        rows, columns = loc.shape or (None, None)
-        rowcov, left = checks.positive_definite("rowcov", rowcov, rows)
-        colcov, right = checks.positive_definite("colcov", colcov, columns)
-        shape = len(left), len(right)
+        if loc.ndim == 1 or 0 in loc.shape[-2:]:
+            raise ValueError(
+                f"mean must be one matrix or a batch, got shape {loc.shape}; for a column use mean[:, None]"
+            )
+        rows, columns = loc.shape[-2:] or (None, None)
+        rowcov, left = parameters.definite("rowcov", rowcov, rows)
+        colcov, right = parameters.definite("colcov", colcov, columns)
+        shape = left.shape[-1], right.shape[-1]
         self._set(shape=shape, loc=np.zeros(shape, complex) + loc, rowcov=rowcov, colcov=colcov)
         self._set(_left=adjoint(left), _right=right)
+        self._set(_batch=parameters.common_batch(mean=loc.shape[:-2], rowcov=left.shape[:-2], colcov=right.shape[:-2]))
 
     def _draw(self, rng: np.random.Generator, out: Array) -> None:
-        out[:] = self.loc + self._left @ complex_normal(rng, *out.shape) @ self._right
+        out[:] = self._from_factors(complex_normal(rng, *out.shape))
 
-    def _log_normaliser(self) -> float:
-        log_dets = np.log(diagonal(self._left)).mean() + np.log(diagonal(self._right)).mean()
-        return self.loc.size * (np.log(np.pi) + 2 * log_dets)
+    def _blocks(self) -> list[bartlett.Block]:
+        return [(self.shape[0], *self.shape, 0)]
+
+    def _from_factors(self, *factors: Array) -> Array:
+        return self.loc + self._left @ factors[0] @ self._right
+
+    def _log_normaliser(self) -> Array:
+        rows, columns = self.shape
+        return (
+            rows * columns * np.log(np.pi)
+            + columns * log_det_of_factor(self._left)
+            + rows * log_det_of_factor(self._right)
+        )
 
     def _logpdf(self, X: Array) -> Array:
         Z = np.linalg.inv(self._left) @ (X - self.loc) @ np.linalg.inv(self._right)
@@ -69,10 +89,32 @@ class complex_matrix_normal(MatrixLaw):
         return self.loc
 
     def _var(self) -> Array:
-        return np.outer(diagonal(self.rowcov), diagonal(self.colcov))
+        return diagonal_products(self.rowcov, self.colcov)
+
+    def _cov(self) -> Array:
+        return crossed(self.rowcov, self.colcov)
 
     def _mode(self) -> Array:
         return self.loc
 
-    def _entropy(self) -> float:
-        return self._log_normaliser() + self.loc.size
+    def _entropy(self) -> Array:
+        return self._log_normaliser() + self.shape[0] * self.shape[1]
+
+    @staticmethod
+    def fit(data: ArrayLike) -> tuple[Array, Array, Array]:
+        """The maximum likelihood (mean, rowcov, colcov), from a batch of matrices.
+
+        Only the product of the two covariances is determined, so the diagonal of `colcov` is given the mean 1.
+
+        Examples
+        --------
+        >>> import mis_dist as md
+        >>> data = md.complex_matrix_normal.rvs(rowcov=[1, 2, 3], colcov=[2, 2], size=20_000, random_state=0)
+        >>> mean, rowcov, colcov = md.complex_matrix_normal.fit(data)
+        >>> rowcov.diagonal().real.round()
+        array([2., 4., 6.])
+        """
+        X = checks.finite("data", data)
+        if X.ndim < 3 or not X.size:
+            raise ValueError(f"data must be a batch of matrices, with the batch axes first; got shape {X.shape}")
+        return fitting.matrix_normal(X.reshape(-1, *X.shape[-2:]).astype(complex))

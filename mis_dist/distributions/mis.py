@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._numerics import factors
 from .._numerics.linalg import for_kernel, gram, hermitian_part, inverse_root_of_shifted, trace
 from .._numerics.special import log_multibeta
 from .._numerics.spectrum import log_determinant, spectrum
@@ -20,12 +21,13 @@ from ..problem.dimensions import Dimensions, as_dimensions, field, share
 from ..problem.forms import Problem
 from ..problem.sample import MIS, as_mis, matrix_pair, unchecked_mis
 from ..problem.scene import Scene
-from . import base
-from .base import MatrixLaw, unfreezable
+from . import parameters
+from .base import MatrixLaw, on_support
 from .departure import Departure, LikelihoodRatio, log_noise_ratio
 from .matrix_f import complex_matrix_f, log_noncentral_ratio
 from .mis_parts import ConditionalLaw, RealMatrixF, ZeroMatrix
 from .moments import Moments, quotient_moments
+from .signatures import unfreezable, unfreezable_at_point, unfreezable_batches, unfreezable_rvs
 
 MAX_STREAMED = 10**12
 
@@ -63,7 +65,8 @@ class mis(Immutable):
         A Scene must be homogeneous and Gaussian.
     T_p : array_like, optional
         The induced invariant, of rank min(r, M) at most: an M x M matrix, a vector of eigenvalues, or one
-        number, the linear SINR of a rank-one T_p. None is H0.
+        number, the linear SINR of a rank-one T_p. None is H0. So ``mis(dims, 20)`` is 13 dB; for 20 dB write
+        ``sinr_db=20``.
     sinr_db : float, optional
         In place of `T_p`: the SINR in dB of a rank-one T_p, which lies in its first diagonal entry.
     T_q : array_like, optional
@@ -133,7 +136,7 @@ class mis(Immutable):
         """The linear SINR, tr(T_p + T_q)."""
         return float(trace(self.T_p) + trace(self.T_q))
 
-    def _matrix_f(self, dfn: int, dfd: int, nc: Array) -> complex_matrix_f:
+    def _matrix_f(self, dfn: int, dfd: int, nc: Array | None) -> complex_matrix_f:
         return (RealMatrixF if self.dims.real else complex_matrix_f)(self.dims.M, dfn, dfd, nc)
 
     @property
@@ -149,16 +152,23 @@ class mis(Immutable):
     def _dfd(self) -> int:
         return self.dims.K - self.dims.N + self.dims.t
 
-    @unfreezable
-    def given(self, T_b: ArrayLike) -> MatrixLaw:
-        """The law of T_a given one M x M value of T_b.
+    @unfreezable_at_point
+    def given(self, T_b: ArrayLike) -> ConditionalLaw:
+        """The law of T_a given T_b. For a batch of T_b it is a batch of laws, so `rvs()` draws one T_a for each.
 
         Its attribute `whitened` is the law of T_1a, once T_a and T_b are divided by the noise ratio.
         """
         dims = self.dims
         rank = min(dims.q, dims.M)
-        T_b, _ = checks.semidefinite("T_b", T_b, dims.M, rank, f"min(N - J, M) = {rank}")
-        K_s = inverse_root_of_shifted(checks.in_field("T_b", T_b, dims.real) / self.noise_ratio)
+        T_b, factor = parameters.semidefinite("T_b", T_b, dims.M, rank, "min(N - J, M) = {}")
+        T_b = checks.in_field("T_b", T_b, dims.real)
+        if T_b.ndim > 2:
+            # From the factor, as rounding can make I + T_b itself indefinite.
+            root, flat = np.sqrt(self.noise_ratio), for_kernel(factor)
+            U = factors.coloured(np.broadcast_to(root * np.eye(dims.M), (len(flat), dims.M, dims.M)), flat / root)
+            scale, unscaled = T_b + self.noise_ratio * np.eye(dims.M), self._matrix_f(dims.r, self._dfd, None)
+            return ConditionalLaw.batch(unscaled, scale, U.reshape(T_b.shape), root * self._departure.D_p)
+        K_s = inverse_root_of_shifted(T_b / self.noise_ratio)
         whitened = self._matrix_f(dims.r, self._dfd, hermitian_part(K_s @ self.T_p @ K_s))
         return ConditionalLaw(whitened, K_s / np.sqrt(self.noise_ratio))
 
@@ -171,7 +181,7 @@ class mis(Immutable):
             return unchecked_mis(*(checks.in_field("sample", T, True) for T in sample))
         return sample
 
-    @unfreezable
+    @unfreezable_rvs
     def rvs(self, size: Size = None, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None) -> MIS:
         """Draws, with the batch axes `size` first.
 
@@ -183,7 +193,7 @@ class mis(Immutable):
             *draw_all(self._draw, shapes, size, Streams.of(random_state, rng), workers, field(self.dims))
         )
 
-    @unfreezable
+    @unfreezable_batches
     def batches(
         self, size: int, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None
     ) -> Iterator[MIS]:
@@ -215,10 +225,10 @@ class mis(Immutable):
         dims = self.dims
         lacking = int(order / share(dims)) - (dims.nu - dims.r)
         more = "one more training snapshot" if lacking == 1 else f"{lacking} more training snapshots"
-        base.require(lacking <= 0, what, more, "K", dims.K)
+        parameters.require(lacking <= 0, what, more, "K", dims.K)
         return dims.nu - dims.r + 1 - 1 / share(dims)
 
-    @unfreezable
+    @unfreezable_at_point
     def logpdf(self, sample: MIS) -> Array:
         """The joint log density, which exists for M <= r and M <= N - J; -inf outside the support.
 
@@ -248,14 +258,14 @@ class mis(Immutable):
             value -= half * (r + self._dfd) * np.log1p(parts.roots).sum(axis=1)
             return value + ancillary[i] + log_noncentral_ratio(r, self._dfd, parts, share=half)
 
-        return base.on_support(np.isfinite(log_det + ancillary), formula).reshape(batch)[()]
+        return on_support(np.isfinite(log_det + ancillary), formula).reshape(batch)[()]
 
-    @unfreezable
+    @unfreezable_at_point
     def pdf(self, sample: MIS) -> Array:
         """The exponential of `logpdf`."""
         return np.exp(self.logpdf(sample))
 
-    @unfreezable
+    @unfreezable_at_point
     def log_likelihood_ratio(self, sample: MIS) -> Array:
         """The log of this law's density over that of the nominal H0. For complex data it exists at every rank."""
         sample = self._checked(sample)

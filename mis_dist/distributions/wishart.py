@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-import math
+from typing import Any, ClassVar
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
-from .._numerics.hypergeometric import log_hyp0f0, log_hyp0f1
-from .._numerics.linalg import adjoint, diagonal, gram
-from .._numerics.special import log_eigenvalue_volume, log_multigamma, log_vandermonde, multidigamma
-from .._numerics.spectrum import log_determinant
+from .._numerics.hypergeometric import log_hyp0f1, log_scaled_hyp0f0
+from .._numerics.linalg import adjoint, gram, log_det_of_factor
+from .._numerics.special import log_det_deficit, log_excess, log_wishart_constant
 from .._support import checks
 from .._support.types import Array
-from . import base
-from .bartlett import draw_quotient, noncentral_factor, splits
-from .base import MatrixLaw, unfreezable
+from . import bartlett, fitting, parameters
+from .base import MatrixLaw, on_support, per_matrix
+from .densities import deviances, eigenvalue_density, log_eigenvalue_jacobian, volume_power
+from .moments import Moments, wishart_cov, wishart_moments
+from .signatures import unfreezable_at_point
+
+_TIED = 1e-13  # eigenvalues of the scale that differ by less are equal, and only rounding has parted them
 
 
 class complex_wishart(MatrixLaw):
@@ -26,13 +28,15 @@ class complex_wishart(MatrixLaw):
 
         f(X) = det(X)^(df-p) etr(-S^-1 X) / (G_p(df) det(S)^df) * etr(-S^-1 nc) 0F1(df; S^-1 nc S^-1 X)
 
+    Each parameter may have batch axes, which come first and broadcast.
+
     Parameters
     ----------
-    df : float
+    df : array_like
         Any real number above p - 1, or a positive integer. Below p the draws have rank `df`.
-    scale : array_like, shape (p, p)
+    scale : array_like, shape (..., p, p)
         Hermitian and positive definite. A vector is a diagonal.
-    nc : array_like, shape (p, p), optional
+    nc : array_like, shape (..., p, p), optional
         The sum of m m', so that the mean is df scale + nc.
 
     Examples
@@ -44,91 +48,112 @@ class complex_wishart(MatrixLaw):
     (9,)
     """
 
-    df: float
+    df: Any
     dim: int
     scale: Array
     nc: Array
     _U: Array  # scale = U'U
     _D: Array  # nc = D'D
-    _whitener: Array  # U^-1
-    _log_det: float
-    _rank: int
+    _OWN_AXES: ClassVar = {"df": 0, "_U": 2, "_D": 2}
 
-    def __init__(self, df: float, scale: ArrayLike, nc: ArrayLike | None = None) -> None:
-        scale, U = checks.positive_definite("scale", scale)
-        dim = len(U)
-        df = base.degrees("df", df, dim, singular=True)
-        nc, D = base.noncentrality(nc, dim, "df", df)
-        self._set(_rank=min(math.ceil(df), dim), df=df, dim=dim, shape=(dim, dim), scale=scale, nc=nc, _U=U, _D=D)
-        self._set(_whitener=np.linalg.inv(U), _log_det=2 * float(np.log(diagonal(U)).sum()))
+    def __init__(self, df: ArrayLike, scale: ArrayLike, nc: ArrayLike | None = None) -> None:
+        scale, U = parameters.definite("scale", scale)
+        dim = U.shape[-1]
+        df = parameters.degrees("df", df, dim, singular=True)
+        nc, D = parameters.noncentrality(nc, dim, "df", df)
+        self._set(df=df, dim=dim, shape=(dim, dim), scale=scale, nc=nc, _U=U, _D=D, _rank=parameters.rank_of(df, dim))
+        self._set(_batch=parameters.common_batch(df=np.shape(df), scale=U.shape[:-2], nc=nc.shape[:-2]))
 
     def _warn_of_draws(self) -> None:
-        base.warn_if_singular("df", self.df, self.dim)
+        parameters.warn_if_singular("df", self.df, self.dim)
+
+    def _layouts(self) -> Array:
+        return bartlett.numerator_layouts(self.df, self._D)
 
     def _draw(self, rng: np.random.Generator, out: Array) -> None:
-        if splits(self.df, self.dim, len(self._D)):
-            draw_quotient(rng, self.df, 0, self._U, self._D, out)
+        if bartlett.splits(self.df, self._D):
+            bartlett.draw_quotient(rng, self.df, 0, self._U, self._D, out, self._share)
         else:
-            out[:] = gram(noncentral_factor(rng, len(out), self.df, self._D @ self._whitener) @ self._U)
+            out[:] = gram(
+                bartlett.noncentral_factor(rng, len(out), self.df, self._D @ np.linalg.inv(self._U)) @ self._U
+            )
 
-    def _log_normaliser(self) -> float:
-        base.require_density("df", self.df, self.dim)
-        return log_multigamma(self.df, self.dim) + self.df * self._log_det
+    def _blocks(self) -> list[bartlett.Block]:
+        return [bartlett.numerator_block(self.df, self._D)]
+
+    def _from_factors(self, *factors: Array) -> Array:
+        return gram(bartlett.numerator(factors[0], self.df, self._U, self._D))
+
+    def _require_density(self) -> None:
+        parameters.require_density("df", self.df, self.dim)
+
+    def _log_det_of_centre(self) -> Array:
+        return self.dim * np.log(self.df) + log_det_of_factor(self._U)
 
     def _logpdf(self, X: Array) -> Array:
-        normaliser, log_det = self._log_normaliser(), log_determinant(X)
-        precision = self._whitener @ adjoint(self._whitener)
+        deviance, log_det = deviances("WISHART", X, self._U, self._U, self.df)
+        values = log_wishart_constant(self.df, self.dim, self._share) - self._share * deviance
+        values -= volume_power(self.dim, self._share) * (log_det + self._log_det_of_centre())
+        if not self._D.shape[-2]:
+            return values
+        return on_support(np.isfinite(values), lambda i: values[i] + self._selected(i)._log_noncentral_ratio(X[i]))
 
-        def formula(i: Array) -> Array:
-            # tr(precision X), as a real dot product of the interleaved parts
-            entries = np.ascontiguousarray(X[i]).reshape(-1, self.dim**2).view(float)
-            value = (self.df - self.dim) * log_det[i] - np.einsum("nk,k->n", entries, precision.ravel().view(float))
-            if len(self._D):
-                P = self._D @ precision
-                value += log_hyp0f1(self.df, np.linalg.eigvalsh(P @ X[i] @ adjoint(P))) - np.vdot(self._D, P).real
-            return value - normaliser
-
-        return base.on_support(np.isfinite(log_det), formula)
+    def _log_noncentral_ratio(self, X: Array) -> Array:
+        white = self._D @ (inverse := np.linalg.inv(self._U))
+        P = white @ adjoint(inverse)
+        return log_hyp0f1(self.df, np.linalg.eigvalsh(P @ X @ adjoint(P))) - (np.abs(white) ** 2).sum(axis=(-2, -1))
 
     def _mean(self) -> Array:
-        return self.df * self.scale + self.nc
+        return per_matrix(self.df) * self.scale + self.nc
 
     def _var(self) -> Array:
-        power, shift = diagonal(self.scale), diagonal(self.nc)
-        return self.df * np.outer(power, power) + np.outer(power, shift) + np.outer(shift, power)
+        return wishart_moments(self.df, Moments.fixed(self.scale), self.nc, self._share).var
+
+    def _cov(self) -> Array:
+        return wishart_cov(self.df, self.scale, self.nc, self._share)
 
     def _mode(self) -> Array:
-        base.require_central("the mode", self._D)
-        base.require(self.df >= self.dim, "the mode", f"df >= dim = {self.dim}", "df", self.df)
-        return (self.df - self.dim) * self.scale
+        parameters.require_central("the mode", self._D)
+        least = volume_power(self.dim, self._share) / self._share
+        parameters.require(self.df >= least, "the mode", f"df >= dim = {self.dim}", "df", self.df)
+        return per_matrix(self.df - least) * self.scale
 
-    def _entropy(self) -> float:
-        base.require_central("the entropy", self._D)
-        df, dim = self.df, self.dim
-        return self._log_normaliser() - (df - dim) * (multidigamma(df, dim) + self._log_det) + df * dim
+    def _entropy(self) -> Array:
+        parameters.require_central("the entropy", self._D)
+        self._require_density()
+        deficit, constant = (f(self.df, self.dim, self._share) for f in (log_det_deficit, log_wishart_constant))
+        mean_log_det = self._log_det_of_centre() - deficit
+        return self._share * self.df * deficit - constant + volume_power(self.dim, self._share) * mean_log_det
 
-    @unfreezable
+    def _eigenvalue_logpdf(self, roots: Array) -> Array:
+        if self._U.ndim > 2:
+            each = [self._members(slice(n, n + 1))._at_scale(U, roots[n : n + 1]) for n, U in enumerate(self._U)]
+            return np.concatenate([np.empty(0), *each])
+        return self._at_scale(self._U, roots)
+
+    def _at_scale(self, U: Array, roots: Array) -> Array:
+        count, larger = roots.shape[-1], np.maximum(self.df, self.dim)
+        powers = np.linalg.svd(U, compute_uv=False) ** 2
+        for i in range(1, self.dim):
+            if powers[i] > powers[i - 1] * (1 - _TIED):
+                powers[i] = powers[i - 1]
+        # The largest roots go with the largest powers, in the deviance and in the term that 0F0 has been scaled by.
+        ratios = np.sort(roots, axis=1)[:, ::-1] / (per_matrix(larger, 1) * powers[:count])
+        value = log_wishart_constant(larger, count) - larger * log_excess(ratios).sum(axis=1)
+        value += (larger - self.df) * np.log(powers[:count]).sum() - self.df * np.log(powers[count:]).sum()
+        padded = np.pad(roots, [(0, 0), (0, self.dim - count)])
+        return value + log_eigenvalue_jacobian(roots, 1) + log_scaled_hyp0f0(padded / powers[0], -powers[0] / powers)
+
+    @unfreezable_at_point
     def eigenvalue_logpdf(self, x: ArrayLike) -> Array:
         """The joint log density of the ordered nonzero eigenvalues of the central law, singular or not.
 
         `x` holds them on its last axis, in any order. The density integrates to 1 over one ordering.
         """
-        base.require_central("the density of the eigenvalues", self._D)
-        count, larger = self._rank, max(self.df, self.dim)
-        constant = log_eigenvalue_volume(count) - log_multigamma(larger, count) - self.df * self._log_det
-        powers = np.linalg.svd(self._U, compute_uv=False) ** 2
-        for i in range(1, self.dim):  # a tie that rounding has parted is a tie
-            if powers[i] > powers[i - 1] * (1 - 1e-13):
-                powers[i] = powers[i - 1]
+        parameters.require_central("the density of the eigenvalues", self._D)
+        return eigenvalue_density(self, x, complex_wishart._eigenvalue_logpdf)
 
-        def formula(roots: Array) -> Array:
-            padded = np.pad(roots, [(0, 0), (0, self.dim - count)])
-            value = constant + (larger - count) * np.log(roots).sum(axis=1) + 2 * log_vandermonde(roots)
-            return value + log_hyp0f0(padded / powers[0], -powers[0] / powers)
-
-        return base.nonzero_eigenvalues(x, count, formula)
-
-    @unfreezable
+    @unfreezable_at_point
     def eigenvalue_pdf(self, x: ArrayLike) -> Array:
         """The exponential of `eigenvalue_logpdf`."""
         return np.exp(self.eigenvalue_logpdf(x))
@@ -148,35 +173,6 @@ class complex_wishart(MatrixLaw):
         >>> abs(df - 6.5) < 0.2
         True
         """
-        X = checks.hermitian("data", checks.matrices("data", data))
-        dim = X.shape[-1]
-        X = X.reshape(-1, dim, dim)
-        if not len(X):
-            raise ValueError("data is empty; give at least one matrix")
-        if scale is not None:
-            scale = checks.positive_definite("scale", scale, dim)[0]
-        mean = checks.positive_definite("the mean of data", X.mean(axis=0))[0]
-        if df is None:
-            df = _fit_df(X, mean, scale)
-        else:
-            df = base.degrees("df", df, dim, singular=True)
-            checks.require_semidefinite("data", X)
-        return df, mean / df if scale is None else scale
-
-
-def _fit_df(X: Array, mean: Array, scale: Array | None) -> float:
-    dim, log_dets = len(mean), log_determinant(X)
-    if not np.isfinite(log_dets).all():
-        raise ValueError(
-            f"data[{np.argmin(log_dets)}] is not positive definite, so df cannot be fitted; give df. Singular data "
-            "has df equal to its rank, and with df just above dim - 1 rounding makes many draws singular"
-        )
-    gap = log_dets.mean() - log_determinant(mean if scale is None else scale)
-
-    def score(log_excess: float) -> float:
-        df = dim - 1 + math.exp(log_excess)
-        return gap - multidigamma(df, dim) + (dim * math.log(df) if scale is None else 0)
-
-    if not score(-25) > 0 > score(25):
-        raise ValueError("the likelihood has no maximum in df: give at least two matrices that differ, or df")
-    return dim - 1 + math.exp(scipy.optimize.brentq(score, -25, 25, xtol=1e-13))
+        X = fitting.hermitian_data(data)
+        held = None if scale is None else checks.positive_definite("scale", scale, X.shape[-1])[0]
+        return fitting.wishart(X, fitting.held("df", df, X.shape[-1], singular=True), held)

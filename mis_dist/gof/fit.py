@@ -13,7 +13,7 @@ from .._support import checks
 from .._support.streams import Streams
 from .._support.types import Array, Seed, Workers
 from ..detection.laws.base import StatisticLaw
-from ..distributions.base import MatrixLaw
+from ..distributions.base import MatrixLaw, require_single
 from ..distributions.mis import mis
 from ..problem.sample import MIS, as_mis, flattened, unchecked_mis
 from . import scalar_tests
@@ -177,6 +177,7 @@ def goodness_of_fit(
         other = _reference_size(size, draws.M**2)
         compare_mis(findings, draws, law.rvs(other, seed, workers), law, streams)
     elif isinstance(law, MatrixLaw):
+        require_single(law, "a test of fit")
         X = _matrices("sample", sample, law.shape)
         size = _counted("sample", len(X))
         other = _reference_size(size, X[0].size)

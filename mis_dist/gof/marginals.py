@@ -85,9 +85,9 @@ def exact_marginals(law: Any) -> Marginals:
         )
     if isinstance(law, complex_invwishart):
         return _diagonals("X", [stats.invgamma(law.df - law.dim + 1, scale=s) for s in diagonal(law.scale)])
-    if isinstance(law, complex_matrix_f) and not len(law._D):
+    if isinstance(law, complex_matrix_f) and not len(law._D) and (law.scale == np.eye(law.dim)).all():
         return _of_central_f("X", law.dim, law.dfn, law.dfd, law._dtype is float)
-    if isinstance(law, complex_matrix_beta):
+    if isinstance(law, complex_matrix_beta) and not len(law._D):
         return _diagonals("X", [stats.beta(law.a, law.b)] * law.dim)
     if isinstance(law, complex_matrix_normal):
         spread = np.sqrt(law.var() / 2)

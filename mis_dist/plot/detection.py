@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.warn import AccuracyWarning
-from ..detection.api.arguments import hypothesis
+from ..detection.api.arguments import hypothesis, is_law
 from ..detection.api.laws import statistic_law
 from ..detection.api.thresholds import false_alarm_probability, threshold
 from ..detection.detectors.checked import DetectorLike, RawDetector
 from ..detection.detectors.resolving import resolve
 from ..detection.estimate import gathered
+from ..detection.laws.base import StatisticLaw
+from ..distributions.any_law import ProblemOrLaw
 from ..distributions.departure import Departure
 from ..distributions.mis import mis
 from ..problem.dimensions import sizes_of
@@ -41,9 +43,9 @@ def signal_law(dims: Problem, T_p: ArrayLike | None, sinr_db: float | None) -> D
 
 
 def pfa_vs_threshold(
-    detectors: Detectors, dims: Problem, pfa: ArrayLike | None = None, *, ax: Axes | None = None, **options: Any
+    detectors: Detectors, dims: ProblemOrLaw, pfa: ArrayLike | None = None, *, ax: Axes | None = None, **options: Any
 ) -> Axes:
-    """Pfa (1e-10 to 0.5 by default) against the threshold."""
+    """Pfa (1e-10 to 0.5 by default) against the threshold. A law may stand for `dims`, as in `mis_dist.threshold`."""
     grid = np.geomspace(1e-10, 0.5, 40) if pfa is None else checks.probability("pfa", pfa).ravel()
     named, pen = labelled(detectors, dims, options)
     facts = facts_of(dims)
@@ -97,10 +99,25 @@ def pfa_vs_scene(
     return finish(ax, "scene", f"achieved {PFA}", facts)
 
 
+def _target_law(
+    detector: DetectorLike, dims: Any, T_p: ArrayLike | None, sinr_db: float | None, options: dict[str, Any]
+) -> tuple[StatisticLaw | None, dict[str, Any]]:
+    """The law under H1, and what describes it, which is taken out of the options. Beside a law there is no H1."""
+    departures = {name: options.pop(name) for name in ("T_q", "cos2", "noise_ratio", "swerling") if name in options}
+    if is_law(dims):
+        hypothesis(dims, T_p, sinr_db, **departures)  # refuses them
+        return None, {}
+    signal = signal_law(dims, T_p, sinr_db)
+    if "T_q" in departures and sinr_db is not None:  # it is then the matched part alone
+        T_p, sinr_db = signal.sinr, None
+    target = statistic_law(detector, dims, T_p, sinr_db=sinr_db, min_pfa=1e-3, **departures, **options)
+    return target, departures | {"sinr_db": 10 * np.log10(target._source.sinr) if signal.sinr else None}
+
+
 def laws(
     detector: DetectorLike,
     pfa: float,
-    dims: Problem,
+    dims: ProblemOrLaw,
     T_p: ArrayLike | None = None,
     *,
     sinr_db: float | None = None,
@@ -110,32 +127,30 @@ def laws(
 ) -> Axes:
     """The densities of the statistic under H0 and H1, with the threshold. The shaded areas are Pfa and Pd.
 
+    With a law in place of `dims` there is no signal to give, and the one density is that under the law.
     With `log`, the scale is logarithmic, and reaches the null density at the threshold.
     """
-    pen = Pen(options, {"H0": "H0", "H1": "H1"})
-    signal, pfa = signal_law(dims, T_p, sinr_db), checks.fraction("pfa", pfa)
-    if "T_q" in options and sinr_db is not None:  # it is then the matched part alone
-        T_p, sinr_db = signal.sinr, None
-    departures = {name: options.pop(name) for name in ("T_q", "cos2", "noise_ratio") if name in options}
+    names = ["density"] if is_law(dims) else ["H0", "H1"]
+    pen, pfa = Pen(options, dict(zip(names, ("H0", "H1"), strict=False))), checks.fraction("pfa", pfa)
+    target, conditions = _target_law(detector, dims, T_p, sinr_db, options)
     level = float(threshold(detector, pfa, dims, **options))
     null = statistic_law(detector, dims, min_pfa=min(pfa / _UNDER_PFA, 1e-3) if log else 1e-3, **options)
-    target = statistic_law(detector, dims, T_p, sinr_db=sinr_db, min_pfa=1e-3, **departures, **options)
+    shown = [null] if target is None else [null, target]
     reach = float(null.isf(pfa / _UNDER_PFA)) if log else level
-    low, high = float(null.ppf(0.005)), max(float(target.isf(0.01)), reach)
+    low, high = float(null.ppf(0.005)), max(float(shown[-1].isf(0.01)), reach)
     x = np.union1d(np.linspace(low, high + 0.05 * (high - low), 120), np.linspace(low, float(null.isf(0.005)), 60))
     x = np.union1d(x, [level])
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # of tails too low to see
-        ax, null_density, density = axes(ax), null.pdf(x), target.pdf(x)
-    sinr_db = 10 * np.log10(target._source.sinr) if signal.sinr else None
-    facts, past = facts_of(dims, pfa=pfa, sinr_db=sinr_db, **departures), x >= level
-    for name, values in ("H0", null_density), ("H1", density):
+        ax, densities = axes(ax), np.array([law.pdf(x) for law in shown])
+    facts, past = facts_of(dims, pfa=pfa, **conditions), x >= level
+    for name, values in zip(names, densities, strict=True):
         line = pen.curve(ax, x, values, name, facts)
         ax.fill_between(x[past], values[past], color=line.get_color(), alpha=0.25, linewidth=0)
     ax.axvline(level, color=ink(), linestyle=":", label=f"threshold {level:.4g}")
     if log:
         ax.set_yscale("log", nonpositive="clip")
-        shown = null_density[(x <= level) & (null_density > 0)][-1:]
-        ax.set_ylim(shown.min(initial=null_density.max()) / _UNDER_PFA, 3 * max(null_density.max(), density.max()))
+        last = densities[0, (x <= level) & (densities[0] > 0)][-1:]
+        ax.set_ylim(last.min(initial=densities[0].max()) / _UNDER_PFA, 3 * densities.max())
     else:
         ax.set_ylim(bottom=0)
     return finish(ax, title_of(detector, dims), "density", facts)

@@ -13,8 +13,9 @@ from ..detection.detectors.checked import DetectorLike
 from ..detection.detectors.names import means_mpi, named
 from ..detection.detectors.records import label, record_of
 from ..detection.estimate import Estimate
+from ..distributions.any_law import ProblemOrLaw, as_matrix_law
+from ..distributions.mis import departure_of, mis
 from ..problem.dimensions import sizes_of
-from ..problem.forms import Problem
 from .lines import Bars, Facts, Pen, entries, setting
 
 if TYPE_CHECKING:
@@ -34,15 +35,16 @@ def literal(name: str) -> str:
     return name.replace("$", r"\$")
 
 
-def title_of(detector: DetectorLike, dims: Problem) -> str:
-    if means_mpi(detector):
-        return "MPI bound (knows the signal)" if sizes_of(dims).M > 1 else "MPI bound (knows the SINR)"
+def title_of(detector: DetectorLike, dims: ProblemOrLaw) -> str:
+    sizes = None if as_matrix_law(dims) is not None else sizes_of(dims)
+    if sizes is not None and means_mpi(detector):
+        return "MPI bound (knows the signal)" if sizes.M > 1 else "MPI bound (knows the SINR)"
     with suppress(ValueError):  # the function that computes says what is wrong with a name
-        return literal(record_of(named(detector, sizes_of(dims))).title)
+        return literal(record_of(named(detector, sizes)).title)
     return literal(label(detector))
 
 
-def labelled(detectors: Detectors, dims: Problem, options: dict[str, Any]) -> tuple[dict[str, DetectorLike], Pen]:
+def labelled(detectors: Detectors, dims: ProblemOrLaw, options: dict[str, Any]) -> tuple[dict[str, DetectorLike], Pen]:
     """The detectors by their labels, and their pen. A look goes by a detector's own name, where it has one."""
     if isinstance(detectors, Mapping):
         given: list[tuple[str | None, DetectorLike]] = list(detectors.items())
@@ -71,12 +73,21 @@ def pfa_fact(pfa: float) -> str:
     return rf"$P_\mathrm{{fa}}={number}$"
 
 
-def facts_of(dims: Problem, training: bool = True, **conditions: Any) -> Facts:
-    """The sizes, and those conditions that are one number. What is usual is left out."""
-    dims = sizes_of(dims)
+def _sizes(problem: ProblemOrLaw, training: bool) -> list[str]:
+    if (law := as_matrix_law(problem)) is not None:
+        return repr(law).strip("<>").replace("_", " ").replace(" x ", r"$\times$").split(", ")
+    dims = sizes_of(problem)
     facts = [f"$N={dims.N}$", *([f"{dims.training} training snapshots"] if training else [])]
     facts += [f"${name}={x}$" for name, usual in (("M", 1), ("r", 1), ("t", 0)) if (x := getattr(dims, name)) != usual]
-    facts += ["real data"] if dims.real else []
+    return facts + (["real data"] if dims.real else [])
+
+
+def facts_of(dims: ProblemOrLaw, training: bool = True, **conditions: Any) -> Facts:
+    """The sizes, and those conditions that are one number. What is usual is left out."""
+    facts = _sizes(dims, training)
+    if isinstance(dims, mis):
+        sinr_db = 10 * np.log10(dims.sinr) if dims.sinr else None
+        conditions |= {"sinr_db": sinr_db, "cos2": departure_of(dims).cos2, "noise_ratio": dims.noise_ratio}
     forms: dict[str, Any] = {
         "pfa": (pfa_fact, None),
         "sinr_db": ("SINR {:.3g} dB".format, None),

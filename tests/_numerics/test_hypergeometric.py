@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mis_dist._numerics.hypergeometric import log_hyp0f0, log_hyp0f1, log_hyp1f1
+from mis_dist._numerics.hypergeometric import log_hyp0f1, log_hyp1f1, log_scaled_hyp0f0
 from tests.support import H, normal, tr, z_scores
 from validation.references import log_hypergeometric
 
@@ -49,5 +49,5 @@ def test_batch_axes_and_order():
 @pytest.mark.parametrize("y", [[-1, -0.2, 0.5], [-1, -1, 0.5]])
 def test_two_arguments_against_an_average_over_unitaries(x, y):
     U = np.linalg.qr(normal(np.random.default_rng(0), 50_000, 3, 3))[0]
-    value = np.exp(log_hyp0f0(np.array([x], float), np.array(y, float)))[0]
+    value = np.exp(log_scaled_hyp0f0(np.array([x], float), np.array(y, float)) + np.sort(x) @ np.sort(y))[0]
     assert z_scores(np.exp(tr(np.diag(x) @ U @ np.diag(y) @ H(U))), value).max() < 4

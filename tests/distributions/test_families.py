@@ -22,6 +22,14 @@ def conditional(dfd, T_p):
     return md.mis(dims_of(8, dfd + 8, 3, 4, 0), T_p).given(S / 3)
 
 
+def scaled_f(dfn, dfd, nc, scale):
+    return matrix_f(3, dfn, dfd, nc, scale=scale)
+
+
+def noncentral_beta(a, b, nc):
+    return beta(len(nc), a, b, nc=nc)
+
+
 # A family, its parameters, and those of a wider law to reweight from
 DENSE = {
     "wishart": (wishart, (5.5, S), (5, 1.3 * S.real)),
@@ -31,7 +39,12 @@ DENSE = {
     "f": (matrix_f, (3, 4.5, 12.5), (3, 4, 11)),
     "noncentral f": (matrix_f, (3, 4, 13, NC), (3, 4, 11)),
     "noncentral f, real dfn": (matrix_f, (3, 3.3, 13.5, NC), (3, 3.3, 11)),
+    "scaled f": (scaled_f, (4.5, 12.5, None, S), (4, 11, None, 0.95 * S)),
+    "scaled noncentral f": (scaled_f, (3.3, 13.5, NC, S), (3.3, 11, None, S)),
     "beta": (beta, (3, 4.5, 6), (3, 4, 5)),
+    "noncentral beta": (noncentral_beta, (4.5, 6, 2 * NC1), (4.5, 5, 0 * NC)),
+    "noncentral beta, real a": (noncentral_beta, (2.6, 6, 2 * NC1), (2.6, 4.5, 0 * NC)),
+    "noncentral beta of two rows": (noncentral_beta, (3, 5, 3 * NC1[:2, :2]), (3, 3.5, 0 * S2)),
     "normal": (matrix_normal, (V, S2, S), (1.1 * V, 1.4 * S2, S)),
     "T_a given T_b": (conditional, (13, NC), (11, None)),
 }
@@ -42,6 +55,7 @@ SINGULAR = {
     "noncentral f": (matrix_f, (3, 2, 12, NC1)),
     "beta": (beta, (3, 2, 5)),
     "beta of two singular parts": (beta, (3, 2, 2)),
+    "noncentral beta": (noncentral_beta, (2, 2, 3 * NC1)),
 }
 ALL = DENSE | {f"singular {name}": case for name, case in SINGULAR.items()}
 
@@ -61,6 +75,9 @@ def test_moments(case):
     assert z_scores(X, law.mean()).max() < 4.5 < z_scores(X, 1.05 * law.mean()).max()
     squares = np.abs(X - law.mean()) ** 2
     assert z_scores(squares, law.var()).max() < 4.5 < z_scores(squares, 1.15 * law.var()).max()
+    products = np.einsum("nij,nkl->nijkl", X - law.mean(), (X - law.mean()).conj())
+    assert z_scores(products, law.cov()).max() < 4.8 < z_scores(products, law.cov().swapaxes(-1, -2)).max()
+    assert_allclose(np.einsum("ijij->ij", law.cov()), law.var(), atol=1e-14)
 
 
 @cases(DENSE)
@@ -118,7 +135,7 @@ def test_a_point_outside_the_support_spoils_no_other(case):
     assert_allclose(values, [law.logpdf(X[0]), -np.inf, -np.inf, -np.inf])
 
 
-@cases({name: case for name, case in ALL.items() if "given" not in name})
+@cases({name: case for name, case in ALL.items() if isinstance(case[0], type)})
 def test_unfrozen_calls(case):
     family, parameters, law = case[0], case[1], frozen(case)
     assert_array_equal(family.rvs(*parameters, size=3, random_state=0), law.rvs(3, 0))
@@ -152,6 +169,7 @@ def test_singular_laws(case):
         (matrix_f(1, 2.5, 4.5), stats.betaprime(2.5, 4.5)),
         (matrix_f(1, 2, 5, 3), stats.ncf(4, 10, 6, scale=2 / 5)),
         (beta(1, 2.5, 4), stats.beta(2.5, 4)),
+        (matrix_f(1, 2, 5, 3, scale=4), stats.ncf(4, 10, 6, scale=8 / 5)),
     ],
     ids=lambda law: type(law).__name__,
 )
@@ -194,10 +212,13 @@ def test_samplers_against_their_definitions(rows):
 def test_named_identities():
     inv, I = np.linalg.inv, np.eye(3)  # noqa: E741
     W, F = wishart(4.5, S).rvs(20_000, 0), matrix_f(3, 3.5, 6).rvs(20_000, 1)
+    shifted = matrix_f(3, 3.5, 6, NC).rvs(20_000, 4)
     for X, law in [
         (inv(W), invwishart(4.5, inv(S))),
         (inv(F), matrix_f(3, 6, 3.5)),
         (I - inv(I + F), beta(3, 3.5, 6)),
+        (I - inv(I + shifted), beta(3, 3.5, 6, nc=NC)),
+        (power(S, 0.5) @ shifted @ power(S, 0.5), matrix_f(3, 3.5, 6, NC, scale=S)),
         (W + wishart(2.2, S, NC).rvs(20_000, 2), wishart(6.7, S, NC)),  # the splitting sampler against the kernel
         (V @ W @ H(V), wishart(4.5, V @ S @ H(V))),
         (gram(matrix_normal(V, 1, S).rvs(20_000, 3)), wishart(2, S, NC)),
@@ -260,7 +281,9 @@ def test_nearly_singular_draws_are_kept():
         wishart(2, np.eye(3)),
         wishart(2, [5, 1, 1]),
         matrix_f(2, 3.5, 6),
-        matrix_f(3, 2, 7),
+        matrix_f(3, 2, 7, scale=3),
+        beta(2, 3.5, 6),
+        beta(3, 2, 7),
     ],
     ids=lambda law: type(law).__name__,
 )
@@ -301,6 +324,14 @@ def test_fit_maximises_the_likelihood():
         (lambda: wishart(4, S, NC).entropy(), "central"),
         (lambda: wishart.fit(wishart(1, S).rvs(50, 0)), "give df"),
         (lambda: wishart.fit(S), "at least two"),
+        (lambda: beta(3, 4, 5, nc=NC).mean(), "only for an nc of rank one, but nc has rank 2"),
+        (lambda: beta(3, 4, 5, nc=NC).eigenvalue_pdf([0.1, 0.2, 0.3]), "central"),
+        (lambda: beta(3, 4, 2).eigenvalue_pdf([0.1, 0.2, 0.3]), "exactly 1"),
+        (lambda: matrix_f(3, 4, 5, scale=S).eigenvalue_pdf([1, 2, 3]), "multiple of the identity"),
+        (lambda: beta.fit([S2, S2 / 9]), r"data\[0\] is not strictly between"),
+        (lambda: matrix_f.fit([S, S]), "at least two"),
+        (lambda: matrix_normal.fit([V, 2 * V]), "no maximum"),
+        (lambda: wishart(400, np.eye(300)).cov(), "past the limit.*use var"),
         (lambda: wishart(4, S).rvs(-1), "size"),
         (lambda: wishart(4, S).rvs(1, 0, rng=0), "synonyms"),
     ],
@@ -317,3 +348,28 @@ def test_draws_that_rounding_makes_singular_are_warned_of():
     assert 0.05 < np.isinf(law.logpdf(X)).mean() < 0.2
     with pytest.raises(ValueError, match="just above dim - 1"):
         md.complex_wishart.fit(X)
+
+
+@pytest.mark.parametrize(
+    ("family", "fixed", "truth"),
+    [(invwishart, (), (5.5, S)), (matrix_f, (3,), (3.5, 7.5)), (beta, (3,), (2.6, 40)), (matrix_normal, (), (V, S2, S / 1.8333))],
+)  # fmt: skip
+def test_each_familys_fit_maximises_the_likelihood(family, fixed, truth):
+    X = family(*fixed, *truth).rvs(20_000, 0)
+    fitted = family.fit(X)
+    for found, true in zip(fitted, truth, strict=True):
+        assert_allclose(found, true, rtol=0.03, atol=0.03)
+    best = family(*fixed, *fitted).logpdf(X).sum()
+    for i, step in np.ndindex(len(fitted), 2):
+        moved = [each * (0.9995 + 0.001 * step if i == j else 1) for j, each in enumerate(fitted)]
+        assert family(*fixed, *moved).logpdf(X).sum() < best
+    if family is not matrix_normal:
+        assert_allclose(family.fit(X, fitted[0])[1], fitted[1], rtol=1e-8)
+        assert_allclose(family.fit(X, None, fitted[1])[0], fitted[0], rtol=1e-8)
+
+
+def test_the_noncentral_betas_density_is_the_fs():
+    F = matrix_f(3, 3.5, 6, NC).rvs(5, 0)
+    shifted = np.eye(3) + F
+    expected = matrix_f(3, 3.5, 6, NC).logpdf(F) + 6 * np.linalg.slogdet(shifted)[1]
+    assert_allclose(beta(3, 3.5, 6, nc=NC).logpdf(np.eye(3) - np.linalg.inv(shifted)), expected)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from ..._support import checks
 from ..._support.types import Seed, Workers
-from ...problem.forms import Problem
+from ...distributions.any_law import ProblemOrLaw
 from ..detectors.checked import DetectorLike
 from ..engines import ask
 from ..laws.base import StatisticLaw
@@ -15,13 +15,14 @@ from .arguments import hypothesis, prepared
 
 def statistic_law(
     detector: DetectorLike,
-    dims: Problem,
+    dims: ProblemOrLaw,
     T_p: ArrayLike | None = None,
     *,
     sinr_db: float | None = None,
     T_q: ArrayLike | None = None,
     cos2: float = 1,
     noise_ratio: float = 1,
+    swerling: int = 0,
     min_pfa: float = 1e-10,
     method: str | None = None,
     rtol: float | None = None,
@@ -31,6 +32,9 @@ def statistic_law(
     workers: Workers = None,
 ) -> StatisticLaw:
     """The law of a detector's statistic under H0, or for a signal given as in `mis_dist.mis`.
+
+    A number given by position after `dims` is `T_p`, a linear SINR. For decibels write ``sinr_db=``. With a law in
+    place of `dims`, no argument may describe a signal. `swerling` is as in `mis_dist.detection_probability`.
 
     Where there is no exact law and M > 1, it is simulated once, here. It then meets `rtol` on `sf` down to `min_pfa`
     under H0, and down to 0.01 under H1 or with plain Monte Carlo. The other arguments are those of
@@ -45,5 +49,8 @@ def statistic_law(
     0.976199
     """
     found, options = prepared(detector, dims, method, rtol, max_draws, random_state, rng, workers)
-    signal, depth = hypothesis(dims, T_p, sinr_db, T_q, cos2, noise_ratio), checks.fraction("min_pfa", min_pfa)
+    signal, depth = (
+        hypothesis(dims, T_p, sinr_db, T_q, cos2, noise_ratio, swerling),
+        checks.fraction("min_pfa", min_pfa),
+    )
     return ask(found, signal, options.child("law"), lambda engine: engine.law(depth))

@@ -14,15 +14,15 @@ from ..._numerics.linalg import gram
 from ..._support import checks
 from ..._support.types import Array, Seed, Workers
 from ...distributions.departure import Departure
-from ...distributions.mis import mis
 from ...problem.forms import Problem
 from .. import cost, detectors
+from ..curve_thresholds import GivenThresholds, Thresholds
 from ..detectors.checked import Detector, DetectorLike
 from ..engines import ask, chosen
 from ..estimate import Estimate, gathered, with_draws
 from ..options import SPLITTING, Options, warn_if_past_cap
 from ..simulation.power.thresholds import SimulatedThresholds
-from .arguments import is_bound, prepared, refuse_beside_scene, unit_signal
+from .arguments import hypothesis, is_bound, prepared, refuse_beside_scene, unit_signal
 
 STEADY_BOUND = "the mpi bound is for a steady target; for a Swerling one give detectors.mpi(dims, T_p)"
 
@@ -49,14 +49,20 @@ def threshold_options(options: Options) -> Options:
     return replace(options.halved(), rtol=options.rtol / 2**0.5, method=None, atol=0.0)
 
 
-def _power(detector: Detector, cases: Cases, direction: Departure, options: Options) -> Estimate:
-    groups = list(cases.groups(direction))
-    for _, signal in groups:
-        chosen(detector, signal, options)  # refuses a method that cannot serve, before a threshold is simulated
-    null, rates = Departure.none(detector.dims), np.unique(cases.pfa)
+def _thresholds(detector: Detector, rates: Array, options: Options) -> tuple[Thresholds, int]:
+    """With the draws that they took."""
+    null = Departure.none(detector.dims)
     with cost.stage("thresholds") as account:
         thresholds = ask(detector, null, threshold_options(options), lambda engine: engine.thresholds(rates))
-    spent = account.spent if isinstance(thresholds, SimulatedThresholds) else 0  # quadrature takes no draws
+    return thresholds, account.spent if isinstance(thresholds, SimulatedThresholds) else 0  # quadrature takes none
+
+
+def _power(detector: Detector, cases: Cases, direction: Departure, options: Options, given: bool = False) -> Estimate:
+    """If the thresholds are ``given``, they stand in the place of the cases' rates."""
+    groups, keys = list(cases.groups(direction)), np.unique(cases.pfa)
+    for _, signal in groups:
+        chosen(detector, signal, options)  # refuses a method that cannot serve, before a threshold is simulated
+    thresholds, spent = (GivenThresholds(keys), 0) if given else _thresholds(detector, keys, options)
     parts, own = [], options.halved() if spent else options
     for here, signal in groups:
         question = methodcaller("power", cases.sinr[here], cases.pfa[here], thresholds)
@@ -88,11 +94,12 @@ def bound(cases: Cases, direction: Departure, options: Options) -> Estimate:
 
 def detection_probability(
     detector: DetectorLike,
-    pfa: ArrayLike,
+    pfa: ArrayLike | None,
     dims: Problem,
     T_p: ArrayLike | None = None,
     sinr_db: ArrayLike | None = None,
     *,
+    threshold: ArrayLike | None = None,
     signal: ArrayLike | None = None,
     cos2: ArrayLike = 1,
     noise_ratio: ArrayLike = 1,
@@ -114,10 +121,15 @@ def detection_probability(
     ----------
     detector : str or callable
         The name "mpi" gives the bound on every invariant detector: at each SINR, the detector made for it.
+    pfa : array_like or None
+        None where `threshold` is given.
     T_p : array_like, optional
-        One signal, as in `mis_dist.mis`.
+        One signal, as in `mis_dist.mis`. A number given by position after `dims` is this, a linear SINR. For decibels
+        write ``sinr_db=``.
     sinr_db : array_like, optional
         In place of `T_p`: SINRs in dB, which broadcast with `pfa`.
+    threshold : array_like, optional
+        In place of `pfa`: the levels at which to detect, taken as they are, with no error.
     signal : array_like, optional
         With `sinr_db`: a T_p that is scaled to each SINR. By default it has rank one.
     cos2 : array_like
@@ -136,15 +148,20 @@ def detection_probability(
     >>> md.detection_probability("kelly", 1e-6, md.Dimensions(N=12, K=25), sinr_db=20)
     Estimate(0.9831917065, exact)
     """
+    if (pfa is None) == (threshold is None):
+        raise ValueError("give either pfa or threshold; with a threshold, give None for pfa")
+    if threshold is not None and is_bound(detector, dims):
+        raise ValueError("the mpi bound has another detector at each SINR, so no one threshold serves it; give pfa")
     refuse_beside_scene(dims, T_p=T_p, signal=signal, cos2=cos2, noise_ratio=noise_ratio)
     if (T_p is None) == (sinr_db is None) or (T_p is not None and signal is not None):
         raise ValueError("give either T_p or sinr_db; to scale a T_p along a curve, give it as signal= with sinr_db")
-    sinr = checks.linear_sinr(sinr_db) if T_p is None else np.array(mis(dims, T_p).sinr)
+    sinr = checks.linear_sinr(sinr_db) if T_p is None else np.array(hypothesis(dims, T_p).sinr)
     direction = unit_signal(dims, T_p if T_p is not None and sinr else signal, swerling)
     if (atol := checks.real("atol", atol)) < 0:
         raise ValueError(f"atol must not be negative, got {atol:g}")
+    levels = checks.real_array("threshold", () if threshold is None else threshold)
     arrays = checks.broadcast(
-        pfa=checks.probability("pfa", pfa),
+        **{"pfa": checks.probability("pfa", pfa)} if threshold is None else {"threshold": levels},
         sinr_db=sinr,
         cos2=checks.cos2(cos2),
         noise_ratio=checks.noise_ratio(noise_ratio),
@@ -153,4 +170,4 @@ def detection_probability(
     if is_bound(detector, dims):
         return bound(Cases(*arrays), direction, replace(Options.of(direction.dims, *settings), atol=atol))
     found, options = prepared(detector, dims, *settings)
-    return _power(found, Cases(*arrays), direction, replace(options, atol=atol))
+    return _power(found, Cases(*arrays), direction, replace(options, atol=atol), threshold is not None)

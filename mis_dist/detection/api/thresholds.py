@@ -9,18 +9,17 @@ from numpy.typing import ArrayLike
 
 from ..._support import checks
 from ..._support.types import Seed, Workers
-from ...distributions.departure import Departure
-from ...problem.forms import Problem
+from ...distributions.any_law import ProblemOrLaw
 from ..detectors.checked import DetectorLike
 from ..engines import ask
 from ..estimate import Estimate, gathered
-from .arguments import prepared, refuse_beside_scene
+from .arguments import hypothesis, prepared
 
 
 def threshold(
     detector: DetectorLike,
     pfa: ArrayLike,
-    dims: Problem,
+    dims: ProblemOrLaw,
     *,
     method: str | None = None,
     rtol: float | None = None,
@@ -35,16 +34,21 @@ def threshold(
     ----------
     detector : str or callable
         A name from `mis_dist.detectors`, in any letter case; a function of an `MIS` batch that gives one real number
-        a draw; or one of raw data, by `detectors.from_data` or `detectors.plug_in`.
+        a draw; or one of raw data, by `detectors.from_data` or `detectors.plug_in`. For a matrix law it is a
+        function of one draw or of a batch, or one of the names "largest_eigenvalue", "smallest_eigenvalue" (the least
+        that is not zero), "trace", "logdet" and "sphericity".
     pfa : array_like
         False-alarm probabilities, in (0, 1).
-    dims : Dimensions, Model or Scene
+    dims : Dimensions, Model, Scene or law
+        A law is `mis_dist.mis`, any of the matrix families, or a frozen ``scipy.stats.wishart`` for real data. It then
+        takes the place of H0. The cost for a matrix law does not depend on its degrees of freedom.
     method : {None, "exact", "quadrature", "importance_sampling", "monte_carlo", "splitting"}
         By default the exact law where there is one, quadrature where M = 1, and otherwise the cheaper simulation.
-        A Scene, or a detector that is no function of the MIS, takes one of the last two, on raw data.
+        A Scene, or a detector that is no function of the MIS, takes one of the last two, on raw data. So does a
+        matrix law.
     rtol : float, optional
         The relative standard error that a simulation should reach, on the probability: 1% by default, and 5% for raw
-        data.
+        data and for a matrix law.
     max_draws : int, optional
         A cap on the evaluations of the detector for one value. Where it ends before `rtol` is met, an
         `AccuracyWarning` says so. A cap that is too small for any estimate of raw data is refused. For a function of
@@ -67,13 +71,13 @@ def threshold(
     """
     found, options = prepared(detector, dims, method, rtol, max_draws, random_state, rng, workers)
     rates = checks.probability("pfa", pfa)
-    return ask(found, Departure.none(found.dims), options, lambda engine: engine.threshold(rates))
+    return ask(found, hypothesis(dims), options, lambda engine: engine.threshold(rates))
 
 
 def false_alarm_probability(
     detector: DetectorLike,
     threshold: ArrayLike,
-    dims: Problem,
+    dims: ProblemOrLaw,
     *,
     noise_ratio: ArrayLike = 1,
     method: str | None = None,
@@ -83,7 +87,7 @@ def false_alarm_probability(
     rng: Seed = None,
     workers: Workers = None,
 ) -> Estimate:
-    """P(statistic > `threshold`) without a target.
+    """P(statistic > `threshold`) without a target, or under a law that is given in place of `dims`.
 
     `noise_ratio`, the power of the primary noise over that of the training noise, broadcasts with `threshold`.
     The other arguments are those of `mis_dist.threshold`.
@@ -95,11 +99,10 @@ def false_alarm_probability(
     Estimate(0.0009765625, exact)
     """
     found, options = prepared(detector, dims, method, rtol, max_draws, random_state, rng, workers)
-    refuse_beside_scene(dims, noise_ratio=noise_ratio)
     levels = checks.real_array("threshold", threshold, infinite=True)
     levels, ratios = checks.broadcast(threshold=levels, noise_ratio=checks.noise_ratio(noise_ratio))
     parts = []
     for ratio in np.unique(ratios):
-        here, null = ratios == ratio, Departure.none(found.dims, ratio)
+        here, null = ratios == ratio, hypothesis(dims, noise_ratio=ratio)
         parts.append((here, ask(found, null, options, methodcaller("probability", levels[here]))))
     return gathered(parts, levels.shape)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...problem.dimensions import Dimensions
 from ...problem.sample import MIS
-from . import formulas
+from . import formulas, matrix_statistics
 from .optimal import mpi
 from .records import is_built_in, label
 from .rules import glr_scaled, kalson
@@ -26,7 +26,7 @@ def _spelled(name: str) -> str:
 def _hint(name: str) -> str:
     if "wilk" in name:
         return "Wilks' lambda is 1 / glr, and is small for a target, so use 'glr'."
-    (nearest,) = difflib.get_close_matches(name, _BY_NAME, 1, cutoff=0)
+    (nearest,) = difflib.get_close_matches(name, [*_BY_NAME, *matrix_statistics.NAMES], 1, cutoff=0)
     return f"did you mean {nearest!r}?"
 
 
@@ -42,9 +42,12 @@ def named(detector: Any, dims: Dimensions | None = None) -> Callable[[MIS], Any]
         if match := re.fullmatch(r"kalson\(([\d.]+(e-?\d+)?)\)", detector.lower().replace(" ", "")):
             return kalson(float(match[1]))
         name = _spelled(detector)
+        if name in matrix_statistics.BY_NAME:
+            return matrix_statistics.BY_NAME[name]  # type: ignore[return-value]
         if name not in _BY_NAME:
             raise ValueError(
-                f"unknown detector {detector!r}; {_hint(name)} The names are {', '.join(NAMES)}, kalson(EPSILON)"
+                f"unknown detector {detector!r}; {_hint(name)} The names are {', '.join(NAMES)}, kalson(EPSILON); "
+                f"and for a matrix law, {', '.join(matrix_statistics.NAMES)}"
             )
         detector = _BY_NAME[name]
     if detector is glr_scaled and dims is not None:

@@ -13,6 +13,7 @@ import numpy as np
 from ..._support.streams import normal
 from ..._support.types import Array
 from ..._support.warn import warn
+from ...distributions.base import MatrixLaw
 from ...problem.model import Model
 from ...problem.scene import Scene
 from .calling import Caller, Failed
@@ -28,6 +29,10 @@ _FEWEST_VALUES = 2  # trials whose values differ from the commonest one: with fe
 _CHOICE = (
     "to choose, start it with x = x[:, 0] if x is a vector, or with x = x[:, :1] if it is a column, and likewise for "
     "a steering vector"
+)
+_TWO_FACED = (
+    "the detector {} runs both on one trial and on a batch, with different results, and it is given one trial at a "
+    "time; to choose, index from the right, as in x[..., 0]"
 )
 
 Arguments = Callable[[Array], list[Array]]  # what the function takes of a batch of raw data
@@ -53,11 +58,15 @@ def _varied(problem: Model | Scene, rng: np.random.Generator, count: int, number
     return X * 10 ** (rng.uniform(-_GAINS_DB, _GAINS_DB, (count, 1, 1)) / 20) if number % 3 < 2 else X
 
 
+def _lengths(sizes: tuple[int, ...]) -> list[int]:
+    """Two lengths of a batch that no other axis has, so that a wrong reduction cannot look right."""
+    return [n for n in (3, 5, 7, 11, 13, 17, 19, 23) if n not in sizes][:2]
+
+
 def _probes(problem: Model | Scene) -> list[Array]:
-    """A batch of noise, then varied ones. No other axis has their length, so a wrong reduction cannot look right."""
+    """A batch of noise, then varied ones."""
     dims, rng = problem.dims, np.random.default_rng(0)
-    sizes = dims.N, dims.K, dims.M, dims.training, dims.r, dims.t
-    lengths = [n for n in (3, 5, 7, 11, 13, 17, 19, 23) if n not in sizes]
+    lengths = _lengths((dims.N, dims.K, dims.M, dims.training, dims.r, dims.t))
     batches = min(_PROBE_ENTRIES // (lengths[1] * dims.N * dims.K), _VARIED_BATCHES)
     return [_noise(problem, rng, lengths[0]), *(_varied(problem, rng, lengths[1], i) for i in range(batches))]
 
@@ -156,10 +165,24 @@ def fitted_caller(caller: Caller, problem: Model | Scene, arguments: Arguments) 
         found, two_faced = _either(caller, probes)
         doubt = None if found.vectors else _check_columns(found, probes)
     if two_faced:
-        doubt = (
-            f"the detector {caller.name} runs both on one trial and on a batch, with different results, and it is "
-            "given one trial at a time; to choose, index from the right, as in x[..., 0]"
-        )
+        doubt = _TWO_FACED.format(caller.name)
     if doubt:
         warn(doubt)
+    return found
+
+
+def fitted_to_draws(caller: Caller, law: MatrixLaw) -> Caller:
+    """``fitted_caller``, for a function of one of a law's matrices."""
+    rng, (plain, varied) = np.random.default_rng(0), _lengths(law.shape)
+    batches = min(_PROBE_ENTRIES // (varied * law.shape[0] * law.shape[1]), _VARIED_BATCHES)
+    with warnings.catch_warnings(action="ignore"):
+        probes = [[law.rvs(plain, rng, workers=1)]]
+        for _ in range(batches):  # unequal gains of the rows and columns pass a clip or a gate, and keep X Hermitian
+            gains = 10 ** (rng.uniform(-_GAINS_DB, _GAINS_DB, (varied, max(law.shape))) / 40)
+            probes.append(
+                [law.rvs(varied, rng, workers=1) * gains[:, : law.shape[0], None] * gains[:, None, : law.shape[1]]]
+            )
+        found, two_faced = _batched_or_not(caller, probes)
+    if two_faced:
+        warn(_TWO_FACED.format(caller.name))
     return found

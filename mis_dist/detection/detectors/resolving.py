@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._support.types import Array
+from ...distributions.any_law import as_matrix_law
 from ...problem.dimensions import as_dimensions, sizes_of
-from ...problem.forms import Problem, model_of
+from ...problem.forms import model_of
 from ...problem.model import Model
 from ...problem.scene import Scene
 from .calling import required_count
@@ -13,6 +14,7 @@ from .checked import Detector, DetectorLike, RawDetector
 from .combinations import leaves, mapped
 from .guard import INVARIANT, KINDS, NOT_INVARIANT, OF_MIS, Kind
 from .names import named
+from .of_law import LawDetector
 from .output import checked_output
 from .raw import Lifted, OfData, ThroughMis
 from .records import label, record_of
@@ -74,7 +76,10 @@ def of_kind(function: Any, model: Model, kind: Kind) -> Detector:
     return found
 
 
-def resolve(detector: DetectorLike, problem: Problem, method: str | None = None) -> Detector:
+def resolve(detector: DetectorLike, problem: Any, method: str | None = None) -> Detector:
+    """For a ``Problem``, a law of the MIS or a matrix law."""
+    if (law := as_matrix_law(problem)) is not None:
+        return LawDetector.of(detector, law)
     function = named(detector, sizes_of(problem))
     if isinstance(problem, Scene):
         return RawDetector(on_data(function, problem), problem.dims, scene=problem, nominal=False)

@@ -7,24 +7,36 @@ from ..._support import progress
 from ...distributions.departure import Departure
 from .. import cost
 from ..detectors.checked import Detector, RawDetector
-from ..options import EXACT, QUADRATURE, Options
+from ..detectors.of_law import LawDetector
+from ..options import EXACT, PLAIN, QUADRATURE, SPLITTING, Options
 from ..quadrature.boundary import TooRough
 from ..quadrature.law import PlaneLaw
 from .base import Engine
 from .computed import Exact, Quadrature
-from .raw import Raw
+from .raw import OfLaw, Raw
 from .simulated import Simulated
 
 Answer = TypeVar("Answer")
 
 
+def _require_general(method: str | None, otherwise: str) -> None:
+    if method not in (None, SPLITTING, PLAIN):
+        raise ValueError(f"method={method!r} {otherwise}, so leave method out, or use {SPLITTING!r} or {PLAIN!r}")
+
+
 def chosen(detector: Detector, signal: Departure, options: Options) -> Engine:
     """The most precise engine that the method allows."""
     dims, method = detector.dims, options.method
-    if isinstance(detector, RawDetector):
-        return Raw(detector, signal, options)
     if method in (None, EXACT) and (law := detector.exact_law(signal)) is not None:
         return Exact(detector, signal, options, law)
+    if isinstance(detector, RawDetector):
+        _require_general(
+            method, "is for a function of the MIS in homogeneous Gaussian noise; here the raw data is simulated"
+        )
+        return Raw(detector, signal, options)
+    if isinstance(detector, LawDetector):
+        _require_general(method, f"does not serve {detector.name} under {detector.law}")
+        return OfLaw(detector, signal, options)
     if method == EXACT:
         hypothesis = "under H0" if signal.is_nominal else "for this signal"
         raise ValueError(f"{detector.name} has no exact law {hypothesis} at {dims}; leave method out")

@@ -27,7 +27,7 @@ class Test(NamedTuple):
 
 @dataclass(frozen=True)
 class Engine(ABC):
-    """For one detector, along the multiples of one signal. For a threshold or a test, that is no signal."""
+    """For one detector, along the multiples of one signal. For a test, and for a curve's thresholds, that is none."""
 
     detector: Detector
     signal: Departure
@@ -38,7 +38,7 @@ class Engine(ABC):
 
     @abstractmethod
     def probability(self, levels: Array) -> Estimate:
-        """Of exceeding each level, at an SINR of zero."""
+        """Of exceeding each level, under the signal as it is."""
 
     def thresholds(self, pfa: Array) -> Thresholds:
         """For ``power``, at rising and distinct rates."""

@@ -11,6 +11,7 @@ from ...distributions.mis import law_of
 from ...problem.sample import MIS
 from ..curve_thresholds import Thresholds
 from ..detectors.formulas import log_glr
+from ..detectors.of_law import LawDetector, LawDraws
 from ..estimate import Estimate, computed
 from ..exact.tails import FRACTION, GLR, Monotone, Quantity, Tails
 from ..laws.base import StatisticLaw
@@ -32,15 +33,15 @@ class Computed(Engine):
     tails: Tails
 
     def probability(self, levels: Array) -> Estimate:
-        p = np.exp(self.tails.log("sf", levels))
+        p = np.exp(self.tails.log("sf", levels, self.signal.sinr))
         return computed(p, self.tails.relative_error * p, self.tails.method)
 
     def power(self, sinr: Array, pfa: Array, thresholds: Thresholds) -> Estimate:
         tails = self.tails
         pd = np.exp(tails.log_fluctuating("sf", thresholds.levels(pfa)[:, 1], sinr, self.signal.gamma_shape))
         # The threshold's error counts too, and the more, the further out in its tail Pd lies than Pfa does.
-        depth = np.log(pd.clip(1e-300)) / np.log(pfa.clip(max=0.5))
-        return computed(pd, tails.relative_error * pd * (1 + depth.clip(1)), tails.method)
+        gain = 0 if thresholds.given else (np.log(pd.clip(1e-300)) / np.log(pfa.clip(max=0.5))).clip(1)
+        return computed(pd, tails.relative_error * pd * (1 + gain), tails.method)
 
     def required_sinr(self, pd: float, pfa: float, thresholds: Thresholds) -> Estimate:
         tails, level = self.tails, thresholds.levels(np.array([pfa]))[:, 1]
@@ -57,14 +58,16 @@ class Computed(Engine):
         return solved(log_tail, np.log(min(pd, 1 - pd)), bracket(pd_at, pd, costly=False))
 
     def law(self, depth: float) -> StatisticLaw:
-        return ExactLaw(self.detector, law_of(self.signal), self.tails)
+        shape, detector = self.signal.gamma_shape, self.detector
+        source = LawDraws(detector.law) if isinstance(detector, LawDetector) else law_of(self.signal)
+        return ExactLaw(detector, source, self.tails.faded(shape) if shape else self.tails)
 
 
 class Exact(Computed):
     def threshold(self, pfa: Array) -> Estimate:
         """Checked against what a double can hold: a statistic near its bound has few digits."""
-        x = self.tails.quantile("sf", pfa)
-        gap = np.abs(np.expm1(self.tails.log("sf", x.ravel()) - np.log(pfa.ravel())))
+        x = self.tails.quantile("sf", pfa, self.signal.sinr)
+        gap = np.abs(np.expm1(self.tails.log("sf", x.ravel(), self.signal.sinr) - np.log(pfa.ravel())))
         if gap.max(initial=0) > 1e-9:
             message = (
                 f"the threshold for pfa={pfa.flat[gap.argmax()]:g} is {float(x.flat[gap.argmax()])!r}, where a double "
@@ -77,7 +80,7 @@ class Exact(Computed):
 
     def power(self, sinr: Array, pfa: Array, thresholds: Thresholds) -> Estimate:
         pd = super().power(sinr, pfa, thresholds)
-        return Estimate(np.where(sinr > 0, pd, pfa)) if self.signal.noise_ratio == 1 else pd
+        return Estimate(np.where(sinr > 0, pd, pfa)) if self.signal.noise_ratio == 1 and not thresholds.given else pd
 
     @property
     def _of_log_glr(self) -> Monotone | None:
@@ -102,7 +105,7 @@ class Quadrature(Computed):
 
     def threshold(self, pfa: Array) -> Estimate:
         require_reachable(pfa.min(initial=1))
-        level, bound, achieved = self.tails.inverses("sf", pfa)
+        level, bound, achieved = self.tails.inverses("sf", pfa, self.signal.sinr)
         warn_of_ties(
             pfa.ravel(),
             np.ravel(level),

@@ -18,6 +18,8 @@ from ..simulation.core.runs import DataSource
 from ..simulation.core.survival import Survival
 from ..simulation.core.tail import TailSimulator, require_hits, simulated_probability, threshold_runs, warn_if_tied
 from ..simulation.core.whole_law import joined, null_bands, signal_band
+from ..simulation.general.latent import mis_statistics
+from ..simulation.general.tail import SubsetSimulator
 from ..simulation.mis.estimator import ImportanceSampler
 from ..simulation.power.curve import PowerCurve
 from ..simulation.power.estimator import simulated_power
@@ -38,7 +40,10 @@ class Simulated(Engine):
         return self.signal
 
     def _tail(self, options: Options) -> TailSimulator:
-        return ImportanceSampler(self.detector, self.signal, options)
+        if not self.signal.sinr:
+            return ImportanceSampler(self.detector, self.signal, options)
+        parts = mis_statistics(self.detector, self.signal, 1.0, None)  # the proposals are made for H0 alone
+        return SubsetSimulator(self.detector, self.signal, parts, options)
 
     def _curve(self, sinr: Array, pfa: Array, thresholds: Thresholds, options: Options) -> PowerCurve:
         signal = self.signal.aligned() if self.detector.record.symmetric else self.signal

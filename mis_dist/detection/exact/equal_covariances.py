@@ -8,11 +8,10 @@ import math
 import numpy as np
 import scipy
 
+from ..._numerics.special import STIRLING_FROM, stirling_series
 from ..._support.types import Array
 from .tails import Quantity, Tails
 
-_STIRLING = 1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360
-_LARGE = 15.0  # from here on that series is right to rounding
 # The contour is a hyperbola that leans left by this slope, which is under 1 so that a Gaussian falls along it too.
 _LEAN = 0.5
 _STEP = 0.05  # of the trapezoid rule along it, which is then right to 1e-14
@@ -26,10 +25,10 @@ _AT_ONCE = 2**18  # gamma functions
 def _regular_part(z: Array, shifted: Array, shift: Array) -> Array:
     """log Gamma(z - shift) - z log z + z. The rest cancels in Q, and with many looks it would take all the digits."""
     z, shifted, shift = np.broadcast_arrays(z, shifted, shift)
-    out, large = np.empty(z.shape, complex), np.abs(shifted) > _LARGE
+    out, large = np.empty(z.shape, complex), np.abs(shifted) > STIRLING_FROM
     near, far, w, b = z[~large], z[large], shifted[large], shift[large]
     out[~large] = scipy.special.loggamma(shifted[~large]) - near * np.log(near) + near
-    series = np.polynomial.polynomial.polyval((1 / w) ** 2, _STIRLING) / w
+    series = stirling_series(w)
     out[large] = (
         (w - 0.5) * scipy.special.log1p(-b / far) - (b + 0.5) * np.log(far) + b + math.log(2 * math.pi) / 2 + series
     )

@@ -16,6 +16,7 @@ from ..fading import average
 Quantity = Literal["sf", "cdf", "pdf"]
 QUANTITIES: tuple[Quantity, ...] = ("sf", "cdf", "pdf")  # in the kernels' order
 _MANY = 400
+_FADED_TOLERANCE = 1e-9  # that of the integral over the fade
 
 
 def _limit(farther: Array, nearer: Array) -> Array:
@@ -34,6 +35,9 @@ class Tails:
     relative_error = 0.0  # a bound on that of every probability that it has given
     _steady_curves: Mapping[tuple[Quantity, float], Interpolant] = MappingProxyType({})
     tolerance = 5e-12  # how smooth its logs are
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_steady_curves"}
 
     def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         """The log of ``kind`` at points inside the support. Both arrays have one axis."""
@@ -100,7 +104,11 @@ class Tails:
         out = np.empty(len(x))
         for value in np.unique(x):
             out[x == value] = self._fluctuating(kind, value, sinr[x == value], shape)
-        return np.minimum(out, 0)
+        return out if kind == "pdf" else np.minimum(out, 0)
+
+    def faded(self, shape: int) -> "Tails":
+        """The law for a Swerling target, as a function of its mean SINR."""
+        return Faded(self, shape)
 
     def _fluctuating(self, kind: Quantity, x: float, means: Array, shape: int) -> Array:
         steady = self._steady_curves.get((kind, x)) or Interpolant(
@@ -111,6 +119,16 @@ class Tails:
 
     def _steady(self, kind: Quantity, x: float, log1p_sinr: Array) -> Array:
         return self.log(kind, x, np.expm1(log1p_sinr))
+
+
+class Faded(Tails):
+    def __init__(self, steady: Tails, shape: int) -> None:
+        self.steady, self.shape, self.typical = steady, shape, steady.typical
+        self.lower, self.upper, self.limits = steady.lower, steady.upper, steady.limits
+        self.tolerance = _FADED_TOLERANCE
+
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
+        return self.steady.log_fluctuating(kind, x, sinr, self.shape)
 
 
 class Change(NamedTuple):
@@ -151,6 +169,9 @@ class Monotone(Tails):
     def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         s = self.change.backward(x)
         return self.base._inside(kind, s, sinr) - (self.change.growth * s if kind == "pdf" else 0)
+
+    def faded(self, shape: int) -> Tails:
+        return Monotone(self.base.faded(shape), self.change)
 
     def _end_density(self, end: float, sinr: Array) -> Array:
         if end == self.lower:  # every change has the slope 1 there

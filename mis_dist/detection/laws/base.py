@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,36 @@ from numpy.typing import ArrayLike
 from ..._support import checks
 from ..._support.immutable import Immutable
 from ..._support.types import Array, Seed, Size, Workers
-from ...distributions.mis import mis
+from ..._support.warn import caller_module
 from ..detectors.checked import Detector
 from ..exact.tails import Quantity
+
+_MOMENTS = "raw", "central", "standardized"
+
+
+class _Support(tuple[float, float]):
+    """scipy's frozen laws have a method for their support, and its ``make_distribution`` reads a tuple."""
+
+    def __call__(self) -> tuple[float, float]:
+        return self[0], self[1]
+
+
+def _where_known(function: Callable[[Any], Array], x: Any) -> Array:
+    """scipy's random variables pass NaN for the points that they answer themselves. From anyone else it is refused."""
+    if not (isinstance(x, np.ndarray | float) and np.asarray(x).dtype.kind == "f" and np.isnan(x).any()):
+        return function(x)[()]
+    if not caller_module().startswith("scipy.stats._distribution_infrastructure"):
+        return function(x)[()]
+    values, known = np.array(x, float), ~np.isnan(x)
+    values[known] = function(values[known])
+    return values[()]
 
 
 class StatisticLaw(Immutable):
     """The law of a detector's statistic, with the methods of a frozen scipy law. See `statistic_law`.
+
+    From scipy 1.16 on, ``scipy.stats.make_distribution(law)()`` makes it one of scipy's random variables, for
+    ``truncate``, ``order_statistic`` and ``Mixture``.
 
     Attributes
     ----------
@@ -27,7 +52,7 @@ class StatisticLaw(Immutable):
 
     method: str
     _detector: Detector
-    _source: mis
+    _source: Any  # it has the detector's draws as ``batches``, and an ``sinr``
 
     def _log(self, kind: Quantity, x: Array) -> Array:
         raise NotImplementedError
@@ -43,7 +68,10 @@ class StatisticLaw(Immutable):
         raise NotImplementedError
 
     def _evaluate(self, kind: Quantity, x: ArrayLike) -> Array:
-        return self._log(kind, checks.real_array("x", x, infinite=True))[()]
+        return _where_known(lambda x: self._log(kind, checks.real_array("x", x, infinite=True)), x)
+
+    def _quantiles(self, kind: Quantity, q: ArrayLike) -> Array:
+        return _where_known(partial(self._invert, kind), q)
 
     def _invert(self, kind: Quantity, q: ArrayLike) -> Array:
         probability = checks.real_array("q", q)
@@ -52,11 +80,15 @@ class StatisticLaw(Immutable):
         x = np.where((probability == 0) == (kind == "cdf"), *self.support())
         inside = (probability > 0) & (probability < 1)
         x[inside] = self._quantile(kind, probability[inside])
-        return x[()]
+        return x
 
-    def support(self) -> tuple[float, float]:
-        """The bounds of the statistic, as far as they are known."""
+    def _bounds(self) -> tuple[float, float]:
         return -np.inf, np.inf
+
+    @property
+    def support(self) -> _Support:
+        """``support()`` gives the bounds of the statistic, as far as they are known."""
+        return _Support(self._bounds())
 
     def logsf(self, x: ArrayLike) -> Array:
         """log P(statistic > x)."""
@@ -84,11 +116,11 @@ class StatisticLaw(Immutable):
 
     def isf(self, q: ArrayLike) -> Array:
         """The inverse of `sf`: under H0, the threshold."""
-        return self._invert("sf", q)
+        return self._quantiles("sf", q)
 
     def ppf(self, q: ArrayLike) -> Array:
         """The inverse of `cdf`."""
-        return self._invert("cdf", q)
+        return self._quantiles("cdf", q)
 
     def stderr(self, x: ArrayLike, *, pdf: bool = False) -> Array:
         """The standard error of `sf` and `cdf` at x, or that of `pdf`: 0 where exact, and a bound for quadrature."""
@@ -126,10 +158,17 @@ class StatisticLaw(Immutable):
             raise ValueError(f"the law has no mass that can be computed from lb={lb} to ub={ub}; widen that range")
         return 0.0
 
-    def moment(self, order: int) -> float:
-        """E statistic^order."""
+    def moment(self, order: int, *, kind: str = "raw") -> float:
+        """E statistic^order. With `kind` "central" it is about the mean, and "standardized" also divides by `std`."""
         power = checks.integer("order", order)
-        return self.expect(lambda x: x**power)
+        if kind not in _MOMENTS:
+            raise ValueError(f"kind must be one of {', '.join(_MOMENTS)}; got {kind!r}")
+        if kind == "raw":
+            return self.expect(lambda x: x**power)
+        value = self._central(power)
+        if kind == "central":
+            return value
+        return value / self.std() ** power if np.isfinite(value) else np.nan
 
     def mean(self) -> float:
         """inf where the tail is too heavy for one."""
@@ -152,10 +191,7 @@ class StatisticLaw(Immutable):
         if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
             raise ValueError(f"moments must be some of the letters mvsk, got {moments!r}")
 
-        def standardised(order: int) -> float:
-            value = self._central(order)
-            return value / self.std() ** order if np.isfinite(value) else np.nan
-
+        standardised = partial(self.moment, kind="standardized")
         methods = {"m": self.mean, "v": self.var, "s": lambda: standardised(3), "k": lambda: standardised(4) - 3}
         values = tuple(method() for letter, method in methods.items() if letter in moments)
         return values if len(values) > 1 else values[0]
@@ -169,6 +205,15 @@ class StatisticLaw(Immutable):
         shape = checks.batch_shape(size, 8)
         batches = self._source.batches(int(np.prod(shape)), random_state, workers, rng=rng)
         return np.concatenate([np.empty(0), *map(self._detector, batches)]).reshape(shape)[()]
+
+    # What scipy's make_distribution reads, with its names for four methods.
+    __make_distribution_version__ = "1.16.0"
+    parameters: Mapping[str, Any] = MappingProxyType({})
+    ccdf, logccdf, icdf, iccdf = sf, logsf, ppf, isf
+
+    def sample(self, shape: Size = None, *, rng: Seed = None) -> Array:
+        """`rvs`, as ``scipy.stats.make_distribution`` calls it."""
+        return self.rvs(shape, rng=rng)
 
     def __repr__(self) -> str:
         return f"<law of {self._detector.name} under {self._source}, {self.method}>"

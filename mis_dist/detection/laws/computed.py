@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..._support.types import Array
-from ...distributions.mis import mis
 from ..detectors.checked import Detector
 from ..exact.tails import Quantity, Tails
 from ..quadrature.law import PlaneLaw
@@ -22,11 +21,11 @@ class ExactLaw(StatisticLaw):
 
     _tails: Tails
 
-    def __init__(self, detector: Detector, source: mis, tails: Tails) -> None:
+    def __init__(self, detector: Detector, source: Any, tails: Tails) -> None:
         self._set(method=tails.method, _detector=detector, _source=source, _tails=tails)
 
-    def support(self) -> tuple[float, float]:
-        return super().support() if isinstance(self._tails, PlaneLaw) else (self._tails.lower, self._tails.upper)
+    def _bounds(self) -> tuple[float, float]:
+        return super()._bounds() if isinstance(self._tails, PlaneLaw) else (self._tails.lower, self._tails.upper)
 
     def _error(self, x: Array, pdf: bool) -> Array:
         if not isinstance(self._tails, PlaneLaw):

@@ -255,6 +255,9 @@ class PlaneLaw(Tails):
     def quantile(self, kind: Quantity, probability: Array, sinr: float = 0.0) -> Array:
         return self.inverses(kind, probability, sinr)[0]
 
+    def faded(self, shape: int) -> Tails:
+        return FadedPlaneLaw(self, shape)
+
     def vet(self, sinr: float, depth: float) -> None:
         """Raises `TooRough` now, if some level that a whole law is likely to be asked for would."""
         density, surprises = self._density(sinr), self._grid.row_surprises
@@ -262,3 +265,21 @@ class PlaneLaw(Tails):
         self._inverse("sf", 0.3, density)
         self._inverse("sf", depth, density)
         self.measure("sf", np.minimum(surprises.value, surprises.neighbour)[likeliest], sinr)
+
+
+class FadedPlaneLaw(PlaneLaw):
+    """For a Swerling target, as a function of its mean SINR."""
+
+    def __init__(self, steady: PlaneLaw, shape: int) -> None:
+        vars(self).update(vars(steady), _curves={})
+        self._steady_law, self._gamma_shape = steady, shape
+
+    def _direct(self, kind: Quantity, x: Any, sinr: Any, tolerance: float | None = None) -> Array:
+        x, sinr = np.broadcast_arrays(np.asarray(x, float), np.asarray(sinr, float))
+        logs = self._steady_law.log_fluctuating(kind, x.ravel(), sinr.ravel(), self._gamma_shape)
+        self.relative_error = self._steady_law.relative_error
+        return logs.reshape(x.shape)
+
+    def quantile(self, kind: Quantity, probability: Array, sinr: float = 0.0) -> Array:
+        self.typical = float(super().quantile("sf", np.array(0.5), sinr))
+        return Tails.quantile(self, kind, probability, sinr)

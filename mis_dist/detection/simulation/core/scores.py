@@ -14,17 +14,24 @@ LARGEST_SCORE = 18.0  # standard deviations: a tail of 1e-72
 SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, 2305)  # linear between these, a log quantile is right to 3e-5
 _FADE_CHAINS = 8  # that a search starts in each tail of a power
 _STRIDE = 8  # scores between the quantiles that are computed; cubics then add 3e-6 at most
+_NEARLY_NORMAL = 1e5  # past this shape scipy's far quantiles lose digits, and a Cornish-Fisher series has them all
+
+
+def _gamma_quantiles(shape: float, scores: Array) -> Array:
+    if shape < _NEARLY_NORMAL:
+        tail = scipy.special.ndtr(-np.abs(scores))
+        lower, upper = tail[scores < 0], tail[scores >= 0]
+        return np.concatenate([scipy.special.gammaincinv(shape, lower), scipy.special.gammainccinv(shape, upper)])
+    s, root = scores, np.sqrt(shape)
+    skew = (s**2 - 1) / 3 + (s**3 - 7 * s) / (36 * root) - (3 * s**4 + 7 * s**2 - 16) / (810 * shape)
+    return shape + s * root + skew
 
 
 @lru_cache(256)
 def log_gamma_quantiles(shape: float) -> Array:
     """At the normal scores. Cubics between a few of them spare most calls of a slow function."""
     scores = SCORES[::_STRIDE]
-    tail = scipy.special.ndtr(-np.abs(scores))
-    values = np.concatenate(
-        [scipy.special.gammaincinv(shape, tail[scores < 0]), scipy.special.gammainccinv(shape, tail[scores >= 0])]
-    )
-    logs = np.log(values.clip(SMALLEST_PIVOT))
+    logs = np.log(_gamma_quantiles(shape, scores).clip(SMALLEST_PIVOT))
     # By hand, as importing scipy's splines takes as long as a search.
     firsts = (np.arange(len(SCORES)) // _STRIDE - 1).clip(0, len(logs) - 4)
     x = np.arange(len(SCORES)) / _STRIDE - firsts

@@ -12,10 +12,10 @@ from ...._support.types import Array
 from ...cost import BudgetSpent
 from ...detectors.checked import Detector
 from ...detectors.output import constant
-from ...options import PLAIN, Options
+from ...options import OF_A_COVARIANCE, PLAIN, Options
 from ..core.audit import warn_of_unmeasured_region
 from ..core.runs import AUDIT_REACH, DataSource, Error, Run
-from ..core.statistic import NormalSpace, Statistic
+from ..core.statistic import Statistic
 from ..core.subset import IRRELEVANT
 from ..core.survival import Survival
 from ..core.tail import MOST_LEVELS, SAME_PROBABILITY, TailSimulator, ends_of, probability_error
@@ -33,11 +33,12 @@ def least_budget(probability: float) -> int:
     return _FIXED_COST + _COST_A_DECADE * math.ceil(-math.log10(probability))
 
 
-def require_size(space: NormalSpace) -> None:
-    if space.size > LARGEST_SIZE:
+def require_size(size: int, smaller: str = f"fewer snapshots or channels{OF_A_COVARIANCE}") -> None:
+    """For a trial of so many normals."""
+    if size > LARGEST_SIZE:
         raise ValueError(
-            f"one trial takes {space.size:,} normal numbers, past the limit of {LARGEST_SIZE:,} for a rare event; use "
-            f"fewer snapshots or channels, or method={PLAIN!r} at a probability that plain draws can reach"
+            f"one trial takes {size:,} normal numbers, past the limit of {LARGEST_SIZE:,} for a rare event; use "
+            f"method={PLAIN!r} at a probability that plain draws can reach, or {smaller}"
         )
 
 
@@ -74,7 +75,7 @@ class SubsetSimulator(TailSimulator):
     def _pilots_for(self, probability: float) -> Pilots:
         """The last ones, unless they have climbed too far to serve that probability."""
         if self._pilots is None or not self._pilots.serve(_NEEDED_ABOVE * probability):
-            require_size(self._parts[0].space)
+            require_size(self._parts[0].space.size)
             self._pilots = Pilots(self._parts, self.options.child("pilots").child(self._runs))
         return self._pilots
 
@@ -89,9 +90,11 @@ class SubsetSimulator(TailSimulator):
     def require(self, probability: float) -> None:
         super().require(probability)
         if not self.is_plain(probability):
-            require_size(self._parts[0].space)
+            require_size(self._parts[0].space.size)
 
     def _refuse_constant(self, options: Options) -> None:
+        if not self._parts:  # plain draws were asked for, and nothing else can be made
+            return
         with refusing_small_budgets(options):
             if (value := self._pilots_for(0).constant_value(self.deepest)) is not None:
                 raise constant(self.detector.name, value)

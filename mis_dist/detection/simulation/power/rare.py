@@ -9,11 +9,9 @@ from ...._support.warn import warn
 from ....distributions.departure import Departure
 from ...curve_thresholds import Thresholds
 from ...detectors.checked import Detector
-from ...fading import Band
 from ...options import Options
 from ..core.scores import Fading
-from ..core.statistic import Statistic
-from ..general.latent import Latent, MisStatistic
+from ..general.latent import mis_statistics
 from .curve import PowerCurve
 from .rounds import Points
 from .separate import separate_points
@@ -21,11 +19,6 @@ from .shared import PoorFit, SharedPoints
 
 _FAINT = 100.0, 10.0  # SINRs up to which points share their draws: the second where the first is served poorly
 _DROWNING = 1e12  # an SINR whose rounding errors are 1e-4 of the noise
-
-
-def _statistics(detector: Detector, direction: Departure, sinr: float, band: Band | None) -> list[Statistic]:
-    latent = Latent(direction.scaled(sinr), band, dense=False)
-    return [MisStatistic(part, latent) for part in detector.parts]
 
 
 def rare_points(
@@ -50,7 +43,7 @@ def rare_points(
     if left.any():
         thresholds.refine(points.pfa)
         others = replace(points, levels=thresholds.levels(points.pfa)).select(left)
-        statistics = partial(_statistics, detector, direction)
+        statistics = partial(mis_statistics, detector, direction)
         curve.put(left, separate_points(statistics, Fading(*direction.fading), others, options.child("separate")))
     return curve
 

@@ -49,7 +49,7 @@ class _Stratum:
     @cached_property
     def pilots(self) -> Pilots:
         parts = self.make()
-        require_size(parts[0].space)
+        require_size(parts[0].space.size)
         return Pilots(parts, self.options)
 
     def rough(self, level: float) -> Array:
