@@ -1,5 +1,6 @@
 """The same jobs in plain numpy, which the benchmark's ratios are taken against."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -81,3 +82,20 @@ def chi_square_series(C: np.ndarray, looks: float) -> np.ndarray:
     return (1 - omega) * special.chdtrc(p * p, 2 * rho * statistic) + omega * special.chdtrc(
         p * p + 4, 2 * rho * statistic
     )
+
+
+def wishart_draws(df: float, scales: np.ndarray) -> np.ndarray:
+    """One for each scale, by Bartlett's factors."""
+    rng, (count, dim, _) = np.random.default_rng(0), scales.shape
+    T, (rows, columns) = np.zeros(scales.shape, complex), np.tril_indices(dim, -1)
+    T[:, rows, columns] = rng.standard_normal((count, 2 * len(rows))).view(complex) * 0.5**0.5
+    T[:, range(dim), range(dim)] = np.sqrt(rng.gamma(df - np.arange(dim), size=(count, dim)))
+    A = np.linalg.cholesky(scales) @ T
+    return A @ A.conj().swapaxes(1, 2)
+
+
+def wishart_logpdf(X: np.ndarray, df: float, scales: np.ndarray) -> np.ndarray:
+    dim = X.shape[-1]
+    constant = dim * (dim - 1) / 2 * np.log(np.pi) + sum(math.lgamma(df - i) for i in range(dim))
+    trace = np.einsum("nii->n", np.linalg.solve(scales, X)).real
+    return (df - dim) * np.linalg.slogdet(X)[1] - trace - df * np.linalg.slogdet(scales)[1] - constant

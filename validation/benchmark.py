@@ -162,6 +162,33 @@ def wishart(table: Targets) -> None:
             table.at_least(f"`complex_wishart.{name}` against scipy's real one, dimension {dim}", other / own, target)
 
 
+def batches(table: Targets) -> None:
+    scales = md.complex_wishart(6, np.eye(3)).rvs(1_000_000, 0)
+    law = md.complex_wishart(9, scales)
+    X = law.rvs(random_state=0)
+    np.testing.assert_allclose(law.logpdf(X), baselines.wishart_logpdf(X, 9, scales), atol=1e-7)
+    times = best(
+        lambda: md.complex_wishart(9, scales).rvs(**SEEDED),
+        partial(baselines.wishart_draws, 9, scales),
+        lambda: md.complex_wishart(9, scales).logpdf(X),
+        partial(baselines.wishart_logpdf, X, 9, scales),
+        repeats=2,
+    )
+    for name, (own, other) in zip(("draws", "densities"), times.reshape(2, 2), strict=True):
+        table.at_least(
+            f"a million 3 x 3 Wisharts with a scale each, {name} ({own:.2f} s) against numpy", other / own, 2
+        )
+
+    def coherence(S: np.ndarray) -> np.ndarray:
+        return np.abs(S[..., 0, 1]) ** 2 / (S[..., 0, 0] * S[..., 1, 1]).real
+
+    def thresholds(df: float) -> list[md.Estimate]:
+        return [md.threshold(coherence, 1e-6, md.complex_wishart(df, np.eye(4)), rng=seed) for seed in COST_SEEDS[:4]]
+
+    few, many = best(partial(thresholds, 20), partial(thresholds, 1e6), repeats=1)
+    table.at_most(f"a coherence's threshold from 1e6 snapshots ({many / 4:.1f} s) / from 20", many / few, 1.3)
+
+
 def blanker(sample: md.MIS) -> np.ndarray:
     return np.where(md.detectors.ace(sample) > 0.5, md.detectors.amf(sample), -np.inf)
 
@@ -414,6 +441,7 @@ if __name__ == "__main__":
         threads,
         statistics,
         wishart,
+        batches,
         exact,
         simulated,
         awkward,

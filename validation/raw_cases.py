@@ -16,7 +16,7 @@ LEVEL_RANGE = -10.0, 60.0  # of a threshold's logarithm
 
 class Case(NamedTuple):
     detector: Any
-    scene: md.Scene
+    scene: Any  # a Scene, or a matrix law
     level: float  # for the Pfa wanted
     pd: Callable[[], tuple[float, dict, float]] | None = None  # a Pfa, the signal's arguments and the exact Pd
     tied: bool = False  # no threshold has exactly that Pfa
@@ -275,6 +275,65 @@ def faint_target(rng: np.random.Generator, pfa: float) -> Case:
     return Case(energy, md.Scene([1], training=0, M=M), level, pd, only_pd=True)
 
 
+def _matrix_law(rng: np.random.Generator, scale: Callable[[int, bool], np.ndarray]) -> tuple[Any, float, np.ndarray]:
+    """A Wishart law, the share of each degree of freedom in a gamma shape, and the scale."""
+    dim, real = int(rng.integers(2, 6)), bool(rng.random() < 0.3)
+    df, S = dim + int(10 ** rng.uniform(0.3, 6)), scale(dim, real)
+    return (stats.wishart(df, S), 0.5, S) if real else (md.complex_wishart(df, S), 1.0, S)
+
+
+def matrix_entries(rng: np.random.Generator, pfa: float) -> Case:
+    """A diagonal entry of a Wishart matrix or of its inverse, or a quadratic form."""
+    law, share, S = _matrix_law(rng, partial(covariance, rng))
+    i, v, kind = rng.integers(len(S)), rng.standard_normal(len(S)), rng.integers(3)
+    if kind == 2:
+        level = stats.invgamma(share * (law.df - len(S) + 1), scale=share * np.linalg.inv(S)[i, i].real).isf(pfa)
+        return Case(lambda X: np.linalg.inv(X)[..., i, i].real, law, level)
+    v = np.eye(len(S))[i] if kind else v
+    level = stats.gamma(share * law.df, scale=(v @ S @ v).real / share).isf(pfa)
+    return Case(lambda X: (X @ v @ v).real, law, level)
+
+
+def matrix_coherences(rng: np.random.Generator, pfa: float) -> Case:
+    """Of two independent channels, or of the last with all the others."""
+    law, share, S = _matrix_law(rng, lambda dim, _: np.diag(rng.uniform(0.5, 5, dim)))
+    i, j = rng.permutation(len(S))[:2]
+    if rng.random() < 0.5:
+        level = stats.beta(share, share * (law.df - 1)).isf(pfa)
+        return Case(lambda X: np.abs(X[..., i, j]) ** 2 / (X[..., i, i] * X[..., j, j]).real, law, level)
+    level = stats.beta(share * (len(S) - 1), share * (law.df - len(S) + 1)).isf(pfa)
+    return Case(lambda X: 1 - 1 / (np.linalg.inv(X)[..., i, i] * X[..., i, i]).real, law, level)
+
+
+def matrix_spectra(rng: np.random.Generator, pfa: float) -> Case:
+    """The ratio of a 2 x 2 matrix's roots, and small and large determinants and extreme roots."""
+    kind, sign = rng.integers(3), rng.choice([-1, 1])
+    if kind == 0:  # the squared gap of the roots over their sum is Beta(3/2, df - 1)
+        df = 3 + int(10 ** rng.uniform(0.3, 6))
+        gap = stats.beta(1.5, df - 1).isf(pfa) ** 0.5
+        law = md.complex_wishart(df, [2, 2])
+        return Case(lambda X: np.divide(*np.linalg.eigvalsh(X).T[::-1]), law, (1 + gap) / (1 - gap))
+    law, _, _ = _matrix_law(rng, partial(covariance, rng) if kind == 1 else lambda dim, _: np.eye(dim))
+    exact = md.statistic_law(
+        "logdet" if kind == 1 else "largest_eigenvalue" if sign > 0 else "smallest_eigenvalue", law
+    )
+    level = float(exact.isf(pfa) if sign > 0 else -exact.ppf(pfa))
+    if kind == 1:
+        return Case(lambda X: sign * np.linalg.slogdet(X)[1], law, level)
+    return Case(lambda X: (sign * np.linalg.eigvalsh(X)).max(axis=-1), law, level)
+
+
+def matrix_unions(rng: np.random.Generator, pfa: float) -> Case:
+    """The largest power of some independent channels, or the furthest from its mean on either side."""
+    law, share, S = _matrix_law(rng, lambda dim, _: np.eye(dim))
+    power, each = stats.gamma(share * law.df, scale=1 / share), -np.expm1(np.log1p(-pfa) / len(S))
+    if rng.random() < 0.5:
+        return Case(lambda X: np.einsum("...ii->...i", X).real.max(axis=-1), law, power.isf(each))
+    low, high = np.log([power.ppf(each / 2), power.isf(each / 2)])
+    centre = (low + high) / 2
+    return Case(lambda X: np.abs(np.log(np.einsum("...ii->...i", X).real) - centre).max(axis=-1), law, high - centre)
+
+
 LIGHT = [stats.gamma(5, scale=0.2), stats.gamma(2, scale=0.5), stats.gamma(0.5, scale=2), stats.lognorm(0.5)]
 HEAVY = [stats.gamma(0.1, scale=10), stats.invgamma(1.2), stats.invgamma(3), stats.lognorm(2), stats.pareto(1.5)]
 FAMILIES = {
@@ -292,4 +351,8 @@ FAMILIES = {
     "counts": counts,
     "0/1 decisions and gates": decisions,
     "faint fading targets": faint_target,
+    "a Wishart's entries": matrix_entries,
+    "a Wishart's coherences": matrix_coherences,
+    "a Wishart's roots and determinant": matrix_spectra,
+    "unions of a Wishart's entries": matrix_unions,
 }

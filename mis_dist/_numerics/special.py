@@ -64,6 +64,8 @@ def log_beta_constant(a: Any, b: Any, dim: int, share: float = 1.0) -> Array:
 
 
 def log_multibeta(a: float, b: float, dim: int, share: float = 1.0) -> float:
+    if not dim:
+        return 0.0
     peak = -share * dim * (a * math.log1p(b / a) + b * math.log1p(a / b))
     return peak - float(log_beta_constant(a, b, dim, share))
 

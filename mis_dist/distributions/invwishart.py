@@ -63,6 +63,8 @@ class complex_invwishart(MatrixLaw):
         self._set(df=df, dim=dim, shape=(dim, dim), scale=scale, _U=U, _rank=dim)
         self._set(_batch=parameters.common_batch(df=np.shape(df), scale=U.shape[:-2]))
 
+    _parameters = __init__  # for type checkers; see signatures.py
+
     def _warn_of_draws(self) -> None:
         parameters.warn_if_unbounded("df", self.df, self.dim)
         parameters.warn_if_singular("df", self.df, self.dim)

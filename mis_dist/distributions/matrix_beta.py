@@ -63,6 +63,8 @@ class complex_matrix_beta(MatrixLaw):
         self._set(dim=dim, shape=(dim, dim), a=first, b=second, nc=nc, _D=D)
         self._set(_rank=parameters.rank_of(first, dim), _batch=batch)
 
+    _parameters = __init__  # for type checkers; see signatures.py
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         zero = np.zeros(state["shape"], complex)  # releases before 0.4 had no nc
         super().__setstate__({"nc": zero, "_D": zero[:0]} | state)

@@ -79,6 +79,8 @@ class complex_matrix_f(MatrixLaw):
         self._set(dim=dim, shape=(dim, dim), dfn=dfn, dfd=dfd, nc=nc, scale=matrix, _U=U, _D=D)
         self._set(_rank=parameters.rank_of(dfn, dim), _batch=batch)
 
+    _parameters = __init__  # for type checkers; see signatures.py
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         identity = np.eye(state["dim"], dtype=complex)  # releases before 0.4 had no scale
         super().__setstate__({"scale": identity, "_U": identity} | state)

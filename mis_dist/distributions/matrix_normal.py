@@ -64,6 +64,8 @@ class complex_matrix_normal(MatrixLaw):
         self._set(_left=adjoint(left), _right=right)
         self._set(_batch=parameters.common_batch(mean=loc.shape[:-2], rowcov=left.shape[:-2], colcov=right.shape[:-2]))
 
+    _parameters = __init__  # for type checkers; see signatures.py
+
     def _draw(self, rng: np.random.Generator, out: Array) -> None:
         out[:] = self._from_factors(complex_normal(rng, *out.shape))
 

@@ -126,6 +126,8 @@ class mis(Immutable):
         self._set(dims=dims, T_p=matched, T_q=mismatched, noise_ratio=noise_ratio)
         self._set(_departure=Departure(dims, D_p, D_q, noise_ratio).split(cos2))
 
+    _parameters = __init__  # for type checkers; see signatures.py
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_D" in state:  # pickled by release 0.1
             state = vars(mis(state["dims"], state["T_p"]))

@@ -24,6 +24,12 @@ Parameters = ParamSpec("Parameters")  # a family's
 Value = TypeVar("Value", covariant=True)
 
 
+class Family(Protocol[Parameters]):
+    """A checker does not read a protocol's ``__init__``, so each family gives its own this second name."""
+
+    def _parameters(self, *args: Parameters.args, **kwargs: Parameters.kwargs) -> None: ...
+
+
 class AtPoint(Protocol[Parameters, Value]):
     """The point has another name in each method, and may be given by that."""
 
@@ -96,7 +102,7 @@ class unfreezable(Unfreezable[Own, Result]):
     if TYPE_CHECKING:
 
         @overload
-        def __get__(self, law: None, family: Callable[Parameters, object]) -> Callable[Parameters, Result]: ...
+        def __get__(self, law: None, family: type[Family[Parameters]]) -> Callable[Parameters, Result]: ...
         @overload
         def __get__(self, law: object, family: Any) -> Callable[Own, Result]: ...
         def __get__(self, law: Any, family: Any) -> Any: ...
@@ -108,7 +114,7 @@ class unfreezable_at_point(Unfreezable[Own, Result]):
     if TYPE_CHECKING:
 
         @overload
-        def __get__(self, law: None, family: Callable[Parameters, object]) -> AtPoint[Parameters, Result]: ...
+        def __get__(self, law: None, family: type[Family[Parameters]]) -> AtPoint[Parameters, Result]: ...
         @overload
         def __get__(self, law: object, family: Any) -> Callable[Own, Result]: ...
         def __get__(self, law: Any, family: Any) -> Any: ...

@@ -64,6 +64,8 @@ class complex_wishart(MatrixLaw):
         self._set(df=df, dim=dim, shape=(dim, dim), scale=scale, nc=nc, _U=U, _D=D, _rank=parameters.rank_of(df, dim))
         self._set(_batch=parameters.common_batch(df=np.shape(df), scale=U.shape[:-2], nc=nc.shape[:-2]))
 
+    _parameters = __init__  # for type checkers; see signatures.py
+
     def _warn_of_draws(self) -> None:
         parameters.warn_if_singular("df", self.df, self.dim)
 

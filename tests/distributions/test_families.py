@@ -76,7 +76,7 @@ def test_moments(case):
     squares = np.abs(X - law.mean()) ** 2
     assert z_scores(squares, law.var()).max() < 4.5 < z_scores(squares, 1.15 * law.var()).max()
     products = np.einsum("nij,nkl->nijkl", X - law.mean(), (X - law.mean()).conj())
-    assert z_scores(products, law.cov()).max() < 4.8 < z_scores(products, law.cov().swapaxes(-1, -2)).max()
+    assert z_scores(products, law.cov()).max() < 4.8 < z_scores(products, 1.15 * law.cov().conj()).max()
     assert_allclose(np.einsum("ijij->ij", law.cov()), law.var(), atol=1e-14)
 
 
@@ -293,7 +293,8 @@ def test_eigenvalue_density_against_draws(law):
     # The smaller root under its median and the larger one above it, up to its own median
     mass = integrate.cubature(lambda x: law.eigenvalue_pdf(x), [0, low], [low, high], rtol=1e-5).estimate
     assert z_scores((roots[:, 0] < low) & (low < roots[:, 1]) & (roots[:, 1] < high), mass).max() < 4
-    assert law.eigenvalue_logpdf([1, 2]) == law.eigenvalue_logpdf([2, 1]) > law.eigenvalue_logpdf([-1, 2]) == -np.inf
+    assert law.eigenvalue_logpdf([0.1, 0.2]) == law.eigenvalue_logpdf([0.2, 0.1]) > -np.inf
+    assert law.eigenvalue_logpdf([-1, 0.2]) == -np.inf
 
 
 def test_fit_maximises_the_likelihood():
@@ -352,8 +353,13 @@ def test_draws_that_rounding_makes_singular_are_warned_of():
 
 @pytest.mark.parametrize(
     ("family", "fixed", "truth"),
-    [(invwishart, (), (5.5, S)), (matrix_f, (3,), (3.5, 7.5)), (beta, (3,), (2.6, 40)), (matrix_normal, (), (V, S2, S / 1.8333))],
-)  # fmt: skip
+    [
+        (invwishart, (), (5.5, S)),
+        (matrix_f, (3,), (3.5, 7.5)),
+        (beta, (3,), (2.6, 40)),
+        (matrix_normal, (), (V, S2, S / 1.8333)),
+    ],
+)
 def test_each_familys_fit_maximises_the_likelihood(family, fixed, truth):
     X = family(*fixed, *truth).rvs(20_000, 0)
     fitted = family.fit(X)

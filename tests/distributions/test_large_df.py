@@ -1,5 +1,7 @@
 """Densities and entropies against the textbook formulas in 50-digit arithmetic."""
 
+from itertools import permutations
+
 import mpmath as mp
 import numpy as np
 import pytest
@@ -59,7 +61,10 @@ def test_the_noncentral_wishart_and_the_eigenvalues(df):
     roots = np.linalg.eigvalsh(law.rvs(random_state=0))
     x, y = [mp.mpf(root) for root in roots], [-1, -0.5, -0.25]
     gaps = [(z[1] - z[0]) * (z[2] - z[0]) * (z[2] - z[1]) for z in (x, y)]
-    weights = mp.det(mp.matrix([[mp.exp(a * b - a * own) for b in y] for a, own in zip(x, y, strict=True)]))
+    weights = sum(  # the determinant term by term, as elimination takes entries of such different sizes for zeros
+        round(np.linalg.det(np.eye(3)[list(order)])) * mp.exp(mp.fdot(x, [y[i] for i in order]) - mp.fdot(x, y))
+        for order in permutations(range(3))
+    )
     expected = mp.log(weights * gaps[0] / gaps[1]) + mp.fdot(x, y) + (n - 3) * mp.log(mp.fprod(x)) - n * mp.log(8)
     assert close(law.eigenvalue_logpdf(roots), expected - log_gamma(n) + 3 * mp.log(mp.pi))
 

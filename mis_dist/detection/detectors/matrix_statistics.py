@@ -18,7 +18,7 @@ def _needs_a_law(dims: Dimensions) -> None:
 
 def _eigenvalues(X: Array) -> Array:
     """Rising, and NaN for a draw that has overflowed."""
-    finite = np.isfinite(X).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(X).all(axis=(1, 2)))
     return np.where(finite[:, None], np.linalg.eigvalsh(np.where(finite[:, None, None], X, 0)).clip(0), np.nan)
 
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -208,7 +207,7 @@ class StatisticLaw(Immutable):
 
     # What scipy's make_distribution reads, with its names for four methods.
     __make_distribution_version__ = "1.16.0"
-    parameters: Mapping[str, Any] = MappingProxyType({})
+    parameters = ()
     ccdf, logccdf, icdf, iccdf = sf, logsf, ppf, isf
 
     def sample(self, shape: Size = None, *, rng: Seed = None) -> Array:

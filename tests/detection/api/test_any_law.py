@@ -135,8 +135,9 @@ def test_pd_at_a_given_threshold(detector, method):
 
 
 @pytest.mark.parametrize(
-    ("detector", "dims", "swerling"), [("amf", POINT, 1), (t_a, dims_of(3, 9, 1, 1, 0), 3), ("glr", STANDARD, 2), ("ace", STANDARD, 4)]
-)  # fmt: skip
+    ("detector", "dims", "swerling"),
+    [("amf", POINT, 1), (t_a, dims_of(3, 9, 1, 1, 0), 3), ("glr", STANDARD, 2), ("ace", STANDARD, 4)],
+)
 def test_the_whole_law_for_a_fading_target(detector, dims, swerling):
     signal = {"sinr_db": 15, "cos2": 0.9, "swerling": swerling}
     law = md.statistic_law(detector, dims, **signal, **FAST)

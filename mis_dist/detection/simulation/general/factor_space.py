@@ -4,9 +4,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ...._numerics.tables import scores_of
 from ...._numerics.variates import block_shapes, normals
 from ...._support.types import Array
-from ..core.scores import log_gamma_quantiles
+from ..core.scores import LARGEST_SCORE, log_gamma_quantiles
 from ..core.statistic import MOST_PIECES, Blocks, KnownTail, ScoreMap, TailStart
 
 REAL, IMAGINARY, PIVOT = range(3)
@@ -36,6 +37,37 @@ class FactorSpace:
         # Runs of normals that a chain can move on their own: each factor's, with the others last.
         self.groups = [slice(a, b) for a, b in zip(self.starts, [*self.starts[1:], self.size], strict=True) if a < b]
         self.sides = [slice(None)]
+
+    def _positions(self, number: int) -> tuple[slice, tuple[Array, Array, Array]]:
+        """A factor's normals, and the row, the column and the part of the complex entry that each one fills."""
+        own = slice(*self.starts[number : number + 2])
+        _, row, column, part = self.places[own].T
+        return own, (row, column, (part == IMAGINARY).astype(int))
+
+    def matrices(self, z: Array) -> list[Array]:
+        """A batch of each factor."""
+        from ...._kernels import proposal
+
+        values = z * np.sqrt(0.5 / self.half)
+        if len(self.pivots):
+            logs = np.empty((len(self.pivots), len(z)))
+            proposal.entries(z, self.pivots, self.log_pivots, LARGEST_SCORE, logs)
+            values[:, self.pivots] = np.exp(logs).T
+        factors = []
+        for number, (_, rows, columns) in enumerate(self.factors[:, :3].astype(int)):
+            own, positions = self._positions(number)
+            parts = np.zeros((len(z), rows, columns, 2))
+            parts[:, *positions] = values[:, own]
+            factors.append(parts.view(complex)[..., 0])
+        return factors
+
+    def normals_for(self, factors: list[Array]) -> Array:
+        """The inverse of ``matrices``."""
+        parts = [np.stack([factor.real, factor.imag], axis=-1) for factor in factors]
+        values = np.hstack([each[:, *self._positions(number)[1]] for number, each in enumerate(parts)])
+        z = values / np.sqrt(0.5 / self.half)
+        z[:, self.pivots] = scores_of(np.log(values[:, self.pivots].clip(1e-300)), self.log_pivots, LARGEST_SCORE)
+        return z
 
     @cached_property
     def pieces(self) -> list[Array]:

@@ -15,9 +15,10 @@ from ...._support.streams import Streams
 from ...._support.types import Array
 from ....distributions.base import MatrixLaw
 from ...detectors.checked import Detector
-from ..core.scores import LARGEST_SCORE
-from ..core.statistic import Blocks
-from .factor_space import IMAGINARY, FactorSpace
+from ..core.statistic import Blocks, ScoreMap
+from .factor_scores import factor_maps_for
+from .factor_space import FactorSpace
+from .gaussian import AsTheyAre
 
 _SINGLE_ENTRIES = 0.4  # the share of a search's blocks that are one entry of a factor
 
@@ -44,22 +45,11 @@ class MatrixSpace(FactorSpace):
         )
         return Blocks(partial(np.multiply, chosen), wide.growing | single)
 
-    def sample(self, z: Array) -> Array:
-        from ...._kernels import proposal
+    def score_maps(self, z: Array, masses: Array) -> list[ScoreMap]:
+        return [AsTheyAre(), *factor_maps_for(self, z, masses)]
 
-        values = z * np.sqrt(0.5 / self.half)
-        if len(self.pivots):
-            logs = np.empty((len(self.pivots), len(z)))
-            proposal.entries(z, self.pivots, self.log_pivots, LARGEST_SCORE, logs)
-            values[:, self.pivots] = np.exp(logs).T
-        factors = []
-        for number, (_, rows, columns) in enumerate(self.factors[:, :3].astype(int)):
-            own = slice(*self.starts[number : number + 2])
-            _, row, column, part = self.places[own].T
-            parts = np.zeros((len(z), rows, columns, 2))
-            parts[:, row, column, (part == IMAGINARY).astype(int)] = values[:, own]
-            factors.append(parts.view(complex)[..., 0])
-        X = self.law._from_factors(*factors)
+    def sample(self, z: Array) -> Array:
+        X = self.law._from_factors(*self.matrices(z))
         return X.real if self.real else X
 
 
