@@ -10,6 +10,8 @@ from scipy import stats
 
 import mis_dist as md
 from mis_dist.cli import main
+from mis_dist.detection.simulation.general.matrix_law import MatrixSpace
+from mis_dist.distributions.any_law import as_matrix_law
 from tests.support import POINT, STANDARD, dims_of, t_a, within, z_scores
 
 S = np.array([[2, 1j, 0.3], [-1j, 2, 0.5 - 0.5j], [0.3, 0.5 + 0.5j, 1.5]])
@@ -31,7 +33,6 @@ def coherence(X):
     [
         (last, md.complex_wishart(1e9, S), stats.gamma(1e9, scale=1.5)),
         (last, md.complex_wishart(2, S, NC), stats.ncx2(4, 16 / 3, scale=0.75)),
-        (last, md.complex_wishart(2.4, S, NC), stats.ncx2(4.8, 16 / 3, scale=0.75)),
         (last, md.complex_invwishart(9.5, S), stats.invgamma(7.5, scale=1.5)),
         (last, md.complex_matrix_f(3, 2, 12, scale=S), stats.betaprime(2, 10, scale=1.5)),
         (last, md.complex_matrix_beta(3, 4, 30), stats.beta(4, 30)),
@@ -45,6 +46,25 @@ def test_a_function_of_any_familys_draws(function, law, scalar):
     level = md.threshold(function, 1e-6, law, **FAST)
     assert level.method == "splitting" and within(level, scalar.isf(1e-6))
     assert abs(level - scalar.isf(1e-6)) < abs(scalar.isf(1e-6) - scalar.isf(5e-7))
+
+
+def test_the_normals_of_a_fractional_noncentral_wishart():
+    space = MatrixSpace(md.complex_wishart(2.4, S, NC))
+    draws = last(space.sample(np.random.default_rng(0).standard_normal((3000, space.size))))
+    right, wrong = (stats.kstest(draws, stats.ncx2(df, 16 / 3, scale=0.75).cdf).pvalue for df in (4.8, 4))
+    assert right > 0.01 > 1e-4 > wrong
+
+
+@pytest.mark.parametrize("law", [md.complex_matrix_f(3, 2, 12, NC), stats.wishart(7, S.real)])
+def test_the_scores_of_a_matrix_law_are_standard_and_can_be_undone(law):
+    space, rng = MatrixSpace(as_matrix_law(law)), np.random.default_rng(0)
+    z = rng.standard_normal((4000, space.size))
+    for score_map in space.score_maps(z + 0.3, np.ones(len(z))):
+        scores = score_map.scores(z)
+        drawn = score_map.normals(scores, rng)
+        assert_allclose(score_map.scores(drawn), scores, atol=5e-3)
+        for each in scores, drawn:
+            assert np.abs(each.T @ each / len(z) - np.eye(each.shape[1])).max() < 0.09
 
 
 def test_the_named_statistics_are_what_they_say():

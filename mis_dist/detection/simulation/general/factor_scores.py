@@ -14,6 +14,7 @@ from ...._support.types import Array
 from ..core.scores import LARGEST_SCORE, log_gamma_quantiles
 from ..core.statistic import ScoreMap
 from .factor_space import PIVOT, REAL, FactorSpace
+from .scene_scores import from_spacings, spacings_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,7 @@ class BeamEnergies:
     space: FactorSpace
     beams: dict[int, Array]  # by the factor's number, with a beam in each column
     parameters: int = 0
+    sort: bool = False  # whether the scores are those of the sorted energies, for an event that takes any one of them
 
     @property
     def _dense(self) -> Array:
@@ -69,12 +71,13 @@ class BeamEnergies:
     def scores(self, z: Array) -> Array:
         factors = self.space.matrices(z)
         own = [scores_of(*self._energies(factors, number)[1:], LARGEST_SCORE) for number in self.beams]
-        return np.hstack([*own, z[:, self._dense]])
+        return np.hstack([*(map(spacings_of, own) if self.sort else own), z[:, self._dense]])
 
     def normals(self, scores: Array, rng: np.random.Generator) -> Array:
         factors = self.space.matrices(normals(rng, len(scores), self.space.size))
         for number, beams in self.beams.items():
             own, scores = np.hsplit(scores, [len(beams)])
+            own = from_spacings(own, rng) if self.sort else own
             along, logs, table = self._energies(factors, number)
             along *= np.exp((tabulated(own, table, LARGEST_SCORE) - logs) / 2)[:, None, :]
             factors[number][:, -along.shape[1] :] = _bartlett_form(along @ adjoint(beams))
@@ -98,5 +101,6 @@ def factor_maps_for(space: FactorSpace, z: Array, masses: Array) -> list[ScoreMa
             mean = np.tensordot(masses, gram(triangle), 1)
             axes[number], learned[number] = np.eye(len(mean)), np.linalg.eigh(mean.real if space.real else mean)[1]
     if axes:
-        maps += [BeamEnergies(space, axes), BeamEnergies(space, learned, sum(2 * len(each) for each in axes.values()))]
+        maps += [BeamEnergies(space, axes), BeamEnergies(space, axes, sort=True)]
+        maps += [BeamEnergies(space, learned, sum(2 * len(each) for each in axes.values()))]
     return maps
