@@ -1,6 +1,7 @@
 """Batches of integrals of sharply peaked positive functions, in the log domain."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -25,12 +26,7 @@ def log_unit_integral(integrand: Callable[[Array, Array, Array], Array], count: 
     are smooth and vanish at both ends, so the trapezoid rule converges geometrically. scipy's tanh-sinh rule
     can step over a peak as narrow as K = 1e5 makes it, so this one looks for the peak first.
     """
-
-    def on_line(rows: Array, z: Array) -> Array:
-        v, rest = 1 / (1 + np.exp(-z)), 1 / (1 + np.exp(z))
-        return integrand(rows[:, None], v, rest) + np.log(v * rest)
-
-    out = np.empty(count)
+    out, on_line = np.empty(count), partial(_on_line, integrand)
     with np.errstate(divide="ignore"):
         for start in range(0, count, _ROWS):
             rows = np.arange(start, min(start + _ROWS, count))
@@ -38,13 +34,40 @@ def log_unit_integral(integrand: Callable[[Array, Array, Array], Array], count: 
     return out
 
 
-def _window(on_line: Callable[[Array, Array], Array], rows: Array) -> Array:
+def unit_rules(
+    integrand: Callable[[Array, Array, Array], Array], count: int, nodes: int, drop: float
+) -> tuple[Array, Array, Array]:
+    """For each such integral, a rule with so many nodes: v, 1 - v and the log of each term.
+
+    It reaches ``drop`` e-folds under the peak, so that it also serves the integrand's products with smooth factors.
+    """
+    rows, on_line = np.arange(count), partial(_on_line, integrand)
+    low, peak, high = _window(on_line, rows, drop)
+    width, begin, end = _stretch(low, peak, high)
+    t = begin + (end - begin) * (np.arange(nodes) + 0.5) / nodes
+    z = peak[:, None] + width * np.sinh(t)
+    logs = on_line(rows, z) + np.log(width * np.cosh(t) * (end - begin) / nodes)
+    return 1 / (1 + np.exp(-z)), 1 / (1 + np.exp(z)), logs
+
+
+def _on_line(integrand: Callable[[Array, Array, Array], Array], rows: Array, z: Array) -> Array:
+    v, rest = 1 / (1 + np.exp(-z)), 1 / (1 + np.exp(z))
+    return integrand(rows[:, None], v, rest) + np.log(v * rest)
+
+
+def _stretch(low: Array, peak: Array, high: Array) -> tuple[Array, Array, Array]:
+    """The nodes are at peak + width sinh(t). Returns columns of the width, and of t at the two ends."""
+    width = np.maximum(np.minimum(peak - low, high - peak) / 3, (high - low) / 60)[:, None]
+    return width, np.arcsinh((low - peak)[:, None] / width), np.arcsinh((high - peak)[:, None] / width)
+
+
+def _window(on_line: Callable[[Array, Array], Array], rows: Array, drop: float = _DROP) -> Array:
     """Where each integrand begins, peaks and ends."""
     z = np.tile(1.5 * np.sinh(np.linspace(-5.5, 5.5, _SEARCH)), (len(rows), 1))
     window, todo = np.empty((3, len(rows))), np.arange(len(rows))
     for _ in range(12):
         values = on_line(rows[todo], z)
-        alive = values >= values.max(axis=1, keepdims=True) - _DROP
+        alive = values >= values.max(axis=1, keepdims=True) - drop
         first, last = alive.argmax(axis=1), _SEARCH - 1 - alive[:, ::-1].argmax(axis=1)
         marks = np.stack([first - 1, values.argmax(axis=1), last + 1]).clip(0, _SEARCH - 1)
         window[:, todo] = z[np.arange(len(todo)), marks]
@@ -56,8 +79,7 @@ def _window(on_line: Callable[[Array, Array], Array], rows: Array) -> Array:
 
 
 def _refine(on_line: Callable[[Array, Array], Array], rows: Array, low: Array, peak: Array, high: Array) -> Array:
-    width = np.maximum(np.minimum(peak - low, high - peak) / 3, (high - low) / 60)[:, None]
-    begin, end = (np.arcsinh((edge - peak)[:, None] / width) for edge in (low, high))
+    width, begin, end = _stretch(low, peak, high)
 
     def level(i: Array, fractions: Array) -> Array:
         t = begin[i] + (end - begin)[i] * fractions

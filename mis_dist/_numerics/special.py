@@ -1,6 +1,7 @@
 """The multivariate gamma function and its relatives. ``share`` is 1 for complex matrices and 1/2 for real ones."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._support.types import Array
 
 _STIRLING = 1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360
 STIRLING_FROM = 15.0  # from here on that series is right to rounding
+_DEBYE_TERMS = 12
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
@@ -76,6 +78,27 @@ def log_inverse_beta(a: float, b: float) -> float:
 
     small, large = sorted((float(a), float(b)))
     return rising_remainder(large, small) + small * math.log(a + b) - math.lgamma(small)
+
+
+@cache
+def _debye_polynomials() -> list[Array]:
+    """Each u_k(p) / p^k of Debye's expansion, by its coefficients in p^2."""
+    p, polynomials = np.polynomial.Polynomial([0, 1]), [np.polynomial.Polynomial([1.0])]
+    for _ in range(_DEBYE_TERMS):
+        last = polynomials[-1]
+        polynomials.append(p**2 * (1 - p**2) * last.deriv() / 2 + ((1 - 5 * p**2) * last).integ() / 8)
+    return [each.coef[k::2] for k, each in enumerate(polynomials)]
+
+
+def log_large_hyp0f1(b: float, y: Array) -> Array:
+    """log 0F1(b; y), where b^2 + 4 y is over about 1000. scipy's Bessel function underflows there at a large b."""
+    order = b - 1
+    radius = np.hypot(order, 2 * np.sqrt(y))
+    place, series = 2 * y / (radius + order), np.zeros(y.shape)  # the place of the series' largest term
+    for coefficients in _debye_polynomials()[::-1]:
+        series = series / radius + np.polynomial.polynomial.polyval((order / radius) ** 2, coefficients)
+    constant = math.log(b) - 1 - log_wishart_constant(b, 1) - _LOG_ROOT_TWO_PI
+    return constant + 2 * place - order * np.log1p((place - 1) / b) + np.log(series / np.sqrt(radius))
 
 
 def log_eigenvalue_volume(dim: int, share: float = 1.0) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from .._numerics.quadrature import log_unit_integral
+from .._numerics.special import log_excess, log_wishart_constant
 from .._support.types import Array
 
 _CUT = 800.0  # a gain whose density is this many e-folds down counts as none
@@ -26,9 +27,9 @@ _WIDEST = 2.3  # e-folds of power
 Band = tuple[float, float]
 
 
-def log_gain_density(shape: int, gain: Array) -> Array:
+def log_gain_density(shape: float, gain: Array) -> Array:
     """The log density of the gain's logarithm."""
-    return shape * np.log(shape * gain) - shape * gain - scipy.special.gammaln(shape)
+    return log_wishart_constant(shape, 1) - shape * log_excess(gain)
 
 
 def power_density(shape: int, powers: Array, means: Array) -> Array:
@@ -36,13 +37,13 @@ def power_density(shape: int, powers: Array, means: Array) -> Array:
     return np.exp(log_gain_density(shape, powers / means[:, None]))
 
 
-def average(shape: int, log_steady: Callable[[Array], Array], means: Array) -> Array:
+def average(shape: float, log_steady: Callable[[Array], Array], means: Array) -> Array:
     """The log of the mean of a function of the power, which is given by its log, for each mean power."""
 
     def integrand(rows: Array, v: Array, rest: Array) -> Array:
         gain = v / rest
         density = log_gain_density(shape, gain) - np.log(v * rest)
-        gain = np.where(shape * (gain - 1 - np.log(gain)) > _CUT, 1, gain)
+        gain = np.where(shape * log_excess(gain) > _CUT, 1, gain)
         return density + log_steady(means[rows] * gain)
 
     return log_unit_integral(integrand, len(means))

@@ -8,6 +8,7 @@ from ...distributions.departure import Departure
 from .. import cost
 from ..detectors.checked import Detector, RawDetector
 from ..detectors.of_law import LawDetector
+from ..exact.tails import Imprecise
 from ..options import EXACT, PLAIN, QUADRATURE, SPLITTING, Options
 from ..quadrature.boundary import TooRough
 from ..quadrature.law import PlaneLaw
@@ -27,7 +28,11 @@ def _require_general(method: str | None, otherwise: str) -> None:
 def chosen(detector: Detector, signal: Departure, options: Options) -> Engine:
     """The most precise engine that the method allows."""
     dims, method = detector.dims, options.method
-    if method in (None, EXACT) and (law := detector.exact_law(signal)) is not None:
+    if (
+        method in (None, EXACT)
+        and "imprecise" not in detector.scratch
+        and (law := detector.exact_law(signal)) is not None
+    ):
         return Exact(detector, signal, options, law)
     if isinstance(detector, RawDetector):
         _require_general(
@@ -55,12 +60,13 @@ def _answer(engine: Engine, question: Callable[[Engine], Answer]) -> Answer:
 
 
 def ask(detector: Detector, signal: Departure, options: Options, question: Callable[[Engine], Answer]) -> Answer:
-    """The chosen engine's answer, or the next one's if the detector proves too rough for quadrature."""
+    """The chosen engine's answer; or the next one's, if a law doubts its value or is too rough for quadrature."""
     with progress.watched():
-        try:
-            return _answer(chosen(detector, signal, options), question)
-        except TooRough:
-            if options.method == QUADRATURE:
-                raise
-        detector.scratch["too rough"] = True
-        return _answer(chosen(detector, signal, options), question)
+        while True:
+            try:
+                return _answer(chosen(detector, signal, options), question)
+            except (Imprecise, TooRough) as refusal:
+                cause = "imprecise" if isinstance(refusal, Imprecise) else "too rough"
+                if options.method is not None or cause in detector.scratch:
+                    raise
+                detector.scratch[cause] = True

@@ -13,7 +13,7 @@ from ..curve_thresholds import Thresholds
 from ..detectors.formulas import log_glr
 from ..detectors.of_law import LawDetector, LawDraws
 from ..estimate import Estimate, computed
-from ..exact.tails import FRACTION, GLR, Monotone, Quantity, Tails
+from ..exact.tails import FRACTION, GLR, Imprecise, Monotone, Quantity, Tails
 from ..laws.base import StatisticLaw
 from ..laws.computed import ExactLaw
 from ..limits import require_reachable, warn_of_ties
@@ -32,13 +32,22 @@ class Unresolvable(ValueError):
 class Computed(Engine):
     tails: Tails
 
+    def _vouched(self, kind: Quantity, levels: Array, logs: Array) -> Array:
+        """Those log probabilities, unless the law doubts one of them."""
+        if (doubt := self.tails.doubt(kind, levels, logs)).any():
+            raise Imprecise(
+                f"the exact law of {self.detector.name} has a relative error of {doubt.max():.0e} at the level "
+                f"{np.broadcast_to(levels, doubt.shape).flat[doubt.argmax()]:g}; leave method out, to simulate it"
+            )
+        return logs
+
     def probability(self, levels: Array) -> Estimate:
-        p = np.exp(self.tails.log("sf", levels, self.signal.sinr))
+        p = np.exp(self._vouched("sf", levels, self.tails.log("sf", levels, self.signal.sinr)))
         return computed(p, self.tails.relative_error * p, self.tails.method)
 
     def power(self, sinr: Array, pfa: Array, thresholds: Thresholds) -> Estimate:
-        tails = self.tails
-        pd = np.exp(tails.log_fluctuating("sf", thresholds.levels(pfa)[:, 1], sinr, self.signal.gamma_shape))
+        tails, levels = self.tails, thresholds.levels(pfa)[:, 1]
+        pd = np.exp(self._vouched("sf", levels, tails.log_fluctuating("sf", levels, sinr, self.signal.gamma_shape)))
         # The threshold's error counts too, and the more, the further out in its tail Pd lies than Pfa does.
         gain = 0 if thresholds.given else (np.log(pd.clip(1e-300)) / np.log(pfa.clip(max=0.5))).clip(1)
         return computed(pd, tails.relative_error * pd * (1 + gain), tails.method)
@@ -55,7 +64,9 @@ class Computed(Engine):
         def pd_at(db: float) -> float:
             return np.exp(log_tail(db).value) if kind == "sf" else -np.expm1(log_tail(db).value)
 
-        return solved(log_tail, np.log(min(pd, 1 - pd)), bracket(pd_at, pd, costly=False))
+        found = solved(log_tail, np.log(min(pd, 1 - pd)), bracket(pd_at, pd, costly=False))
+        self._vouched(kind, level, np.log([min(pd, 1 - pd)]))
+        return found
 
     def law(self, depth: float) -> StatisticLaw:
         shape, detector = self.signal.gamma_shape, self.detector
@@ -67,7 +78,8 @@ class Exact(Computed):
     def threshold(self, pfa: Array) -> Estimate:
         """Checked against what a double can hold: a statistic near its bound has few digits."""
         x = self.tails.quantile("sf", pfa, self.signal.sinr)
-        gap = np.abs(np.expm1(self.tails.log("sf", x.ravel(), self.signal.sinr) - np.log(pfa.ravel())))
+        logs = self._vouched("sf", x.ravel(), self.tails.log("sf", x.ravel(), self.signal.sinr))
+        gap = np.abs(np.expm1(logs - np.log(pfa.ravel())))
         if gap.max(initial=0) > 1e-9:
             message = (
                 f"the threshold for pfa={pfa.flat[gap.argmax()]:g} is {float(x.flat[gap.argmax()])!r}, where a double "
@@ -96,7 +108,13 @@ class Exact(Computed):
 
     def test(self, key: Array, pfa: Array) -> Test:
         tails = self.tails if self._of_log_glr is None else self._of_log_glr.base
-        return Test(self.threshold(pfa), *in_parts(lambda keys: (np.exp(tails.log("sf", keys)), None), key))
+
+        def pvalues(keys: Array) -> tuple[Array, Array | None]:
+            logs = tails.log("sf", keys)
+            pvalue, doubt = np.exp(logs), tails.doubt("sf", keys, logs)
+            return pvalue, doubt.clip(max=1e3) * pvalue if doubt.any() else None
+
+        return Test(self.threshold(pfa), *in_parts(pvalues, key))
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,23 @@ Each function here gives a detector's law along the multiples of a signal, or No
 """
 
 from dataclasses import replace
+from functools import lru_cache
+from operator import attrgetter
 
 import numpy as np
 
 from ...distributions.departure import Departure, parallel
-from ...problem.dimensions import changed
+from ...problem.dimensions import Dimensions, changed, share
 from .glr import log_glr_law
 from .likelihood_ratio import LikelihoodRatioLaw
 from .loss_factor import AceLaw, LossFactorLaw, RaoLaw, ScaledGlrLaw, SpreadWaldLaw, WaldLaw
+from .matrix_laws import is_shown
 from .real_roy import MOST_ROOTS, RealRoyLaw
+from .roots.ensembles import Jacobi, Quotient, Shrunk
+from .roots.laws import AlongSignal, ExtremeRoot, RootLaw, Trace
 from .roy import RoyLaw
-from .tails import FRACTION, GLR, ROOT, Change, Monotone, Tails
+from .tails import EXPONENTIAL, FRACTION, GLR, ROOT, Change, Monotone, Tails
+from .transforms import LogProduct
 
 
 def _is_simple(signal: Departure) -> bool:
@@ -36,9 +42,39 @@ def _of_one_snapshot(signal: Departure, law: type[LossFactorLaw]) -> Tails | Non
 
 def _of_one_entry(signal: Departure) -> Tails | None:
     """Where T_a has rank one, so that its trace is its largest eigenvalue."""
-    if signal.dims.r == 1 < signal.dims.M and signal.is_nominal:
+    if signal.dims.r == 1 < signal.dims.M and _is_simple(signal) and signal.cos2 == 1:
         return SpreadWaldLaw(signal.dims)
     return _of_one_snapshot(signal, WaldLaw)
+
+
+def _null_roots(dims: Dimensions, bounded: bool = False) -> Jacobi:
+    """Those of T_1a, or with ``bounded`` of T_1a (I + T_1a)^-1."""
+    return Jacobi(min(dims.r, dims.M), abs(dims.r - dims.M), dims.real, b=dims.nu - dims.r, bounded=bounded)
+
+
+def _of_roots(signal: Departure, ensemble: Jacobi, trace: bool) -> Tails | None:
+    """The trace or the largest root of T_1a's ensemble."""
+    if not (signal.is_nominal or (_is_simple(signal) and not ensemble.real)) or not is_shown(ensemble, trace):
+        return None
+    return AlongSignal(_root_law(ensemble, trace), signal.dims, signal.cos2)
+
+
+@lru_cache(16)
+def _root_law(ensemble: Jacobi, trace: bool) -> RootLaw:
+    """It is kept for its inversions, since a curve asks for the law under H0 and then along a signal."""
+    return Trace(ensemble) if trace else ExtremeRoot(ensemble, largest=True)
+
+
+def _of_product(signal: Departure, trace: bool, bounded: bool = False) -> Tails | None:
+    """Under H0, for complex data: the roots of T_a, or with ``bounded`` those whose sum is Rao's statistic."""
+    dims, (m, a, b) = signal.dims, attrgetter("m", "a", "b")(_null_roots(signal.dims))
+    if dims.real or not signal.is_nominal or not is_shown(_null_roots(dims), trace=True):
+        return None
+    if bounded:
+        ensemble: Jacobi = Shrunk(m, a, b=b, alpha=dims.nu + dims.M - m + 1, q=dims.q)
+    else:
+        ensemble = Quotient(m, a, scale=1 + dims.q / (dims.nu + m), b=b, alpha=dims.nu + m, q=dims.q)
+    return _root_law(ensemble, trace and m > 1)
 
 
 def glr_law(signal: Departure) -> Tails | None:
@@ -50,11 +86,11 @@ def kelly_law(signal: Departure) -> Tails | None:
 
 
 def gradient_law(signal: Departure) -> Tails | None:
-    return _of_one_root(signal, FRACTION)
+    return _of_one_root(signal, FRACTION) or _of_roots(signal, _null_roots(signal.dims, bounded=True), trace=True)
 
 
 def lawley_hotelling_law(signal: Departure) -> Tails | None:
-    return _of_one_root(signal, ROOT)
+    return _of_one_root(signal, ROOT) or _of_roots(signal, _null_roots(signal.dims), trace=True)
 
 
 def roy_law(signal: Departure) -> Tails | None:
@@ -63,23 +99,37 @@ def roy_law(signal: Departure) -> Tails | None:
         if dims.real and min(dims.r, dims.M) > MOST_ROOTS:
             return None
         return Monotone(RealRoyLaw(dims) if dims.real else RoyLaw(dims), ROOT)
-    return _of_one_root(signal, ROOT)
+    return _of_one_root(signal, ROOT) or _of_roots(signal, _null_roots(dims), trace=False)
 
 
 def wald_law(signal: Departure) -> Tails | None:
-    return _of_one_entry(signal) if signal.dims.q else lawley_hotelling_law(signal)
+    if not signal.dims.q:
+        return lawley_hotelling_law(signal)
+    return _of_one_entry(signal) or _of_product(signal, trace=True)
 
 
 def rao_law(signal: Departure) -> Tails | None:
-    return _of_one_snapshot(signal, RaoLaw) if signal.dims.q else gradient_law(signal)
+    if not signal.dims.q:
+        return gradient_law(signal)
+    return _of_one_snapshot(signal, RaoLaw) or _of_product(signal, trace=True, bounded=True)
 
 
 def direction_law(signal: Departure) -> Tails | None:
-    return _of_one_entry(signal) if signal.dims.q else roy_law(signal)
+    if not signal.dims.q:
+        return roy_law(signal)
+    return _of_one_entry(signal) or _of_product(signal, trace=False)
 
 
 def w_abort_law(signal: Departure) -> Tails | None:
-    return None if signal.dims.q else glr_law(signal)
+    """Under H0 it is the GLR times det(I + T_b)^-1. The two are independent, and each is a product of betas."""
+    dims, half = signal.dims, share(signal.dims)
+    if not dims.q:
+        return glr_law(signal)
+    if not signal.is_nominal:
+        return None
+    betas = [(half * (dims.nu + dims.M - dims.r - j), half * dims.r, -1) for j in range(dims.M)]
+    betas += [(half * (dims.nu + dims.M - j), half * dims.q, 1) for j in range(dims.M)]
+    return Monotone(LogProduct(betas=betas), EXPONENTIAL)
 
 
 def ace_law(signal: Departure) -> Tails | None:
@@ -92,9 +142,10 @@ def scaled_glr_law(signal: Departure) -> Tails | None:
 
 def energy_law(signal: Departure) -> Tails | None:
     """T_a + T_b is the T_a of a problem whose signal subspace is all that the interference leaves."""
-    if not _is_simple(signal):
+    dims = changed(signal.dims, r=signal.dims.r + signal.dims.q)
+    if not _is_simple(signal) or (dims.real and signal.rank and min(dims.r, dims.M) > 1):
         return None
-    return lawley_hotelling_law(Departure.none(changed(signal.dims, r=signal.dims.r + signal.dims.q)))
+    return lawley_hotelling_law(Departure.none(dims))
 
 
 def likelihood_ratio_law(design: Departure, signal: Departure) -> Tails | None:

@@ -15,7 +15,7 @@ from ..._numerics.interpolation import Interpolant
 from ..._numerics.quadrature import log_unit_integral
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions
-from .loss_factor import LossFactorLaw, log_beta_prime
+from .loss_factor import InterpolatedLaw, log_beta_prime
 from .tails import QUANTITIES, Quantity, Tails
 
 MAX_RATES = 16384  # past this r M the series takes minutes
@@ -77,7 +77,7 @@ def _at_log(law: Tails, kind: Quantity, log_x: Array) -> Array:
     return law._direct(kind, np.exp(log_x), 0)
 
 
-class LogGlrLaw(LossFactorLaw):
+class LogGlrLaw(InterpolatedLaw):
     limits = -690.0, float(np.log(710))
 
     def __init__(self, dims: Dimensions, cos2: float = 1.0) -> None:
@@ -90,25 +90,18 @@ class LogGlrLaw(LossFactorLaw):
             inner = Dimensions(N=r - 1, r=r - 1, M=M - 1, training=nu, real=dims.real)
             self._interior = _exponential_sum(nu, r - 1, M - 1, dims.real) or _Tabulated(LogGlrLaw(inner))
         self.typical = float((1 / (nu - np.arange(r)[:, None] + np.arange(M))).sum())
-        self._curves: dict[tuple[Quantity, float], Interpolant] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_curves": {}}
 
     def log(self, kind: Quantity, x: Any, sinr: Any = 0.0) -> Array:
         if kind == "sf" and self.a == 1 and self._interior is None and not np.ndim(sinr) and not sinr:
             return -self.d * np.maximum(x, 0)  # one exponential, which spares a scan most of its time
         return super().log(kind, x, sinr)
 
-    def _level(self, x: Array, b: Array, rest: Array, excess: Array) -> tuple[Array, Array]:
-        return x, np.ones(1)
-
     def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         out, null = np.empty(len(x)), sinr == 0
         if self._interior is None:
             out[null] = log_beta_prime(kind, self.a, self.d, x[null], sinr[null])
         elif self._whole is None:
-            out[null] = self._convolved(kind, x[null], sinr[null])
+            out[null] = self._conditional(kind, x[null], sinr[null])
         else:
             out[null] = self._whole._inside(kind, x[null], sinr[null])
         out[~null] = super()._inside(kind, x[~null], sinr[~null])
@@ -116,22 +109,10 @@ class LogGlrLaw(LossFactorLaw):
 
     def _given(self, kind: Quantity, s: Array, nc: Array) -> Array:
         if self._interior is None:
-            return super()._given(kind, s, nc)
-        s, nc = np.broadcast_arrays(s, nc)
-        if self.q == 0:
-            return self._convolved(kind, s, nc)
-        out = np.empty(s.shape)
-        if len(self._curves) > 2000:
-            self._curves = {}
-        for value in np.unique(s):  # the integral over b asks for many noncentralities at one s
-            curve = Interpolant(partial(self._along_noncentrality, kind, value))
-            out[s == value] = self._curves.setdefault((kind, value), curve)(np.log1p(nc[s == value]))
-        return out
+            return log_beta_prime(kind, self.a, self.d, s, nc)
+        return super()._given(kind, s, nc) if self.q else self._conditional(kind, *np.broadcast_arrays(s, nc))
 
-    def _along_noncentrality(self, kind: Quantity, s: float, log1p_nc: Array) -> Array:
-        return self._convolved(kind, np.full(len(log1p_nc), s), np.expm1(log1p_nc))
-
-    def _convolved(self, kind: Quantity, s: Array, nc: Array) -> Array:
+    def _conditional(self, kind: Quantity, s: Array, nc: Array) -> Array:
         interior = self._interior
         assert interior is not None
 

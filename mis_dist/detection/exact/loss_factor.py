@@ -1,12 +1,18 @@
 """Laws that are one integral over the loss factor b, given which log(1 + t_1a) has a closed-form law."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
+from ..._numerics.interpolation import Interpolant
 from ..._numerics.quadrature import log_unit_integral
 from ..._numerics.special import log_inverse_beta
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions, changed, share
 from .tails import QUANTITIES, Quantity, Tails
+
+_KEPT_CURVES = 2000
 
 
 def log_beta_prime(kind: Quantity, a: float, d: float, s: Array, nc: Array | float) -> Array:
@@ -76,6 +82,39 @@ class LossFactorLaw(Tails):
         return out
 
 
+class InterpolatedLaw(LossFactorLaw):
+    """For a statistic of T_1a alone, whose law given b is costly. A subclass supplies that as ``_conditional``.
+
+    The integral over b asks for many noncentralities at one level, so the law is interpolated along them.
+    """
+
+    def __init__(self, dims: Dimensions, cos2: float = 1.0) -> None:
+        super().__init__(dims, cos2)
+        self._curves: dict[tuple[Quantity, float], Interpolant] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_curves": {}}
+
+    def _level(self, x: Array, b: Array, rest: Array, excess: Array) -> tuple[Array, Array]:
+        return x, np.ones(1)
+
+    def _conditional(self, kind: Quantity, s: Array, nc: Array) -> Array:
+        raise NotImplementedError
+
+    def _given(self, kind: Quantity, s: Array, nc: Array) -> Array:
+        s, nc = np.broadcast_arrays(s, nc)
+        out = np.empty(s.shape)
+        if len(self._curves) > _KEPT_CURVES:
+            self._curves = {}
+        for value in np.unique(s):
+            curve = Interpolant(partial(self._along_noncentrality, kind, value), tolerance=self.tolerance)
+            out[s == value] = self._curves.setdefault((kind, value), curve)(np.log1p(nc[s == value]))
+        return out
+
+    def _along_noncentrality(self, kind: Quantity, s: float, log1p_nc: Array) -> Array:
+        return self._conditional(kind, np.full(len(log1p_nc), s), np.expm1(log1p_nc))
+
+
 class WaldLaw(LossFactorLaw):
     """t_a = t_1a / b"""
 
@@ -84,7 +123,7 @@ class WaldLaw(LossFactorLaw):
 
 
 class SpreadWaldLaw(WaldLaw):
-    """Under H0 where r = 1, for any M: tr T_a is beta prime (M, nu) over b ~ Beta(nu + 1, q)."""
+    """Where r = 1 and any signal is matched: b tr T_a is beta prime (M, nu, nc = b SINR), b ~ Beta(nu + 1, q)."""
 
     def __init__(self, dims: Dimensions) -> None:
         super().__init__(changed(dims, M=1))

@@ -8,11 +8,12 @@ far tail comes from small eigenvalues, with nothing to cancel.
 
 import numpy as np
 
+from ..._numerics.polynomials import Polynomials
 from ..._numerics.special import log_complement, log_inverse_beta
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions
 from .loss_factor import log_beta_prime
-from .roy import RoyLaw, recurrence
+from .roy import RoyLaw
 from .tails import Quantity
 
 MOST_ROOTS = 512  # each value takes the eigenvalues of a matrix that size
@@ -23,7 +24,7 @@ class RealRoyLaw(RoyLaw):
     def __init__(self, dims: Dimensions) -> None:
         super().__init__(dims)
         m, self._shapes = self.m, ((self.a + 1) / 2, (self.b + 1) / 2)
-        slopes = -(sum(self._shapes) + np.arange(m - 1)) * recurrence(self.a, self.b, m)[1]
+        slopes = -(sum(self._shapes) + np.arange(m - 1)) * Polynomials.of_jacobi_weight(self.a, self.b, m).couplings
         self._basis = np.diag(np.append(1, slopes)) - np.diag(slopes[:-1], -2)[:m, :m]  # in terms of the w P_k
         self._log_whole = self._log_constant / 2 - log_inverse_beta(*self._shapes)  # of w's integral
         self._whole = np.exp(self._log_whole) * (np.arange(m) == 0)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 import scipy
 
+from ..._numerics.polynomials import Polynomials
 from ..._numerics.special import log_complement, log_inverse_beta
 from ..._support.types import Array
 from ...problem.dimensions import Dimensions
@@ -17,29 +18,6 @@ from .tails import Quantity, Tails
 _MANY_ROOTS = 128
 _NEGLIGIBLE = 1e-18
 _CERTAIN = 50.0
-
-
-def recurrence(a: int, b: int, count: int) -> tuple[Array, Array]:
-    """The Jacobi matrix of u^a (1 - u)^b on (0, 1), from a chain sequence that does not cancel at large b."""
-    k = np.arange(float(count))
-    odd = (k + a + 1) * (k + a + b + 1) / ((2 * k + a + b + 1) * (2 * k + a + b + 2))
-    even = k * (k + b) / ((2 * k + a + b).clip(1) * (2 * k + a + b + 1))
-    return even + odd, np.sqrt(odd[:-1] * even[1:])
-
-
-def _polynomials(a: int, b: int, count: int, u: Array) -> tuple[Array, Array]:
-    """The orthonormal polynomials of that weight as a probability: unit vectors, and the logs of their lengths."""
-    centre, coupling = recurrence(a, b, count)
-    values, log_length = np.zeros((count, *u.shape)), np.zeros(u.shape)
-    values[0] = 1
-    for k in range(1, count):
-        values[k] = (u - centre[k - 1]) * values[k - 1] - (coupling[k - 2] * values[k - 2] if k > 1 else 0)
-        values[k] /= coupling[k - 1]
-        if (large := np.abs(values[k]) > 1e100).any():
-            values[: k + 1, large] *= 1e-100
-            log_length[large] += 100 * np.log(10)
-    length = np.linalg.norm(values, axis=0)
-    return np.moveaxis(values / length, 0, -1), log_length + np.log(length)
 
 
 class RoyLaw(Tails):
@@ -51,8 +29,9 @@ class RoyLaw(Tails):
         self._log_constant = log_inverse_beta(self.b + 1, self.a + 1)
         # With u = x + (1 - x) v, G is a polynomial in v against (1 - v)^b, so Gauss' rule is exact.
         count = self.a // 2 + self.m
-        self._nodes = scipy.linalg.eigvalsh_tridiagonal(*recurrence(0, self.b, count))
-        self._log_weights = -2 * _polynomials(0, self.b, count, self._nodes)[1] - math.log(self.b + 1)
+        rule = Polynomials.of_jacobi_weight(0, self.b, count)
+        self._nodes = scipy.linalg.eigvalsh_tridiagonal(rule.centres, rule.couplings)
+        self._log_weights = -2 * rule.at(self._nodes)[1] - math.log(self.b + 1)
 
     def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         step = max(1, 2**20 // (len(self._nodes) * self.m))
@@ -61,7 +40,7 @@ class RoyLaw(Tails):
 
     def _weighted(self, u: Array, s: Array) -> tuple[Array, Array]:
         """The polynomials' directions at u, and the log of their squared length times u^a exp(-(b + 1) s)."""
-        directions, log_length = _polynomials(self.a, self.b, self.m, u)
+        directions, log_length = Polynomials.of_jacobi_weight(self.a, self.b, self.m).at(u)
         return directions, 2 * log_length + self._log_constant + self.a * np.log(u) - (self.b + 1) * s
 
     def _gram_factor(self, s: Array) -> tuple[Array, Array]:

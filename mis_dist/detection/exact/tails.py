@@ -15,7 +15,14 @@ from ..fading import average
 
 Quantity = Literal["sf", "cdf", "pdf"]
 QUANTITIES: tuple[Quantity, ...] = ("sf", "cdf", "pdf")  # in the kernels' order
+PROMISED = 1e-8  # the relative error of a probability that is called exact
+_OPPOSITE: dict[Quantity, Quantity] = {"sf": "cdf", "cdf": "sf", "pdf": "pdf"}
 _MANY = 400
+_FEW = 100  # quantiles, that are sought one at a time
+_NEWTON_STEPS, _LONGEST_STEP = 25, 2.0  # that step is relative to the distance from the typical value
+_NUDGE = 1e-4  # on the line, for the slope of its map
+_SETTLED = 1e-6  # a gap in the log, which one more step takes to rounding
+_UNDERFLOW = -746.0  # a probability with a smaller log is 0 as a double
 _FADED_TOLERANCE = 1e-9  # that of the integral over the fade
 
 
@@ -30,6 +37,7 @@ class Tails:
 
     lower, upper = 0.0, np.inf
     limits = -690.0, 690.0  # for quantiles, on the line that _to_line maps the support onto
+    width = 1.0  # that line's unit: a narrow law's is less, so that searches and interpolation keep near its mass
     typical: float
     method = "exact"
     relative_error = 0.0  # a bound on that of every probability that it has given
@@ -44,9 +52,10 @@ class Tails:
         raise NotImplementedError
 
     def _to_line(self, x: Any) -> Array:
-        return np.log(x - self.lower) - (np.log(self.upper - x) if self.upper < np.inf else 0)
+        return (np.log(x - self.lower) - (np.log(self.upper - x) if self.upper < np.inf else 0)) / self.width
 
     def _from_line(self, z: Array) -> Array:
+        z = z * self.width
         if self.upper == np.inf:
             return self.lower + np.exp(z)
         share = (self.upper - self.lower) * scipy.special.expit(-np.abs(z))
@@ -64,6 +73,10 @@ class Tails:
         )
         return out if kind == "pdf" else np.minimum(out, 0)
 
+    def doubt(self, kind: Quantity, x: Array, logs: Array) -> Array:
+        """For results of ``log`` at x, the relative error of each that may miss ``PROMISED``, and otherwise 0."""
+        return np.zeros(np.shape(logs))
+
     def _direct(self, kind: Quantity, x: Any, sinr: Any) -> Array:
         x, sinr = np.broadcast_arrays(np.asarray(x, float), np.asarray(sinr, float))
         certain = {"sf": x <= self.lower, "cdf": x >= self.upper, "pdf": np.zeros(x.shape, bool)}[kind]
@@ -78,7 +91,7 @@ class Tails:
 
     def _end_density(self, end: float, sinr: Array) -> Array:
         """The limit of the log pdf, from two points as near to that end as a double allows."""
-        offsets = np.array([60.0, 80.0] if end == 0 else [26.0, 32.0])
+        offsets = np.array([60.0, 80.0] if end == 0 else [26.0, 32.0]) / self.width
         near = self._from_line(-offsets if end == self.lower else offsets)
         return _limit(*(self._inside("pdf", np.full(len(sinr), x), sinr) for x in near))
 
@@ -97,7 +110,7 @@ class Tails:
             z[chosen] = invert_increasing(straightened, sign * np.log(1e-3 - log_p), start, self.limits)
         return self._from_line(z)[position].reshape(probability.shape)
 
-    def log_fluctuating(self, kind: Quantity, x: Array, sinr: Array, shape: int) -> Array:
+    def log_fluctuating(self, kind: Quantity, x: Array, sinr: Array, shape: float) -> Array:
         """``log`` for a Swerling target: averaged over a gamma distributed SINR of that mean and shape."""
         if not shape:
             return self.log(kind, x, sinr)
@@ -106,11 +119,11 @@ class Tails:
             out[x == value] = self._fluctuating(kind, value, sinr[x == value], shape)
         return out if kind == "pdf" else np.minimum(out, 0)
 
-    def faded(self, shape: int) -> "Tails":
+    def faded(self, shape: float) -> "Tails":
         """The law for a Swerling target, as a function of its mean SINR."""
         return Faded(self, shape)
 
-    def _fluctuating(self, kind: Quantity, x: float, means: Array, shape: int) -> Array:
+    def _fluctuating(self, kind: Quantity, x: float, means: Array, shape: float) -> Array:
         steady = self._steady_curves.get((kind, x)) or Interpolant(
             partial(self._steady, kind, x), tolerance=self.tolerance
         )
@@ -121,18 +134,89 @@ class Tails:
         return self.log(kind, x, np.expm1(log1p_sinr))
 
 
+class Imprecise(ValueError):
+    """An exact law cannot vouch for a value."""
+
+
+class Estimated(Tails):
+    """A law that estimates the error of each value. A subclass supplies ``_estimated``.
+
+    Searches and integrals ask for many values that do not matter, so a large error is only noted here.
+    """
+
+    tolerance = 2e-10
+
+    def __init__(self) -> None:
+        self._doubtful: dict[tuple[Quantity, float], dict[float, tuple[float, float]]] = {}
+
+    def _estimated(self, kind: Quantity, x: Array, sinr: Array) -> tuple[Array, Array]:
+        """What ``_inside`` gives, and the relative errors."""
+        raise NotImplementedError
+
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
+        logs, errors = self._estimated(kind, x, sinr)
+        failed = np.isnan(logs) | np.isnan(errors)
+        logs, errors = np.where(failed, -1e300, logs), np.where(failed, np.inf, errors)
+        for i in np.flatnonzero(errors > PROMISED):
+            self._doubtful.setdefault((kind, x[i]), {})[sinr[i]] = logs[i], errors[i]
+        return logs
+
+    def _newton(self, tail: Quantity, log_p: float, sinr: float) -> float:
+        """The place on the line where the smaller tail has that log, or NaN where the search fails."""
+        sign, low, high, signal = 1 if tail == "sf" else -1, *self.limits, np.array([sinr])
+        z = float(self._to_line(self.typical)) + sign * np.sqrt(-log_p)
+        for _ in range(_NEWTON_STEPS):
+            x, ends = self._from_line(np.array([z])), self._from_line(z + np.array([-_NUDGE, _NUDGE]))
+            log, density = (self._direct(kind, x, signal)[0] for kind in (tail, "pdf"))
+            low, high = (z, high) if sign * (log - log_p) > 0 else (low, z)
+            with np.errstate(all="ignore"):
+                slope = np.exp(density - log) * (ends[1] - ends[0]) / (2 * _NUDGE)
+                # The root of minus the log is linear in a normal tail, and nearly so in the others.
+                step = sign * 2 * np.sqrt(-log) * (np.sqrt(-log_p) - np.sqrt(-log)) / slope
+            if abs(log - log_p) < _SETTLED:
+                return z + step
+            longest = _LONGEST_STEP * (1 + abs(z - self._to_line(self.typical)))
+            step = np.clip(step, -longest, longest) if abs(step) > 0 else longest * (1 if z == low else -1)
+            z = z + step if low < z + step < high else (low + high) / 2
+        return np.nan
+
+    def quantile(self, kind: Quantity, probability: Array, sinr: float = 0.0) -> Array:
+        """By Newton's method, since a far value is costly and a density comes almost free with each."""
+        if probability.size > _FEW:
+            return super().quantile(kind, probability, sinr)
+        tails = [(kind, np.log(p)) if p <= 0.5 else (_OPPOSITE[kind], np.log1p(-p)) for p in probability.flat]
+        x = self._from_line(np.array([self._newton(*tail, sinr) for tail in tails])).reshape(probability.shape)
+        x[np.isnan(x)] = super().quantile(kind, probability[np.isnan(x)], sinr)
+        return x
+
+    def doubt(self, kind: Quantity, x: Array, logs: Array) -> Array:
+        """A result may be a mean over signals. A value then counts by its own error, or by its size if that is less."""
+        x, logs = np.broadcast_arrays(x, logs)
+        out = np.zeros(x.shape)
+        for level in np.unique(x[np.isin(x, [level for _, level in self._doubtful])]):
+            for log, error in self._doubtful.get((kind, level), {}).values():
+                here = (x == level) & ((logs > _UNDERFLOW) | (error == np.inf))
+                share = np.exp(np.minimum(log - logs[here], 0)) if error < np.inf else 1
+                out[here] = np.maximum(out[here], error * share)
+        return np.where(out > PROMISED, out, 0)
+
+
 class Faded(Tails):
-    def __init__(self, steady: Tails, shape: int) -> None:
+    def __init__(self, steady: Tails, shape: float) -> None:
         self.steady, self.shape, self.typical = steady, shape, steady.typical
         self.lower, self.upper, self.limits = steady.lower, steady.upper, steady.limits
+        self.width = steady.width
         self.tolerance = _FADED_TOLERANCE
 
     def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         return self.steady.log_fluctuating(kind, x, sinr, self.shape)
 
+    def doubt(self, kind: Quantity, x: Array, logs: Array) -> Array:
+        return self.steady.doubt(kind, x, logs)
+
 
 class Change(NamedTuple):
-    """An increasing function of s >= 0: its range, itself, its inverse and its slope."""
+    """An increasing function of s: its range, itself, its inverse and its slope."""
 
     lower: float
     upper: float
@@ -149,6 +233,7 @@ def _unfraction(x: Array) -> Array:
     return -np.log1p(-x)
 
 
+EXPONENTIAL = Change(0.0, np.inf, np.exp, np.log, 1)  # of a statistic on the whole line
 GLR = Change(1.0, np.inf, np.exp, np.log, 1)
 ROOT = Change(0.0, np.inf, np.expm1, np.log1p, 1)
 FRACTION = Change(0.0, 1.0, _fraction, _unfraction, -1)
@@ -170,7 +255,12 @@ class Monotone(Tails):
         s = self.change.backward(x)
         return self.base._inside(kind, s, sinr) - (self.change.growth * s if kind == "pdf" else 0)
 
-    def faded(self, shape: int) -> Tails:
+    def doubt(self, kind: Quantity, x: Array, logs: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            s = self.change.backward(x)
+            return self.base.doubt(kind, s, logs + (self.change.growth * s if kind == "pdf" else 0))
+
+    def faded(self, shape: float) -> Tails:
         return Monotone(self.base.faded(shape), self.change)
 
     def _end_density(self, end: float, sinr: Array) -> Array:
@@ -181,3 +271,42 @@ class Monotone(Tails):
     def quantile(self, kind: Quantity, probability: Array, sinr: float = 0.0) -> Array:
         with np.errstate(over="ignore"):
             return self.change.forward(self.base.quantile(kind, probability, sinr))
+
+
+class Negated(Tails):
+    """The law of minus a statistic."""
+
+    def __init__(self, base: Tails) -> None:
+        self.base, self.lower, self.upper, self.tolerance = base, -base.upper, -base.lower, base.tolerance
+
+    def _to_line(self, x: Any) -> Array:
+        return -self.base._to_line(-x)
+
+    def _from_line(self, z: Array) -> Array:
+        return -self.base._from_line(-z)
+
+    def log(self, kind: Quantity, x: Any, sinr: Any = 0.0) -> Array:
+        return self.base.log(_OPPOSITE[kind], -np.asarray(x), sinr)
+
+    _direct = log
+
+    def doubt(self, kind: Quantity, x: Array, logs: Array) -> Array:
+        return self.base.doubt(_OPPOSITE[kind], -x, logs)
+
+    def quantile(self, kind: Quantity, probability: Array, sinr: float = 0.0) -> Array:
+        return -self.base.quantile(_OPPOSITE[kind], probability, sinr)
+
+
+class WithSignal(Tails):
+    """A law at one SINR, which a matrix law's own parameters give. With a ``shape``, that SINR is a gamma's mean."""
+
+    def __init__(self, base: Tails, sinr: float, shape: float, typical: float) -> None:
+        self.base, self.sinr, self.typical = base.faded(shape) if shape else base, sinr, typical
+        self.lower, self.upper, self.limits, self.width = base.lower, base.upper, base.limits, base.width
+        self.tolerance = self.base.tolerance
+
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
+        return self.base._inside(kind, x, np.full(len(x), self.sinr))
+
+    def doubt(self, kind: Quantity, x: Array, logs: Array) -> Array:
+        return self.base.doubt(kind, x, logs)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.types import Array
+from ..._support.warn import warn
 from ..detectors.checked import Detector
 from ..exact.tails import Quantity, Tails
 from ..quadrature.law import PlaneLaw
@@ -29,7 +30,11 @@ class ExactLaw(StatisticLaw):
 
     def _error(self, x: Array, pdf: bool) -> Array:
         if not isinstance(self._tails, PlaneLaw):
-            return np.zeros(x.shape)
+            kinds: list[Quantity] = ["pdf"] if pdf else ["sf", "cdf"]
+            logs = {kind: self._tails.log(kind, x, self._source.sinr) for kind in kinds}
+            return np.max(
+                [self._tails.doubt(kind, x, log).clip(max=1e3) * np.exp(log) for kind, log in logs.items()], 0
+            )
         if pdf:
             return _SLOPE_GAIN * self.pdf(x) * self._tails.relative_error
         return np.minimum(self.sf(x), self.cdf(x)) * self._tails.relative_error
@@ -49,6 +54,7 @@ class ExactLaw(StatisticLaw):
 
     def _log(self, kind: Quantity, x: Array) -> Array:
         values = self._tails.log(kind, x, self._source.sinr)
+        self._warn_of_doubt(kind, x, values)
         if isinstance(self._tails, PlaneLaw) and kind != "pdf" and (large := values > np.log(0.5)).any():
             other: Quantity = "cdf" if kind == "sf" else "sf"  # the smaller tail has the smaller error
             values = np.array(values)
@@ -56,4 +62,10 @@ class ExactLaw(StatisticLaw):
         return values
 
     def _quantile(self, kind: Quantity, probability: Array) -> Array:
-        return self._tails.quantile(kind, probability, self._source.sinr)
+        x = self._tails.quantile(kind, probability, self._source.sinr)
+        self._warn_of_doubt(kind, x, np.log(probability))
+        return x
+
+    def _warn_of_doubt(self, kind: Quantity, x: Array, logs: Array) -> None:
+        if (doubt := self._tails.doubt(kind, x, logs)).any():
+            warn(f"the {kind} at {x.flat[doubt.argmax()]:g} has a relative error of about {doubt.max():.0e}")

@@ -255,7 +255,7 @@ class PlaneLaw(Tails):
     def quantile(self, kind: Quantity, probability: Array, sinr: float = 0.0) -> Array:
         return self.inverses(kind, probability, sinr)[0]
 
-    def faded(self, shape: int) -> Tails:
+    def faded(self, shape: float) -> Tails:
         return FadedPlaneLaw(self, shape)
 
     def vet(self, sinr: float, depth: float) -> None:
@@ -270,7 +270,7 @@ class PlaneLaw(Tails):
 class FadedPlaneLaw(PlaneLaw):
     """For a Swerling target, as a function of its mean SINR."""
 
-    def __init__(self, steady: PlaneLaw, shape: int) -> None:
+    def __init__(self, steady: PlaneLaw, shape: float) -> None:
         vars(self).update(vars(steady), _curves={})
         self._steady_law, self._gamma_shape = steady, shape
 

@@ -1,0 +1,121 @@
+"""The laws of an ensemble's largest root, smallest root and trace. A rank-one signal's nc takes the SINR's place."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...._support.types import Array
+from ....problem.dimensions import Dimensions
+from ..loss_factor import InterpolatedLaw
+from ..tails import Estimated, Quantity
+from .ensembles import FARTHEST, Ensemble
+from .expectation import Value, Window, better
+from .inversion import Inversion
+
+_LAST_LEVEL = 0.75 * FARTHEST  # the position of a level, which leaves room for the tail of a weight beyond it
+_FINENESSES = 1, 4, 16  # that are tried in turn
+_SERVED = 2e-10  # a relative error for which no further inversion is made
+_UNDERFLOW = -750.0
+_KEPT_INVERSIONS = 48
+
+
+class RootLaw(Estimated):
+    """The law of a sum of ``count`` roots, whose positions have about the standard deviation ``width``."""
+
+    def __init__(self, ensemble: Ensemble, count: int, position: float, width: float) -> None:
+        super().__init__()
+        self.ensemble, self.upper, self.width = ensemble, count if ensemble.bounded else np.inf, width
+        self.typical = count * float(ensemble.root(position))
+        self.limits = -_LAST_LEVEL / width, (37.0 if ensemble.bounded else _LAST_LEVEL) / width
+
+    def _at(self, kind: Quantity, x: float, nc: Array) -> Value:
+        """For rising and distinct values of nc."""
+        raise NotImplementedError
+
+    def _estimated(self, kind: Quantity, x: Array, sinr: Array) -> tuple[Array, Array]:
+        logs, errors = np.empty((2, len(x)))
+        levels = x.clip(*self._from_line(np.array(self.limits)))
+        for level in np.unique(levels):
+            nc, columns = np.unique(sinr[levels == level], return_inverse=True)
+            with np.errstate(all="ignore"):  # far tails overflow and underflow, and their errors say so
+                logs[levels == level], errors[levels == level] = np.array(self._at(kind, level, nc))[:, columns]
+        return logs, errors + ((levels != x) & (logs < -1e-10))
+
+
+@lru_cache(2)
+def _window(ensemble: Ensemble, nc: tuple[float, ...], cut: float, over: bool) -> Window:
+    """A search asks for the density right after the tail."""
+    return Window(ensemble, np.array(nc), cut, over)
+
+
+class ExtremeRoot(RootLaw):
+    def __init__(self, ensemble: Ensemble, largest: bool) -> None:
+        position = ensemble.centre + (1 if largest else -1) * ensemble.spread * (1 - 1 / ensemble.m)
+        super().__init__(ensemble, 1, position, ensemble.spread / (ensemble.m ** (1 / 3) if largest else 1))
+        self.largest = largest
+
+    def _at(self, kind: Quantity, x: float, nc: Array) -> Value:
+        window = _window(self.ensemble, tuple(nc), float(self.ensemble.position(x)), not self.largest)
+        if kind == "pdf":
+            log, error = window.slope
+            return Value(log - np.log(x * (1 - x) if self.ensemble.bounded else x), error)
+        return window.probabilities[self.largest == (kind == "sf")]
+
+
+class Trace(RootLaw):
+    def __init__(self, ensemble: Ensemble) -> None:
+        super().__init__(ensemble, ensemble.m, ensemble.centre, ensemble.spread / ensemble.m)
+        self._inversions: list[Inversion] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_inversions": []}
+
+    def _at(self, kind: Quantity, x: float, nc: Array) -> Value:
+        """One inversion serves many nearby levels and signals, so the earlier ones are tried first."""
+        found, done = Value(np.full(len(nc), -np.inf), np.full(len(nc), np.inf)), np.zeros(len(nc), bool)
+
+        def take(inversion: Inversion) -> None:
+            if inversion.covers(x) and (rows := ~done & np.isin(nc, inversion.nc)).any():
+                value = inversion(kind, x, np.searchsorted(inversion.nc, nc[rows]))
+                found.log[rows], found.error[rows] = better(Value(found.log[rows], found.error[rows]), value)
+                done[found.error < _SERVED * np.maximum(1, found.log / _UNDERFLOW * 10)] = True
+
+        for inversion in self._inversions:
+            if not done.all():
+                take(inversion)
+        while not done.all():
+            first = done.argmin()
+            for fineness in _FINENESSES:
+                inversion, before = Inversion(self.ensemble, x, nc[~done], fineness), found.error[first]
+                self._inversions = [inversion, *self._inversions[:_KEPT_INVERSIONS]]
+                take(inversion)
+                stalled = fineness > 1 and before < min(2 * found.error[first], 0.5)
+                if done[first] or stalled or -np.inf < found.log[first] < _UNDERFLOW:
+                    break
+            done[first] = True
+        return found
+
+
+class AlongSignal(InterpolatedLaw):
+    """A statistic of T_1a's roots. Given the loss factor b, a rank-one signal has nc = b tr T_p."""
+
+    def __init__(self, given: RootLaw, dims: Dimensions, cos2: float) -> None:
+        super().__init__(dims, cos2)
+        self.given, self.typical, self.tolerance = given, given.typical, given.tolerance
+        self.upper, self.limits, self.width = given.upper, given.limits, given.width
+
+    def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
+        out, direct = np.empty(len(x)), (sinr == 0) | (self.q == 0 and len(np.unique(x)) == len(x))
+        out[direct] = self.given._inside(kind, x[direct], self.cos2 * sinr[direct])
+        out[~direct] = super()._inside(kind, x[~direct], sinr[~direct])
+        return out
+
+    def quantile(self, kind: Quantity, probability: Array, sinr: float = 0.0) -> Array:
+        return super().quantile(kind, probability, sinr) if sinr else self.given.quantile(kind, probability)
+
+    def _conditional(self, kind: Quantity, s: Array, nc: Array) -> Array:
+        return self.given._inside(kind, s, nc)
+
+    def doubt(self, kind: Quantity, x: Array, logs: Array) -> Array:
+        return self.given.doubt(kind, x, logs)
