@@ -19,7 +19,9 @@ from .distributions.mis import mis
 from .distributions.wishart import complex_wishart
 from .gof.cfar import check_cfar
 from .gof.chains import to_arviz
+from .gof.claims.check import check_claim
 from .gof.fit import compare_samples, goodness_of_fit
+from .gof.independence import check_independence
 from .gof.report import Check, Report
 from .gof.validate import validate
 from .io.draws import StoredDraws, load, save
@@ -55,6 +57,8 @@ __all__ = [
     "SufficientStatistic",
     "__version__",
     "check_cfar",
+    "check_claim",
+    "check_independence",
     "compare_covariances",
     "compare_samples",
     "complex_invwishart",

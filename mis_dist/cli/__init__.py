@@ -62,7 +62,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             try:
                 with redirect_stdout(output):
-                    args = build_parser().parse_args(argv)
+                    parser = build_parser()
+                    if not (sys.argv[1:] if argv is None else argv):
+                        parser.print_help()
+                        return 2
+                    args = parser.parse_args(argv)
                     with _workers(args.workers, args.scheduler) as args.workers:
                         return args.run(args)
             finally:

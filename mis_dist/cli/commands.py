@@ -1,8 +1,6 @@
 """The subcommands. Each returns the exit status."""
 
 from argparse import Namespace
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,11 +9,7 @@ from ..detection.api import performance, planning, required_sinr, thresholds
 from ..detection.detectors.names import means_mpi
 from ..detection.detectors.resolving import resolve
 from ..detection.estimate import Estimate
-from ..gof import fit
-from ..gof import validate as validation
-from ..io.atomic import writable
 from ..io.draws import format_version, save
-from ..io.report_page import save_report
 from ..plot import power, style
 from ..plot.contours import draw_mesa
 from ..plot.lines import Pen
@@ -139,31 +133,3 @@ def training(args: Namespace) -> int:
     sizes = {name: value for name, value in sizes_of(dims).to_dict().items() if name != "K"}
     print_rows(args, rows, _headings("training", "pd"), {"dims": sizes, "pfa": args.pfa, "sinr_db": args.sinr_db})
     return 0
-
-
-def validate(args: Namespace) -> int:
-    if args.report:
-        writable(args.report)
-    if args.size is not None and args.size < 1:
-        raise ValueError(f"--size must be positive, got {args.size}")
-    if args.draws is None:
-        law = inputs.law(args, inputs.dimensions(args))
-        report = validation.validate(
-            law.dims,
-            law.T_p,
-            args.size or 20_000,
-            args.seed,
-            T_q=law.T_q,
-            noise_ratio=law.noise_ratio,
-            alpha=args.alpha,
-            workers=args.workers,
-        )
-    else:
-        draws, law = inputs.stored_draws(args)
-        report = fit.goodness_of_fit(draws, law, args.alpha, args.seed, workers=args.workers)
-        report = replace(report, title=f"{Path(args.draws).name}: {report.title}")
-    report = replace(report, title=args.title or report.title)
-    if args.report:
-        save_report(args.report, report)
-    print(report.to_json() if args.json else report)
-    return 0 if report.passed else 1

@@ -70,16 +70,16 @@ def law(args: Namespace, dims: Dimensions, stored: mis | None = None) -> mis:
     return mis(dims, **signal, **{"noise_ratio": 1 if stored is None else stored.noise_ratio} | departures(args))
 
 
-def stored_draws(args: Namespace) -> tuple[MIS, mis]:
-    """The draws in a file, and the law that the flags claim for them. The file's own fills the gaps."""
+def stored_draws(args: Namespace, given: mis | None = None) -> tuple[MIS, mis]:
+    """The draws in a file, and the law that is given or that the flags claim. The file's own fills the gaps."""
     path, name = split_source(args.draws)
     if name is not None:
         raise ValueError(f"draws are two arrays, so give {path} and --variables A B")
     with variables_of(path, reading(args)) as variables:
         if "format_version" in variables:
             stored = load(path, None if args.size is None else slice(args.size))
-            return stored, law(args, dimensions(args, stored.dims), stored.law)
-        claimed = law(args, dimensions(args))
+            return stored, given or law(args, dimensions(args, stored.dims), stored.law)
+        claimed = given or law(args, dimensions(args))
         names = args.variables[: 1 + (claimed.dims.q > 0 or args.variables[1] in variables)]
         arrays = [_draws(args, f"{path}:{n}", load_variable(path, variables, n), claimed.dims.M) for n in names]
     return MIS(arrays[0], arrays[1] if arrays[1:] else np.zeros_like(arrays[0])), claimed
@@ -106,7 +106,7 @@ def reading(args: Namespace) -> Reading:
     return Reading(args.batch_axis, False, args.decimal, header, index)
 
 
-def _defined(word: str, what: str, fits: Callable[[Any], bool]) -> Any:
+def defined(word: str, what: str, fits: Callable[[Any], bool]) -> Any:
     """What FILE.py:name stands for."""
     file, _, name = word.rpartition(":")
     if not file.endswith(".py"):
@@ -132,8 +132,8 @@ def problem(args: Namespace) -> Any:
     if given := [name for name in (*"NKMrt", "training", "real", *others) if getattr(args, name) not in (None, False)]:
         raise ValueError(f"{flag} has its own dimensions, so leave out {', '.join(given)}")
     if args.law is not None:
-        return _defined(args.law, "law", is_law)
-    return _defined(args.scene, "scene", lambda value: isinstance(value, Scene | Model))
+        return defined(args.law, "law", is_law)
+    return defined(args.scene, "scene", lambda value: isinstance(value, Scene | Model))
 
 
 def described(problem: Any) -> dict[str, Any]:
@@ -165,7 +165,7 @@ def detector(word: str, problem: Any = None) -> Any:
     file, _, name = word.rpartition(":")
     if not (word.endswith(".py") or file.endswith(".py")):
         return word
-    function = _defined(word, "function", callable)
+    function = defined(word, "function", callable)
     if isinstance(function, Rule) or record_of(function).symmetric or as_matrix_law(problem) is not None:
         return function
     if required_count(function) > 1 or not _reads_mis(function):

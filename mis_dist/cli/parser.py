@@ -13,8 +13,16 @@ from ..detection.detectors import matrix_statistics
 from ..detection.detectors.names import NAMES
 from ..detection.options import METHODS
 from ..recorded.window import EDGES
-from . import commands, comparing, recordings
+from . import commands, comparing, recordings, validating
 
+DESCRIPTION = """Draws, thresholds and the validation of claims, for invariant adaptive detectors. For example:
+
+  mis-dist threshold -N 16 -K 36 -M 4 -r 2 -t 2 --detector glr wald --pfa 1e-6
+  mis-dist sample -N 8 --training 16 --size 100000 -o draws.mat
+  mis-dist validate draws.mat
+
+Each command has its own --help.
+"""
 _MOST_POINTS = 10_000
 _PAIRS = "--axis", "--guard", "--ring", "--stride", "-M"
 
@@ -112,7 +120,17 @@ def _target(parser: argparse.ArgumentParser, nargs: str | None) -> None:
         metavar="X",
         help="a T_p to scale to each SINR: eigenvalues or a file (default: rank one)",
     )
+    _swerling(parser)
+
+
+def _swerling(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--swerling", type=int, choices=range(5), default=0, help="1 to 4 for a fluctuating target")
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--alpha", type=float, default=0.01, help="the level of the test (default 0.01)")
+    parser.add_argument("--report", metavar="FILE", help="write an HTML page")
+    parser.add_argument("--title", help="the report's title")
 
 
 def _detection(parser: argparse.ArgumentParser, detectors: str | None, rates: str | None, pfa: bool = True) -> None:
@@ -218,7 +236,7 @@ def _scan(parser: argparse.ArgumentParser) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="mis-dist", description="Thresholds, draws and validation for invariant adaptive detectors.")
+    parser = _Parser(prog="mis-dist", description=DESCRIPTION, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--version", action="version", version=f"mis-dist {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -275,10 +293,10 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("--pd", type=float, nargs="+", required=True, help="the probability of detection wanted")
     sub.add_argument("--sinr-db", type=float, required=True, metavar="DB")
 
-    sub = command(
-        "validate", commands.validate, "test the law against direct simulation, or stored draws against the law"
-    )
-    sub.add_argument("draws", nargs="?", metavar="DRAWS", help="a file with the arrays T_a and T_b")
+    sub = command("validate", validating.validate, "test draws against a law, or the MIS against direct simulation")
+    sub.add_argument("draws", nargs="?", metavar="DRAWS", help="a file with T_a and T_b, or with draws of the --law")
+    families = f"{', '.join(validating.FAMILIES)} or a scipy family such as gamma, which is fitted"
+    sub.add_argument("--law", metavar="LAW", help=f"in place of the dimensions: FILE.py:name, or {families}")
     _dimensions(sub)
     _signal(sub)
     _files(sub)
@@ -286,9 +304,17 @@ def build_parser() -> argparse.ArgumentParser:
         "--variables", nargs=2, default=("T_a", "T_b"), metavar=("A", "B"), help="other names for those arrays"
     )
     sub.add_argument("--size", type=count, help="trials (default 20000), or how many stored draws to use (default all)")
-    sub.add_argument("--alpha", type=float, default=0.01, help="the level of the test (default 0.01)")
-    sub.add_argument("--report", metavar="FILE", help="write an HTML page")
-    sub.add_argument("--title", help="the report's title")
+    _report(sub)
+
+    sub = command("claim", validating.claim, "check a formula for a detector's tail against the true law")
+    sub.add_argument("formula", metavar="FILE.py:name", help="a function that gives P(statistic > x), or a frozen law")
+    _dimensions(sub, scene=True, law=True)
+    _detection(sub, None, None, pfa=False)
+    _signal(sub)
+    _swerling(sub)
+    sub.add_argument("--tolerance", type=float, default=0, help="the relative gap that is allowed (default 0)")
+    sub.add_argument("--min-pfa", type=float, metavar="P", help="the smallest tail probability (default 1e-10)")
+    _report(sub)
 
     sub = command("detect", recordings.detect, "test data for a target; FILE:name picks a variable", True)
     sub.add_argument("data", metavar="DATA", help="N x K data with the primary snapshots first, or a batch")

@@ -13,7 +13,10 @@ from .._numerics.linalg import diagonal
 from .._support.types import Array
 from ..detection import exact
 from ..detection.exact.glr import MAX_RATES, log_glr_law
-from ..detection.exact.tails import Tails
+from ..detection.exact.matrix_laws import MOST_ROOTS_OF_A_TRACE, named_law
+from ..detection.exact.roots.laws import AlongSignal
+from ..detection.exact.tails import Estimated, Tails, WithSignal
+from ..distributions.base import MatrixLaw
 from ..distributions.departure import Departure
 from ..distributions.invwishart import complex_invwishart
 from ..distributions.matrix_beta import complex_matrix_beta
@@ -24,10 +27,17 @@ from ..distributions.wishart import complex_wishart
 from ..problem.dimensions import Dimensions
 
 Marginals = dict[str, Callable[[Array], Array]]
+_FAR = 1e-7  # a tail probability, past which no test tells one draw from another
 
 
 def _cdf(law: Tails, sinr: float, x: Array) -> Array:
+    if isinstance(law, Estimated | AlongSignal):  # a wrong law's draws lie where its values are costly, and all alike
+        x = x.clip(*(law.quantile(kind, np.array([_FAR]), sinr)[0] for kind in ("cdf", "sf")))
     return -np.expm1(law.log("sf", x, sinr))
+
+
+def _cdfs(laws: dict[str, Tails | None], sinr: float = 0.0) -> Marginals:
+    return {feature: partial(_cdf, law, sinr) for feature, law in laws.items() if law is not None}
 
 
 def _diagonals(name: str, laws: list[Any]) -> Marginals:
@@ -38,12 +48,11 @@ def _of_roots(name: str, signal: Departure) -> Marginals:
     """For the T_1a of that signal's dimensions."""
     dims = signal.dims
     if min(dims.r, dims.M) == 1:
-        laws = {f"tr {name}": exact.roy_law(signal)}
-    elif signal.is_nominal:  # otherwise the GLR's exact law would cost more than all the other checks together
-        laws = {f"log det(I + {name})": log_glr_law(dims), f"largest eigenvalue of {name}": exact.roy_law(signal)}
-    else:
+        return _cdfs({f"tr {name}": exact.roy_law(signal)}, signal.sinr)
+    if not signal.is_nominal:  # those exact laws would cost more than all the other checks together
         return {}
-    return {feature: partial(_cdf, law, signal.sinr) for feature, law in laws.items() if law is not None}
+    laws = {f"log det(I + {name})": log_glr_law(dims), f"largest eigenvalue of {name}": exact.roy_law(signal)}
+    return _cdfs(laws | {f"tr {name}": exact.lawley_hotelling_law(signal)})
 
 
 def _of_central_f(name: str, dim: int, dfn: float, dfd: float, real: bool) -> Marginals:
@@ -65,26 +74,38 @@ def _of_mis(law: mis) -> Marginals:
         marginals |= _of_roots(whitened, signal)
     else:
         marginals |= _of_central_f(whitened, dims.M, dims.r, dims.nu + dims.M - dims.r, dims.real)
-    if dims.M == 1 and (wald := exact.wald_law(signal)) is not None:
-        marginals["tr T_a"] = partial(_cdf, wald, law.sinr)
+    if min(dims.r, dims.M) == 1 or signal.is_nominal:
+        marginals |= _cdfs({"tr T_a": exact.wald_law(signal)}, law.sinr)
     return marginals
 
 
-def exact_marginals(law: Any) -> Marginals:
-    stats = scipy.stats
-    if isinstance(law, mis):
-        return _of_mis(law)
+def _of_named_statistics(law: MatrixLaw) -> Marginals:
+    dim = law.shape[0]
+    if law._rank is None or not 1 < dim <= MOST_ROOTS_OF_A_TRACE:
+        return {}
+    features = {"tr X": "trace"} | ({"log det X": "logdet"} if law._rank == dim else {})
+    if law._rank > 1:
+        smallest = f"smallest {'nonzero ' * (law._rank < dim)}eigenvalue of X"
+        features |= {"largest eigenvalue of X": "largest_eigenvalue", smallest: "smallest_eigenvalue"}
+    laws = {feature: named_law(name, law) for feature, name in features.items()}
+    return _cdfs({feature: each for feature, each in laws.items() if not isinstance(each, WithSignal)})
+
+
+def exact_marginals(law: mis | MatrixLaw) -> Marginals:
+    return _of_mis(law) if isinstance(law, mis) else _of_named_statistics(law) | _of_entries(law)
+
+
+def _of_entries(law: MatrixLaw) -> Marginals:
+    stats, share = scipy.stats, law._share
     if isinstance(law, complex_wishart):
-        pairs = zip(diagonal(law.scale), diagonal(law.nc), strict=True)
-        return _diagonals(
-            "X",
-            [
-                stats.ncx2(2 * law.df, 2 * nc / s, scale=s / 2) if nc > 0 else stats.gamma(law.df, scale=s)
-                for s, nc in pairs
-            ],
-        )
+        shape, pairs = share * law.df, zip(diagonal(law.scale) / share, diagonal(law.nc), strict=True)
+        laws = [
+            stats.ncx2(2 * shape, 2 * nc / s, scale=s / 2) if nc else stats.gamma(shape, scale=s) for s, nc in pairs
+        ]
+        return _diagonals("X", laws)
     if isinstance(law, complex_invwishart):
-        return _diagonals("X", [stats.invgamma(law.df - law.dim + 1, scale=s) for s in diagonal(law.scale)])
+        shape = share * (law.df - law.dim + 1)
+        return _diagonals("X", [stats.invgamma(shape, scale=share * s) for s in diagonal(law.scale)])
     if isinstance(law, complex_matrix_f) and not len(law._D) and (law.scale == np.eye(law.dim)).all():
         return _of_central_f("X", law.dim, law.dfn, law.dfd, law._dtype is float)
     if isinstance(law, complex_matrix_beta) and not len(law._D):

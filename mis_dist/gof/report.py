@@ -4,12 +4,12 @@ import json
 import math
 from dataclasses import asdict, dataclass, replace
 from html import escape
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from .._support.types import Array
 
 FORMAT_VERSION = 1
-_HEADINGS = "check", "test", "statistic", "p-value", "adjusted", "verdict"
+_REACHING_DRAWS = 10  # a tail in which fewer draws are expected is as good as untested
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,21 @@ class Report:
         What `mis_dist.plot.qq`, `ecdf` and `tails` draw.
     kind, reason : str or None
         From `check_cfar`: "function of the MIS", "invariant" or "not invariant", and what showed it.
+    holds_to : float or None
+        From `check_claim`: the smallest tail probability down to which every row passes. It is None where the first
+        row fails. In such a report `detectable` is a relative gap.
+
+    See Also
+    --------
+    goodness_of_fit, check_claim, check_independence, save_report
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> law = md.complex_wishart(5, [1, 2])
+    >>> report = md.goodness_of_fit(law.rvs(1000, random_state=0), law, random_state=0)
+    >>> report.passed, report.failed, report.checks[0].name
+    (True, [], 'support of X')
     """
 
     title: str
@@ -73,6 +88,10 @@ class Report:
     quantiles: tuple[Quantiles, ...] = ()
     kind: str | None = None
     reason: str | None = None
+    holds_to: float | None = None
+    _notes: tuple[str, ...] = ()  # further sentences of the summary
+
+    _headings: ClassVar[tuple[str, ...]] = "check", "test", "statistic", "p-value", "adjusted", "verdict"
 
     @property
     def failed(self) -> list[str]:
@@ -97,21 +116,32 @@ class Report:
         names = ["title", "passed", "pvalue", "alpha", "size", "detectable", "failed"]
         names += ["kind", "reason"] if self.kind else []
         checks = [asdict(c) | {"statistic": c.statistic if math.isfinite(c.statistic) else None} for c in self.checks]
-        return {"format_version": FORMAT_VERSION, **{name: getattr(self, name) for name in names}, "checks": checks}
+        notes = {"notes": list(self._notes)} if self._notes else {}
+        return {
+            "format_version": FORMAT_VERSION,
+            **{name: getattr(self, name) for name in names},
+            **notes,
+            "checks": checks,
+        }
 
     def to_json(self) -> str:
         """`to_dict` as JSON text."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
-    def _summary(self) -> list[str]:
-        verdict = f"PASSED: all {len(self.checks)} checks"
+    def _verdict(self) -> str:
         if failed := self.failed:
             names = "; ".join(failed[:5]) + "; ..." * (len(failed) > 5)
-            verdict = f"FAILED: {len(failed)} of {len(self.checks)} checks ({names})"
+            return f"FAILED: {len(failed)} of {len(self.checks)} checks ({names})"
+        return f"PASSED: all {len(self.checks)} checks"
+
+    def _summary(self) -> list[str]:
         return [
-            verdict,
+            self._verdict(),
+            *self._notes,
             f"p = {self.pvalue:.3g} after Holm's correction, at alpha = {self.alpha:g}.",
             f"With {self.size:,} draws, a gap of {self.detectable:.2g} in a probability is found 95% of the time.",
+            f"They reach tail probabilities of about {min(_REACHING_DRAWS / max(self.size, 1), 0.5):.1g}, and say nothing of "
+            "rarer events. To test a claim further out, use check_claim.",
             *([f"Its kind is {self.kind}: {self.reason}."] if self.kind else []),
         ]
 
@@ -132,7 +162,7 @@ class Report:
         ]
 
     def __repr__(self) -> str:
-        rows = [_HEADINGS, *self._rows()]
+        rows = [self._headings, *self._rows()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         return "\n".join([self.title, "", *table, "", *self._summary()])
@@ -149,7 +179,9 @@ class Report:
                 f"<tr{style}>" + "".join(f'<{tag} style="text-align:left">{escape(c)}</{tag}>' for c in cells) + "</tr>"
             )
 
-        return "\n".join(["<table>", line(_HEADINGS, "th"), *(line(row, "td") for row in self._rows()), "</table>"])
+        return "\n".join(
+            ["<table>", line(self._headings, "th"), *(line(row, "td") for row in self._rows()), "</table>"]
+        )
 
     def _repr_html_(self) -> str:
         return f"<h4>{escape(self.title)}</h4>{self._html_summary()}{self._html_table()}"
@@ -170,8 +202,8 @@ class Findings:
     def rule(self, name: str, test: str, statistic: Any, passed: Any) -> None:
         self.checks.append(Check(name, test, float(statistic), passed=bool(passed)))
 
-    def report(self, title: str, alpha: float, size: int, other: float = math.inf) -> Report:
-        """``other`` is the size of the reference sample, if there is one."""
+    def corrected(self, alpha: float) -> tuple[Check, ...]:
+        """The checks, with Holm's correction for their number."""
         from statsmodels.stats.multitest import multipletests
 
         pvalues = [check.pvalue for check in self.checks if check.pvalue is not None]
@@ -180,6 +212,11 @@ class Findings:
         for check in self.checks:
             p = None if check.pvalue is None else next(adjusted)
             checks.append(check if p is None else replace(check, adjusted_pvalue=p, passed=p > alpha))
+        return tuple(checks)
+
+    def report(self, title: str, alpha: float, size: int, other: float = math.inf) -> Report:
+        """``other`` is the size of the reference sample, if there is one."""
+        tests = sum(check.pvalue is not None for check in self.checks)
         # Kolmogorov's critical gap at the smallest of Holm's levels, plus 1.645 errors of an ECDF at its median
-        gap = (math.sqrt(math.log(2 * max(len(pvalues), 1) / alpha) / 2) + 1.645 / 2) * math.sqrt(1 / size + 1 / other)
-        return Report(title, tuple(checks), alpha, size, min(gap, 1.0), tuple(self.quantiles))
+        gap = (math.sqrt(math.log(2 * max(tests, 1) / alpha) / 2) + 1.645 / 2) * math.sqrt(1 / size + 1 / other)
+        return Report(title, self.corrected(alpha), alpha, size, min(gap, 1.0), tuple(self.quantiles))

@@ -15,7 +15,7 @@ def _two_sided(law: scipy.stats.rv_discrete, count: int, *parameters: float) -> 
     return 2 * min(law.cdf(count, *parameters), law.sf(count - 1, *parameters))
 
 
-def _tail_share(size: int) -> float:
+def tail_share(size: int) -> float:
     return min(max(1e-3, 20 / size), 0.1)
 
 
@@ -45,7 +45,7 @@ def uniforms(cdf: Callable[[Array], Array], values: Array, rng: np.random.Genera
 
 def one_sample(findings: Findings, name: str, u: Array, tails: bool) -> None:
     """Tests that ``u`` is uniform."""
-    size, share = len(u), _tail_share(len(u))
+    size, share = len(u), tail_share(len(u))
     gap = np.abs(np.sort(u) - (np.arange(size) + 0.5) / size).max() + 0.5 / size
     findings.test(name, "KS, exact law", gap, scipy.special.kolmogorov(gap * size**0.5))
     for side, hits in (("lower", (u < share).sum()), ("upper", (u > 1 - share).sum())) if tails else ():
@@ -78,7 +78,7 @@ class Pooled:
         gaps = self._counts * self.total - self._ends * size
         gap = max(gaps.max(), -gaps.min()) / (size * other)
         findings.test(name, "KS, two samples", gap, scipy.special.kolmogorov(gap * (size * other / self.total) ** 0.5))
-        share = _tail_share(min(size, other))
+        share = tail_share(min(size, other))
         for side, cut in (("lower", share), ("upper", 1 - share)) if tails else ():
             k = np.searchsorted(self._ends, cut * self.total)
             below = self._counts[k]
@@ -150,6 +150,14 @@ def quantiles(name: str, values: Array, reference: Array | Callable[[Array], Arr
     if callable(reference):
         return Quantiles(name, p, empirical_quantile(values, p), np.asarray(reference(p)), np.inf)
     return Quantiles(name, p, empirical_quantile(values, p), empirical_quantile(reference, p), len(reference))
+
+
+def exact_quantiles(name: str, values: Array, reference: Array, cdf: Callable[[Array], Array]) -> Quantiles:
+    """For a continuous law. Its draws only place the levels, and each level then gets its exact probability."""
+    levels = np.unique(quantiles(name, values, reference).reference)
+    p = cdf(levels)
+    inside = (p > 1 / len(values)) & (p < 1 - 1 / len(values))
+    return Quantiles(name, p[inside], empirical_quantile(values, p[inside]), levels[inside], np.inf)
 
 
 def empirical_quantile(values: Array, probability: Array) -> Array:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Callable, Iterator
+from functools import partial
 from html import escape
 from io import BytesIO
+from typing import Any
 
 from .. import plot
+from ..gof.claims.report import ClaimReport
 from ..gof.report import Report
 from .atomic import PathLike, replacing
 
@@ -20,19 +24,45 @@ th, td { padding: 0.2em 0.6em; border-bottom: 1px solid #d0d7de }
 """
 
 
-def _picture(report: Report, name: str) -> str:
+def _picture(about: str, inches: tuple[float, float], *panels: Callable[..., Any]) -> str:
     from matplotlib.figure import Figure
 
-    figure, png = Figure(figsize=(12, 3.4), layout="constrained"), BytesIO()
-    for draw, ax in zip((plot.qq, plot.ecdf, plot.tails), figure.subplots(1, 3), strict=True):
-        draw(report, name, ax=ax)
+    figure, png = Figure(figsize=inches, layout="constrained"), BytesIO()
+    for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+        draw(ax=ax)
     figure.savefig(png, format="png", dpi=110, metadata={"Software": None})
     data = base64.b64encode(png.getvalue()).decode()
-    return f'<img alt="QQ, ECDF and tail plots of {escape(name)}" src="data:image/png;base64,{data}">'
+    return f'<img alt="{escape(about)}" src="data:image/png;base64,{data}">'
+
+
+def _pictures(report: Report) -> Iterator[str]:
+    if isinstance(report, ClaimReport):
+        yield _picture("The claim against the truth", (9, 4.5), partial(plot.claim, report))
+    if report.quantiles:
+        yield "<h2>The sample against the reference</h2>"
+    for name in (quantiles.name for quantiles in report.quantiles):
+        panels = (partial(draw, report, name) for draw in (plot.qq, plot.ecdf, plot.tails))
+        yield _picture(f"QQ, ECDF and tail plots of {name}", (12, 3.4), *panels)
 
 
 def save_report(path: PathLike, report: Report) -> None:
-    """Writes a `Report` as one HTML page, with its table and its QQ, ECDF and tail plots."""
+    """Writes a report as one self-contained HTML page, with its table and its figures.
+
+    Parameters
+    ----------
+    path : path
+    report : Report
+
+    See Also
+    --------
+    Report.to_json
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> law = md.statistic_law("kelly", md.Dimensions(N=8, training=16))
+    >>> md.save_report("kelly.html", md.check_claim(law, lambda x: (1 - x) ** 9))
+    """
     if not isinstance(report, Report):
         raise TypeError(f"report must be a Report, got {type(report).__name__}; the order is (path, report)")
     title = escape(report.title)
@@ -41,8 +71,7 @@ def save_report(path: PathLike, report: Report) -> None:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
         report._html_summary(),
-        "<h2>The sample against the reference</h2>",
-        *(_picture(report, quantiles.name) for quantiles in report.quantiles),
+        *_pictures(report),
         "<h2>Checks</h2>",
         report._html_table(),
         "</body></html>\n",

@@ -12,12 +12,13 @@ Examples
 'SINR (dB)'
 """
 
+from .claims import claim
 from .detection import decision_regions, laws, pfa_vs_scene, pfa_vs_threshold
 from .fit import ecdf, qq, tails
 from .maps import detection_map
 from .power import mesa, pd_vs_cos2, pd_vs_sinr, pd_vs_training, roc
 
 __all__ = [
-    "decision_regions", "detection_map", "ecdf", "laws", "mesa", "pd_vs_cos2", "pd_vs_sinr", "pd_vs_training",
-    "pfa_vs_scene", "pfa_vs_threshold", "qq", "roc", "tails",
+    "claim", "decision_regions", "detection_map", "ecdf", "laws", "mesa", "pd_vs_cos2", "pd_vs_sinr",
+    "pd_vs_training", "pfa_vs_scene", "pfa_vs_threshold", "qq", "roc", "tails",
 ]  # fmt: skip

@@ -37,6 +37,7 @@ class Entry(NamedTuple):
     facts: Facts
     note: str | None  # the user's label
     dashes: Any
+    simulated: bool = False
 
 
 class Bars(NamedTuple):
@@ -97,11 +98,30 @@ def _draw(ax: Axes, x: Array, y: Array, entry: Entry, style: dict[str, Any], bar
     style = ({"marker": "+" if len(x) == 1 else "None"} if bars is None else {"markevery": marked}) | style
     (line,) = ax.plot(x, y, **style)
     _widen_those_under(ax, line)
-    vars(line)["_entry"] = entry
+    vars(line)["_entry"] = entry._replace(simulated=bars is not None)
     if bars is not None:
         draw, places = (ax.hlines, y) if bars.along_x else (ax.vlines, x)
         draw(places[marked], bars.low[marked], bars.high[marked], color=line.get_color(), linewidth=1)
     return line
+
+
+def line_properties(options: dict[str, Any]) -> dict[str, Any]:
+    """Takes them out of a call's options."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    return normalize_kwargs({key: options.pop(key) for key in list(options) if hasattr(Line2D, f"set_{key}")}, Line2D)
+
+
+def refuse_others(options: dict[str, Any]) -> None:
+    if options:
+        raise TypeError(f"{', '.join(options)}: this figure takes only label and line properties, such as color or lw")
+
+
+def numbered_look(number: int) -> dict[str, Any]:
+    """For lines that have no name to go by."""
+    colour, _, marker = _look(_BUILT_IN[number % len(_BUILT_IN)])
+    return {"color": colour, "marker": marker}
 
 
 class Pen:
@@ -109,12 +129,8 @@ class Pen:
 
     def __init__(self, options: dict[str, Any], looks: dict[str, str]) -> None:
         """``looks`` has, for each curve's name, the name that its look goes by."""
-        from matplotlib.cbook import normalize_kwargs
-        from matplotlib.lines import Line2D
-
-        self._label, self._looks = options.pop("label", None), looks
-        properties = {key: options.pop(key) for key in list(options) if hasattr(Line2D, f"set_{key}")}
-        self._properties = normalize_kwargs(properties, Line2D)
+        label, self._looks = options.pop("label", None), looks
+        self._label, self._properties = None if label is None else str(label), line_properties(options)
 
     def curve(
         self, ax: Axes, x: Array, y: Array, name: str, facts: Facts, bars: Bars | None = None, suffix: str = ""

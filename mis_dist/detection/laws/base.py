@@ -62,6 +62,10 @@ class StatisticLaw(Immutable):
     def _error(self, x: Array, pdf: bool) -> Array:
         return np.zeros(x.shape)
 
+    def _holds_at(self, kind: Quantity, probability: Array) -> Array:
+        """Whether the law is known well enough at each of those tail probabilities to judge a claim there."""
+        return np.ones(probability.shape, bool)
+
     def _expectation(self, func: Callable[[float], float], lb: float, ub: float) -> tuple[float, float]:
         """Given that range, and the log of its probability."""
         raise NotImplementedError

@@ -10,11 +10,14 @@ from ..._support.types import Array
 from ..._support.warn import warn
 from ..detectors.checked import Detector
 from ..exact.tails import Quantity
+from ..simulation.core.runs import AUDIT_REACH
 from ..simulation.core.survival import Survival
 from .base import StatisticLaw
 from .expectation import ROUGH, expectation, sound_logits
 
 _TIED_DRAWS = 4.5  # a value that more draws have is a tie, and no accident of rounding
+_SOUND = 0.2  # a relative error, past which a normal error bar is not to be trusted
+_ROUGH_DEPTH = 2.9  # a factor under that of the next level of a claim, by which the audited depth may be off
 _ENTROPY_LOGITS = np.arange(-22, 22.1, 0.1)  # at which a simulated density is read
 
 
@@ -29,6 +32,12 @@ class SimulatedLaw(StatisticLaw):
             return self._survival.error(x)
         density = self._survival.density(x)
         return np.where(density > 0, density * self._survival.density_error(x).clip(max=1e100), np.inf)
+
+    def _holds_at(self, kind: Quantity, probability: Array) -> Array:
+        survival, p = self._survival, probability if kind == "sf" else 1 - probability
+        sound = survival.relative_error(p) * p <= _SOUND * probability
+        # A weighted law holds as far as it was asked to, which is where its proposal was audited.
+        return sound & (p >= survival.audited * AUDIT_REACH / _ROUGH_DEPTH)
 
     def _expectation(self, func: Callable[[float], float], lb: float, ub: float) -> tuple[float, float]:
         under = np.nextafter(lb, -np.inf)  # so that a tie at lb counts
