@@ -43,6 +43,14 @@ def _under(power, b, x):
     return total
 
 
+def _over(power, b, u):
+    """The same from u to 1, for a whole power, as a finite sum."""
+    value = (1 - u) ** (b + 1) / (b + 1)
+    for c in range(int(power)):
+        value = ((c + 1) * value + u ** (c + 1) * (1 - u) ** (b + 1)) / (c + b + 2)
+    return value
+
+
 def _integrals(a, b, x, count):
     """Those of ``_under`` for ``count`` rising powers, by their recurrence downwards."""
     values, edge = [_under(a + count - 1, b, x)], mp.exp(-x) if b is None else (1 - x) ** (b + 1)
@@ -100,10 +108,15 @@ def all_under_product(m, a, b, alpha, q, x, shrunk):
     @cache
     def outside(v):
         u = x / v if shrunk else x * v / (1 + x * v)
-        return [
-            _under(rest(k), a + k, 1 - u) if u > 0.5 else _whole(a + k, rest(k)) - _under(a + k, rest(k), u)
-            for k in range(2 * m - 1)
-        ]
+        if shrunk:
+            values = [_over(a, b, u)]
+            for c in range(int(a), int(a) + 2 * m - 2):
+                values.append(((c + 1) * values[-1] + u ** (c + 1) * (1 - u) ** (b + 1)) / (c + b + 2))
+            return values
+        values = [_over(a, rest(0), u)]
+        for k in range(2 * m - 2):
+            values.append(((a + k + 1) * values[-1] + u ** (a + k + 1) * (1 - u) ** rest(k)) / rest(k))
+        return values
 
     def whole(i, j):
         return _whole(a + i + j, rest(i + j)) * mp.beta(alpha + sign * i, q)
@@ -128,13 +141,17 @@ def trace_under(m, a, b, x, bounded, count):
     def moments(s):
         """The integrals of the weight times exp(-s x), for the powers from 0 on, by their recurrence."""
         last = a + 2 * m
-        if not bounded and abs(s) < 100:
-            values = [mp.gamma(c + 1) * mp.hyperu(c + 1, c + 2 - n, s) for c in (0, 1)]
-            for c in range(last):
-                values.append(((c + 2 - n - s) * values[-1] + (c + 1) * values[-2]) / s)
+        if not bounded and n < 400:
+            with mp.extradps(2 * n + int((n + last) * abs(mp.log10(abs(s))))):  # which the recurrences lose
+                integral = mp.exp(s) * mp.e1(s)  # at the power 1 of 1 + x
+                for power in range(1, n):
+                    previous, integral = integral, (1 - s * integral) / power
+                values = [integral, previous - integral]
+                for c in range(last):
+                    values.append(((c + 2 - n - s) * values[-1] + (c + 1) * values[-2]) / s)
             return values
         values = [0, 1]  # from far out, by Miller's method, and normalised by the integral of a derivative
-        for c in range(last + 700 + (int(3 * abs(s)) if bounded and b < 1000 else 0), -2, -1):
+        for c in range(last + (700 + int(3 * min(abs(s), 2000)) * (b < 1000) if bounded else 200), -2, -1):
             near, far = (c + b + 2 + s, -s) if bounded else (n + s - c - 2, s)
             values.append((near * values[-1] + far * values[-2]) / max(c + 1, 1))
         return [value / values[-1] for value in values[-2 : -3 - last : -1]]

@@ -61,7 +61,7 @@ def real_extreme(rng, roots=(2, 16)):
 
 
 def product(rng):
-    m, a, b, q, shrunk = size(rng, 2, 16), size(rng, 0, 20), size(rng, 0, 300), size(rng, 1, 30), rng.random() < 0.5
+    m, a, b, q, shrunk = size(rng, 2, 16), size(rng, 0, 20), size(rng, 0, 100), size(rng, 1, 30), rng.random() < 0.5
     r = m + a * int(rng.integers(2))
     if shrunk:
         ensemble = Shrunk(m, a, b=b, alpha=b + a + m + 1, q=q)

@@ -62,7 +62,7 @@ def _draws_in_file(args: Namespace, law: Any) -> Array:
     square = array.ndim > 2 and (array.shape[-1] == array.shape[-2] or law is FAMILIES["complex_matrix_normal"])
     if array.shape[-2:] != wanted if wanted else not square:
         raise ValueError(
-            f"{args.draws} has the shape {array.shape}, which the law's draws have not; {inputs.axis_hint(args, 'p x p')}"
+            f"{args.draws} has the shape {array.shape}, unlike the law's draws; {inputs.axis_hint(args, 'p x p')}"
         )
     return array.reshape(-1, *array.shape[-2:])[: args.size]
 

@@ -1,6 +1,6 @@
 """Tests draws against a family whose parameters are fitted to them.
 
-A law that is fitted to the draws lies closer to them than the true one does, so an ordinary test would hardly ever fail.
+A law that is fitted to the draws lies closer to them than the true one does, so an ordinary test would rarely fail.
 Durbin's remedy is to fit a random half of the draws, and to test all of them. With many draws, every statistic then has
 the law that it has for known parameters ("Distribution Theory for Tests Based on the Sample Distribution Function").
 For few draws of numbers, scipy's parametric bootstrap is affordable, and is more precise.

@@ -135,12 +135,13 @@ class Report:
         return f"PASSED: all {len(self.checks)} checks"
 
     def _summary(self) -> list[str]:
+        reach = min(_REACHING_DRAWS / max(self.size, 1), 0.5)
         return [
             self._verdict(),
             *self._notes,
             f"p = {self.pvalue:.3g} after Holm's correction, at alpha = {self.alpha:g}.",
             f"With {self.size:,} draws, a gap of {self.detectable:.2g} in a probability is found 95% of the time.",
-            f"They reach tail probabilities of about {min(_REACHING_DRAWS / max(self.size, 1), 0.5):.1g}, and say nothing of "
+            f"They reach tail probabilities of about {reach:.1g}, and say nothing of "
             "rarer events. To test a claim further out, use check_claim.",
             *([f"Its kind is {self.kind}: {self.reason}."] if self.kind else []),
         ]

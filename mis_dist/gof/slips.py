@@ -80,7 +80,7 @@ def _of_mis(law: mis) -> Iterator[Correction]:
     for offset in _OFFSETS:
         yield (
             f"there are {training + offset} training snapshots, and not {training}",
-            partial(corrected, K=law.dims.K + offset),
+            partial(corrected, training=training + offset),
         )
     yield "the noise is {}, and not {}".format(*fields), partial(corrected, real=not law.dims.real)
 

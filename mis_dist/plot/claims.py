@@ -71,7 +71,7 @@ def claim(report: Report, *, ax: "Axes | None" = None, **options: Any) -> "Axes"
     rows, ax = report._table, axes(ax)
     shown, first, panel = rows.side != LOWER, not ax.child_axes, _ratio_panel(ax)
     x, true, claimed, failed = rows.level[shown], rows.true[shown], rows.claimed[shown], ~report._passes[shown]
-    style = numbered_look(len(panel.collections)) | {"markersize": 3, "linewidth": 1} | properties
+    style: dict[str, Any] = numbered_look(len(panel.collections)) | {"markersize": 3, "linewidth": 1} | properties
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio, low, high = (
             np.where(true != 0, each[shown] / true, np.nan) for each in (rows.claimed, rows.low, rows.high)

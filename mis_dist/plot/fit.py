@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DOTS: dict[str, Any] = {"linestyle": "none", "markersize": 2.5}
+_FEW_MARKS: dict[str, Any] = {"markevery": 10, "markersize": 3}
 
 
 def _quantity(report: Report, name: str | None) -> Quantiles:
@@ -136,7 +137,7 @@ def ecdf(report: Report, name: str | None = None, *, ax: "Axes | None" = None, *
     band = 1.96 * np.sqrt(p * (1 - p) * (1 / report.size + 1 / q.reference_size))
     ax.fill_between(p, -band, band, **_shaded(ax))
     gaps = np.interp(q.reference, q.sample, p) - np.interp(q.reference, q.reference, p)
-    ax.plot(p, gaps, **{"markevery": 10, "markersize": 3} | style)
+    ax.plot(p, gaps, **_FEW_MARKS | style)
     return finish(ax, "reference probability", "ECDF less reference", _facts(ax, "ECDF", q))
 
 

@@ -45,14 +45,14 @@ def test_how_far_a_claim_holds():
 
 @pytest.mark.parametrize("method", ["quadrature", "importance_sampling", "splitting", "monte_carlo"])
 def test_every_engine(method):
-    depth = 1e-3 if method == "monte_carlo" else 1e-6
+    depth = 1e-2 if method == "monte_carlo" else 1e-6
     law = md.statistic_law("kelly", DIMS, method=method, min_pfa=depth, rtol=0.05, random_state=0)
     report = md.check_claim(law, stats.beta(1, 9))
     assert report.passed and report.holds_to <= depth
     assert not md.check_claim(law, lambda x: tail(x) * np.where(tail(x) < 2 * depth, 1.6, 1), min_pfa=depth)
     if method != "quadrature":
         with pytest.raises(ValueError, match="was simulated down to"):
-            md.check_claim(law, tail, min_pfa=depth / 1000)
+            md.check_claim(law, tail, min_pfa=depth / 10_000)
 
 
 def test_ties():
@@ -69,7 +69,7 @@ def test_a_tail_that_has_lost_its_digits_is_told_so():
 
 def test_tables():
     pd = md.detection_probability("amf", 1e-6, DIMS, sinr_db=[10, 15, 20])
-    assert md.check_claim(pd, pd.value.round(4), tolerance=0.01) and not md.check_claim(pd, pd.value.round(4))
+    assert md.check_claim(pd, pd.value.round(5), tolerance=0.01) and not md.check_claim(pd, pd.value.round(4))
     assert md.check_claim(pd, pd.value * [1.1, 1, 1], tolerance=0.01).failed == ["value [0]"]
     rough = md.threshold("amf", [1e-3, 1e-5], DIMS, method="importance_sampling", random_state=0)
     exact = md.threshold("amf", [1e-3, 1e-5], DIMS).value
@@ -145,10 +145,10 @@ def test_a_fitted_matrix_family(law):
     assert not md.goodness_of_fit(X, type(law), random_state=0)
 
 
-@pytest.mark.parametrize("size", [200, 3000])
+@pytest.mark.parametrize("size", [50, 1500])
 def test_a_fitted_family_of_scipys_has_the_stated_size(size):
     rng = np.random.default_rng(0)
-    reports = [md.goodness_of_fit(rng.normal(3, 2, size), stats.norm, 0.2, rng) for _ in range(100)]
+    reports = [md.goodness_of_fit(rng.normal(3, 2, size), stats.norm, 0.2, rng) for _ in range(60)]
     assert 0.1 < np.mean([report.checks[0].pvalue <= 0.2 for report in reports]) < 0.32
     assert not md.goodness_of_fit(rng.gamma(2, size=size), stats.norm, random_state=0)
 

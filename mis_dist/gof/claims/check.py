@@ -11,6 +11,7 @@ from ..._support.warn import warn
 from ...detection.estimate import Estimate
 from ...detection.exact.tails import PROMISED, Quantity
 from ...detection.laws.base import StatisticLaw
+from ...detection.limits import DEEPEST
 from ..report import Findings, Report
 from .claimed import Claimed, claimed_table, claimed_tails
 from .report import LOWER, TABLE, UPPER, ClaimReport, Rows, holds_to
@@ -49,7 +50,7 @@ def _levels(law: StatisticLaw, kind: Quantity, min_pfa: float | None) -> Array:
     x, wanted = x[finite := np.isfinite(x)], wanted[known][finite]
     tied = np.abs(np.exp(law._log(kind, x)) / wanted - 1) > _TIED
     x = np.where(tied, x + _PAST_A_TIE * np.abs(x), x)
-    return x[np.sort(np.unique(x, return_index=True)[1])]
+    return x[~np.isclose(logs := law._log(kind, x), np.append(1, logs[:-1]), rtol=_TIED)]  # one level for each atom
 
 
 def _tails(law: StatisticLaw, x: Array, upper: Array) -> Array:
@@ -60,11 +61,12 @@ def _tails(law: StatisticLaw, x: Array, upper: Array) -> Array:
 
 def _truth_at(law: StatisticLaw, x: Array, upper: Array) -> _Truth:
     true, error = _tails(law, x, upper), law.stderr(x)
+    true[true < DEEPEST * (law.method != "exact")] = 0  # past the last atom
     if law.method not in ("exact", "quadrature"):
         return _Truth(true, error, PROMISED * true)
     # Near a bound of the statistic, the last digit of the level decides the probability.
     moved = np.abs(_tails(law, x + _LEVEL_ROUNDING * np.abs(x), upper) - true)
-    return _Truth(true, np.zeros(len(x)), error + PROMISED * true + moved)
+    return _Truth(true, np.zeros(len(x)), error + PROMISED * true + moved + DEEPEST * (true == 0))
 
 
 def _judged(

@@ -60,14 +60,14 @@ def claimed_tails(claimed: Any, x: Array, upper: Array) -> tuple[Claimed, bool]:
     tail = getattr(claimed, "sf", None) or getattr(claimed, "ccdf", None)
     if isinstance(claimed, type) or not callable(tail or claimed):
         raise TypeError(
-            f"claimed must be a frozen scalar law, such as scipy.stats.beta(1, 9), or a function of x; got {claimed!r}. "
-            "To check a table, give as truth the Estimate that threshold or detection_probability returns"
+            f"claimed must be a frozen scalar law, such as scipy.stats.beta(1, 9), or a function of x; got "
+            f"{claimed!r}. To check a table, give as truth the Estimate that threshold or detection_probability returns"
         )
     values, rounding = _evaluated(tail or claimed, x), np.zeros(len(x))
     if values[x.argmax()] > values[x.argmin()] + PROMISED:
         raise ValueError(
-            f"claimed rises from {values[x.argmin()]:.3g} at x={x.min():g} to {values[x.argmax()]:.3g} at x={x.max():g}, "
-            f"so it is a cdf or a density; {_EXPECTED}. Write that out, since 1 - cdf loses the far tail"
+            f"claimed rises from {values[x.argmin()]:.3g} at x={x.min():g} to {values[x.argmax()]:.3g} at "
+            f"x={x.max():g}, so it is a cdf or a density; {_EXPECTED}. Write that out, since 1 - cdf loses the far tail"
         )
     rounding[upper] = lost = _rounding(values[upper])
     if tail is not None and hasattr(claimed, "cdf") and not upper.all():

@@ -44,7 +44,7 @@ class ClaimReport(Report):
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes and checks, as plain Python values. Each check has its level and both probabilities."""
-        result = super().to_dict() | {"holds_to": self.holds_to, "tolerance": self._tolerance}
+        result: dict[str, Any] = super().to_dict() | {"holds_to": self.holds_to, "tolerance": self._tolerance}
         for i, check in enumerate(result["checks"]):
             check |= {name: float(getattr(self._table, name)[i]) for name in ("level", "claimed", "true", "stderr")}
         return result
@@ -53,7 +53,7 @@ class ClaimReport(Report):
         rows, own = self._table, self._table.side == side
         depth, failed = holds_to(rows.true[own], self._passes[own]), np.flatnonzero(own & ~self._passes)
         if not len(failed):
-            return f"holds in the {side} tail down to {depth or 0:.2g}, which is as far as it was checked"
+            return f"holds in the {side} tail down to {depth or 0:.2g} (as far as it was checked)"
         last = failed[rows.true[failed].argmin()]
         gap = f"at {rows.true[last]:.2g} it gives {rows.claimed[last]:.3g}"
         if depth is None:
@@ -64,7 +64,8 @@ class ClaimReport(Report):
         within = f"To {100 * self._tolerance:.3g}%, the" if self._tolerance else "The"
         if TABLE in self._table.side:
             return f"{within} claim holds for {self._passes.sum()} of its {len(self.checks)} values."
-        return f"{within} claim {', and '.join(self._of_tail(side) for side in (UPPER, LOWER) if side in self._table.side)}."
+        tails = [self._of_tail(side) for side in (UPPER, LOWER) if side in self._table.side]
+        return f"{within} claim {', and '.join(tails)}."
 
     def _summary(self) -> list[str]:
         return [

@@ -32,7 +32,7 @@ def added(first: Value, second: Value, sign: int = 1) -> Value:
         log = np.logaddexp(first.log, second.log)
     else:
         log = first.log + log_complement(np.minimum(second.log - first.log, -EPSILON))
-    errors = [np.exp((each.log - log).clip(max=700)) * each.error.clip(max=1e3) for each in (first, second)]
+    errors = [np.exp(each.log - log + np.log(each.error)) for each in (first, second)]
     return Value(log, np.nan_to_num(errors[0] + errors[1], nan=np.inf))
 
 
