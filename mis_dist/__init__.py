@@ -32,10 +32,10 @@ from .problem.group import GroupElement, SufficientStatistic
 from .problem.model import Model
 from .problem.sample import MIS, conte_invariant, raghavan_invariant
 from .problem.scene import Scene
-from .recorded.compare import Comparison, compare_covariances
+from .recorded.compare.api import Comparison, compare_covariances
 from .recorded.detect import Detection, detect
-from .recorded.maps import Scan
-from .recorded.scan import scan
+from .recorded.scan.api import scan
+from .recorded.scan.maps import Scan
 
 _moved.keep_old_names()
 

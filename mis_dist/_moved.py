@@ -16,7 +16,12 @@ from .detection.quadrature.law import PlaneLaw
 from .detection.quadrature.resolution import Resolution
 from .detection.simulation.core.survival import Survival
 from .detection.simulation.general.scene import Trials
+from .recorded.compare.api import Comparison, compare_covariances
+from .recorded.compare.equality import Equality
 from .recorded.detect import Detection, detect
+from .recorded.scan.api import scan
+from .recorded.scan.maps import Scan
+from .recorded.scan.window import Ring, Side, Window
 
 _LAWS: list[object] = [ExactLaw, SimulatedLaw, StatisticLaw]
 _MOVED: dict[str, list[object]] = {
@@ -33,11 +38,18 @@ _MOVED: dict[str, list[object]] = {
     "simulation.survival": [Survival],
     "thresholds": [false_alarm_probability, threshold],
 }
+_MOVED = {f"detection.{place}": members for place, members in _MOVED.items()} | {
+    "recorded.compare": [Comparison, compare_covariances],
+    "recorded.equality": [Equality],
+    "recorded.maps": [Scan],
+    "recorded.scan": [scan],
+    "recorded.window": [Ring, Side, Window],
+}
 
 
 def keep_old_names() -> None:
     for place, members in _MOVED.items():
-        name = f"mis_dist.detection.{place}"
+        name = f"mis_dist.{place}"
         module = sys.modules.setdefault(name, ModuleType(name))
         for member in members:
             setattr(module, member.__name__, member)  # type: ignore[attr-defined]

@@ -24,6 +24,9 @@ from scipy import stats
 
 import mis_dist as md
 from mis_dist._support.streams import complex_normal
+from mis_dist.detection import exact as exact_laws
+from mis_dist.detection.exact.roots import expectation
+from mis_dist.detection.exact.roots import laws as root_laws
 
 from . import baselines
 from .problems import POINT, STANDARD, dimensions
@@ -37,7 +40,7 @@ FRAME = 128, 8, 128  # Doppler, channel and range of an automotive radar
 FIRST_CALLS = """
 import time, mis_dist as md
 dims = md.Dimensions(N=16, K=36, M=4, r=2, t=2)
-for call in md.mis(dims).rvs, lambda: md.threshold("wald", 1e-6, dims):
+for call in md.mis(dims).rvs, lambda: md.threshold("ace", 1e-6, dims):
     start = time.perf_counter()
     call()
     print(time.perf_counter() - start)
@@ -213,6 +216,38 @@ def exact(table: Targets) -> None:
             table.at_most(f"40 x 40 surface, {name}", in_trials(dims, partial(pd, **surface), 3), 30_000)
 
 
+def afresh(job: Callable[[], object]) -> object:
+    """Without the laws that an earlier call has left in memory."""
+    exact_laws._root_law.cache_clear()
+    root_laws._window.cache_clear()
+    expectation._whole.cache_clear()
+    return job()
+
+
+def roots(table: Targets) -> None:
+    dims, real = dimensions(STANDARD), md.Dimensions(**dimensions(STANDARD).to_dict() | {"real": True})
+    cases = [(name, dims) for name in ("wald", "rao", "gradient", "lawley_hotelling", "direction", "energy", "w_abort")]
+    for name, sizes in cases + [(name, real) for name in ("gradient", "lawley_hotelling", "energy", "w_abort")]:
+        job = partial(afresh, partial(md.threshold, name, 1e-6, sizes, method="exact"))
+        table.at_most(
+            f"threshold, {name} {STANDARD}{', real' * sizes.real}, in direct trials", in_trials(dims, job), 5000
+        )
+    for name in "gradient", "lawley_hotelling", "roy", "energy":
+        job = partial(
+            afresh, partial(md.detection_probability, name, 1e-6, dims, sinr_db=np.arange(26), method="exact")
+        )
+        table.at_most(f"Pd at 26 points, {name} {STANDARD}, in direct trials", in_trials(dims, job, 3), 10_000)
+    draws = md.mis(dims).rvs(1_000_000, 0)
+
+    def pvalues(name: str) -> np.ndarray:
+        return md.statistic_law(name, dims).sf(getattr(md.detectors, name)(draws))
+
+    names = "glr", "lawley_hotelling", "wald", "rao"
+    glr, *others = best(*(partial(afresh, partial(pvalues, name)) for name in names), repeats=2)
+    for name, own in zip(names[1:], others, strict=True):
+        table.at_most(f"a million statistics and p-values, {name} ({own:.2f} s) / the GLR's", own / glr, 1.5)
+
+
 def simulated(table: Targets) -> None:
     dims = dimensions(STANDARD)
     for name in CLASSICAL:
@@ -348,6 +383,9 @@ def images(table: Targets) -> None:
         image = scene(300, bands)
         own, other = best(partial(rx, image, training="all"), partial(spectral.rx, image), repeats=2)
         table.at_most(f"all cells at {bands} bands ({own:.2f} s for 300 x 300) / spectral", own / other, 1.3)
+    image = rng.standard_normal((51, 88, 72)) @ rng.standard_normal((72, 72)) + 100
+    own, other = best(partial(rx, image, training="all"), partial(spectral.rx, image), repeats=15)
+    table.at_most(f"all cells of a small image, 51 x 88 x 72 ({1000 * own:.0f} ms) / spectral", own / other, 2)
     X, Z = (scene(100, 205).reshape(-1, 205) - 100 for _ in range(2))
     own, other = best(
         partial(md.detect, X, md.Model(X[0], training=2000, real=True), "amf", training=Z[:2000].T, workers=1),
@@ -379,8 +417,8 @@ def start(table: Targets) -> None:
         table.at_most(f"the {name}, with nothing compiled, s", float(seconds), 7)
     arguments = "-m mis_dist threshold -N 16 -K 36 -M 4 -r 2 -t 2 --pfa 1e-6 --detector"
     command = [sys.executable, *arguments.split()]
-    wald, glr = best(*(partial(subprocess.check_output, [*command, name]) for name in ("wald", "glr")), repeats=2)
-    table.at_most(f"the command for a simulated threshold ({wald:.1f} s) / for an exact one", wald / glr, 2)
+    ace, glr = best(*(partial(subprocess.check_output, [*command, name]) for name in ("ace", "glr")), repeats=2)
+    table.at_most(f"the command for a simulated threshold ({ace:.1f} s) / for an exact one", ace / glr, 2)
 
 
 def scan(table: Targets) -> None:
@@ -443,6 +481,7 @@ if __name__ == "__main__":
         wishart,
         batches,
         exact,
+        roots,
         simulated,
         awkward,
         raw_data,

@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from mis_dist.recorded.equality import Equality
+from mis_dist.recorded.compare.equality import Equality
 
 from .references import equal_covariances_sf
 from .table import Table

@@ -12,8 +12,27 @@ _SAFE = 1e-100, 1e100  # a product outside this range goes into the sum of logs
 
 
 @borrowing
+def _inverse_trace(A: Array, L: Array, pivots: Array) -> float:
+    """That of A's correlation matrix. L's upper triangle takes the transpose of its inverse."""
+    total = 0.0
+    for j in range(len(A)):
+        total += A[j, j].real / pivots[j]
+        for i in range(j + 1, len(A)):
+            entry = -L[i, j]
+            for k in range(j + 1, i):
+                entry -= L[i, k] * L[j, k]
+            L[j, i] = entry
+            total += (entry.real**2 + entry.imag**2) * (A[j, j].real / pivots[i])
+    return total
+
+
+@borrowing
 def _pivots(A: Array, L: Array, pivots: Array, precision: float) -> bool:
-    """Of A = L diag(pivots) L'. False unless each is more than the rounding of its diagonal entry."""
+    """Of A = L diag(pivots) L'. False where its correlation matrix has an eigenvalue of about ``precision`` or less.
+
+    The pivots alone do not show that: after a small pivot, a later one can be made of rounding and still look sound.
+    """
+    determinant = 1.0
     for j in range(len(A)):
         pivot = A[j, j].real
         for k in range(j):
@@ -21,12 +40,14 @@ def _pivots(A: Array, L: Array, pivots: Array, precision: float) -> bool:
         if not precision * A[j, j].real < pivot < math.inf:
             return False
         pivots[j] = pivot
+        determinant *= pivot / A[j, j].real
         for i in range(j + 1, len(A)):
             entry = A[i, j]
             for k in range(j):
                 entry -= L[i, k] * L[j, k].conjugate() * pivots[k]
             L[i, j] = entry * (1 / pivot)
-    return True
+    # A correlation matrix's other eigenvalues have a product under e, so most matrices need no inverse.
+    return determinant > math.e * len(A) * precision or _inverse_trace(A, L, pivots) * precision < 1
 
 
 @borrowing

@@ -3,6 +3,7 @@
 import math
 import numbers
 import reprlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ MAX_BYTES = 16 * 2**30
 MAX_SINR_DB = 150.0
 # Relative asymmetry or negativity that single-precision rounding can explain.
 ROUNDING = 1e-5
+_GROWN_ROUNDING = 1e4  # times the precision
 # A gamma of tiny shape can underflow to 0, and its reciprocal would fill the draw with NaN.
 SMALLEST_PIVOT = 1e-200
 
@@ -52,6 +54,14 @@ def numeric(name: str, value: Any) -> Array:
     if array.dtype.kind not in "iufc":
         raise TypeError(f"{name} must hold numbers, got {reprlib.repr(value)}")
     return array
+
+
+def indicators(value: Any) -> Any:
+    """With 0 and 1 in place of booleans, as a design matrix may have them. Anything else stays as it is."""
+    with suppress(ValueError, TypeError):
+        if (array := np.asarray(value)).dtype.kind == "b" or (array.dtype == object and array.size):
+            return np.array((1 * array).tolist(), float)
+    return value
 
 
 def _refuse(name: str, array: Array, bad: Array, remedy: str) -> None:
@@ -170,7 +180,8 @@ def asymmetry(array: Array) -> Array:
     """Which entries of a batch differ from their mirror images by more than rounding."""
     root = np.sqrt(np.abs(np.diagonal(array, axis1=-2, axis2=-1)).astype(float))
     floor = 16 * epsilon(array) * root.max(axis=-1)[..., None, None] ** 2
-    allowed = ROUNDING * root[..., :, None] * root[..., None, :] + floor
+    # An inverse that is computed in single precision is far less symmetric than one rounding would leave it.
+    allowed = max(ROUNDING, _GROWN_ROUNDING * epsilon(array)) * root[..., :, None] * root[..., None, :] + floor
     return np.abs(array - array.conj().swapaxes(-1, -2)) > allowed
 
 
@@ -190,8 +201,9 @@ def hermitian(name: str, array: Array) -> Array:
     return half + half.conj().swapaxes(-1, -2)
 
 
-def epsilon(array: Array) -> float:
-    single = array.dtype in (np.float16, np.float32, np.complex64)
+def epsilon(array: Any) -> float:
+    """That of single or of double precision, in either byte order."""
+    single = getattr(array.dtype, "char", "") in ("e", "f", "F")
     return float(np.finfo(np.float32 if single else np.float64).eps)
 
 

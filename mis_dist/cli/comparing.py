@@ -9,7 +9,7 @@ import numpy as np
 from .. import plot
 from ..io.maps import checked_suffix, save_maps
 from ..io.reader import Reading, read_fitting
-from ..recorded.compare import compare_covariances
+from ..recorded.compare.api import compare_covariances
 from .output import figure_for, print_json, print_rows, save_figure
 
 
@@ -32,8 +32,8 @@ class _Channels:
 
 
 def _date(args: Namespace, word: str) -> Any:
-    """One file, or with --diagonal the channels' files, joined by commas."""
-    if not args.diagonal or "," not in word or Path(word).exists():
+    """One file, or with --diagonal or --packed the channels' files, joined by commas."""
+    if not (args.diagonal or args.packed) or "," not in word or Path(word).exists():
         return _read(args, word)
     return _Channels([_read(args, source) for source in word.split(",")], word)
 
@@ -44,7 +44,9 @@ def compare(args: Namespace) -> int:
         checked_suffix(args.output)
     C = [_date(args, word) for word in args.dates] if len(args.dates) > 1 else _read(args, args.dates[0])
     looks = args.looks if len(args.looks) > 1 else args.looks[0]
-    result = compare_covariances(C, looks, args.diagonal, args.real, args.pfa, workers=args.workers)
+    result = compare_covariances(
+        C, looks, args.diagonal, args.real, args.pfa, date_axis=args.date_axis, packed=args.packed, workers=args.workers
+    )
     if args.output:
         save_maps(args.output, result)
     if figure is not None:

@@ -12,7 +12,8 @@ from .._version import __version__
 from ..detection.detectors import matrix_statistics
 from ..detection.detectors.names import NAMES
 from ..detection.options import METHODS
-from ..recorded.window import EDGES
+from ..recorded.compare.series import DATES_FIRST
+from ..recorded.scan.window import DEFAULT_GUARD, DEFAULT_TRAINING, EDGES
 from . import commands, comparing, recordings, validating
 
 DESCRIPTION = """Draws, thresholds and the validation of claims, for invariant adaptive detectors. For example:
@@ -193,10 +194,14 @@ def _maps(parser: argparse.ArgumentParser) -> None:
 
 
 def _compare(parser: argparse.ArgumentParser) -> None:
-    files = "one file a date, or one stack with the dates first; intensities may be VV.tif,VH.tif"
+    files = "one file a date, or one stack of dates; intensities may be VV.tif,VH.tif"
     parser.add_argument("dates", nargs="+", metavar="FILE", help=files)
     parser.add_argument("--looks", type=float, nargs="+", required=True, metavar="N", help="one number, or one a date")
     parser.add_argument("--diagonal", action="store_true", help="the files hold intensities, with the channels last")
+    parser.add_argument("--packed", action="store_true", help="the bands are C11, Re C12, Im C12, ..., C22, ...")
+    parser.add_argument(
+        "--date-axis", type=int, default=DATES_FIRST, metavar="N", help="where one stack has its dates (default 0)"
+    )
     parser.add_argument("--real", action="store_true", help="the covariances are of real-valued data")
     parser.add_argument("--pfa", type=float, default=1e-4, help="false-alarm probability (default 1e-4)")
     parser.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark of text files, . or ,")
@@ -214,7 +219,7 @@ def _scan(parser: argparse.ArgumentParser) -> None:
     window.add_argument(
         "--training",
         type=count_or_all,
-        default=32,
+        default=DEFAULT_TRAINING,
         metavar="N",
         help="training cells, half on each side (default 32), or all",
     )
@@ -223,7 +228,7 @@ def _scan(parser: argparse.ArgumentParser) -> None:
     )
     for flag, default, what in [
         ("--axis", 2, "what the window slides along"),
-        ("--guard", 3, "cells left out on each side"),
+        ("--guard", DEFAULT_GUARD, "cells left out on each side"),
         ("--stride", 1, "between training cells"),
         ("-M", 1, "neighbours in a test cell"),
     ]:

@@ -16,9 +16,10 @@ from ..problem.dimensions import Dimensions
 from ..problem.model import Model
 from ..problem.scene import Scene
 from ..recorded import detect as detection
-from ..recorded import scan as scanning
-from ..recorded.cube import checked_axes
-from ..recorded.maps import Scan
+from ..recorded.intake import Intake
+from ..recorded.scan import api as scanning
+from ..recorded.scan.cube import checked_axes
+from ..recorded.scan.maps import Scan
 from . import inputs
 from .inputs import axis_hint
 from .output import figure_for, print_json, print_rows, save_figure
@@ -170,7 +171,7 @@ def scan(args: Namespace) -> int:
         args, args.data, "data", lambda shape: len(shape) > max(*np.ravel(args.axis), args.channel_axis, 1), lazily=True
     )
     _warn_if_real(args, cube)
-    N = cube.shape[checked_axes(cube.shape, args.channel_axis, args.axis)[0]]
+    N = cube.shape[checked_axes(Intake.of("cube", cube), args.channel_axis, args.axis)[0]]
     window = {
         name: getattr(args, name)
         for name in ("channel_axis", "axis", "training", "guard", "stride", "M", "edges", "ring")

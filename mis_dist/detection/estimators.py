@@ -20,6 +20,9 @@ from .._support.warn import warn
 __all__ = ["loaded", "persymmetric", "tyler"]
 
 _TOLERANCE = 1e-10  # of the relative changes in Tyler's weights
+_DOUBTFUL = 1e-9  # a smaller weight, or determinant of the correlations, may be rounding's work
+_UNEVEN = 0.01  # a relative gap in the leverages
+_ROUNDINGS = 16  # a relative singular value under so many times the data's precision is zero
 _MOST_ITERATIONS = 5000  # a few dozen serve where L = 2 N, and the number grows as L nears N
 
 
@@ -59,6 +62,22 @@ def persymmetric(Z: ArrayLike) -> Array:
     return (covariance + covariance[..., ::-1, ::-1].conj()) / 2
 
 
+def _is_degenerate(weighted: Array, scatter: Array, weights: Array, epsilon: float) -> Array:
+    """Where there is no fixed point, the iteration runs on until rounding makes one. So a doubtful one is checked.
+
+    At a true one the weighted snapshots span all the channels, and have equal leverages.
+    """
+    N, L = weighted.shape[1:]
+    sizes = np.sqrt(np.einsum("nii->ni", scatter).real)
+    determinants = np.linalg.det(scatter / sizes[:, :, None] / sizes[:, None, :]).real
+    degenerate = ~np.isfinite(determinants)
+    if (doubtful := ~degenerate & (np.minimum(determinants, weights.min(axis=1, initial=1)) < _DOUBTFUL)).any():
+        _, values, rows = np.linalg.svd(weighted[doubtful] / sizes[doubtful, :, None], full_matrices=False)
+        uneven = np.abs((np.abs(rows) ** 2).sum(axis=1) * L / N - 1).max(axis=1) > _UNEVEN
+        degenerate[doubtful] = uneven | (values[:, -1] < _ROUNDINGS * epsilon * values[:, 0])
+    return degenerate
+
+
 def tyler(Z: ArrayLike) -> Array:
     """Tyler's fixed point, with the trace N. The snapshots' powers do not matter to it. It needs L > N.
 
@@ -82,13 +101,18 @@ def tyler(Z: ArrayLike) -> Array:
     out = np.empty((len(flat), L + 1))
     iterate(flat, np.arange(L)[None], workspaces((N, L), (N, N), (1, L + 1)), _TOLERANCE, _MOST_ITERATIONS, out)
     cause = "too many snapshots lie in one subspace; look for dead or repeated channels and repeated snapshots"
-    if (failed := ~np.isfinite(out).all(axis=1)).any():
+    with np.errstate(all="ignore"):
+        weights = out[:, :L] / out[:, :L].max(axis=1, keepdims=True, initial=0)
+        weighted = data.reshape(-1, N, L) * np.sqrt(weights)[:, None, :]
+        scatter = gram(adjoint(weighted))
+        failed = ~np.isfinite(out).all(axis=1) | _is_degenerate(
+            weighted, scatter, weights, checks.epsilon(np.asarray(Z))
+        )
+    if failed.any():
         raise ValueError(f"Tyler's estimator does not exist for {failed.sum()} of {len(out)} matrices, as {cause}")
     if (slow := out[:, L] > _TOLERANCE**2).any():
         warn(
             f"Tyler's iteration has not converged in {_MOST_ITERATIONS:,} steps for {slow.sum()} of {len(out)} "
             f"matrices, as {cause}"
         )
-    weights = out[:, :L] / out[:, :L].max(axis=1, keepdims=True, initial=0)
-    scatter = gram(adjoint(data * np.sqrt(weights).reshape(*data.shape[:-2], 1, L)))
-    return scatter * (N / trace(scatter))[..., None, None]
+    return (scatter * (N / trace(scatter))[:, None, None]).reshape(*data.shape[:-1], N)

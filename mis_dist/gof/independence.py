@@ -36,7 +36,9 @@ def _features(name: str, draws: Array) -> list[Feature]:
     features = []
     for i, column in enumerate(draws.reshape(len(draws), -1).T):
         label = name if draws.ndim == 1 else f"{name}[{i}]"
-        parts: dict[str, Any] = {"|{}|": np.abs, "Re {}": np.real, "Im {}": np.imag} if column.imag.any() else {"{}": np.real}
+        parts: dict[str, Any] = (
+            {"|{}|": np.abs, "Re {}": np.real, "Im {}": np.imag} if column.imag.any() else {"{}": np.real}
+        )
         features += [Feature(form.format(label), part(column), True) for form, part in parts.items()]
     return features
 
@@ -107,7 +109,7 @@ def _draws(name: str, value: Any, other: Any) -> Array:
     """As (draws,), (draws, entries) or (draws, rows, columns)."""
     if isinstance(value, MIS):
         raise TypeError(f"{name} is an MIS; give one of its matrices, such as its T_1a, or a detector's values")
-    array = checks.numeric(name, 1 * value if getattr(value, "dtype", None) == np.dtype(bool) else value)
+    array = checks.numeric(name, checks.indicators(value))
     array = checks.finite(name, array) if array.ndim > 1 or array.dtype.kind == "c" else array
     if np.isnan(array).any():
         raise ValueError(f"{name} is NaN in draw {np.isnan(array).argmax()}; leave that draw out of both x and y")

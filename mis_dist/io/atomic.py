@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 PathLike: TypeAlias = str | os.PathLike[str]
+_NAME_BYTES = 100  # of the target's name in the temporary one, since a name's limit is in bytes
 
 
 def writable(path: PathLike) -> Path:
@@ -29,7 +30,8 @@ def writable(path: PathLike) -> Path:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yields a temporary path, which becomes ``path`` if the block ends without an error."""
     target = writable(path)
-    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    start = os.fsencode(target.name)[:_NAME_BYTES].decode(errors="ignore")
+    temporary = target.with_name(f".{start}.{secrets.token_hex(4)}.part")
     try:
         yield temporary
         with temporary.open("rb+") as file:

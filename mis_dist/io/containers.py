@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from .formats import envi, matlab, sigmf, tiff
+from .formats.gdal import TIFF_MARKS
 from .formats.hdf5 import hdf5_variables
 from .formats.netcdf import netcdf_variables
 from .formats.npy import npy_variable
@@ -83,7 +84,7 @@ def _variables(path: Path, options: TextOptions, stack: ExitStack) -> Variables:
         head, is_hdf5 = file.read(4096), _is_hdf5(file, size)
     if size and sigmf.is_sigmf(path):
         return sigmf.sigmf_variables(path, stack)
-    if head.startswith(tiff.MARKS):
+    if head.startswith(TIFF_MARKS):
         return tiff.tiff_variables(path)
     if (header := envi.header_of(path)) is not None:
         return envi.envi_variables(path, header)
@@ -109,6 +110,8 @@ def _variables(path: Path, options: TextOptions, stack: ExitStack) -> Variables:
         raise EOFError("it has a MATLAB header and no data")
     if reason := next((reason for mark, reason in _UNREAD.items() if head.startswith(mark)), None):
         raise Refusal(reason)
+    if (header := envi.header_of(path, any_suffix=True)) is not None:
+        return envi.envi_variables(path, header)
     return _text(path, head, options)
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..recorded.compare import Comparison
-from ..recorded.maps import Scan
+from ..recorded.compare.api import Comparison
+from ..recorded.scan.maps import Scan
 from .atomic import PathLike, replacing, writable
 
 MAPS_VERSION = 1

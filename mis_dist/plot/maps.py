@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Array
-from ..recorded.compare import Comparison
-from ..recorded.maps import Scan
+from ..recorded.compare.api import Comparison
+from ..recorded.scan.maps import Scan
 from .lines import ink, setting
 from .style import axes, facts_of, finish, literal, pfa_fact
 

@@ -14,6 +14,9 @@ from .._support.types import Array
 # Below this ratio of singular values, rounding decides what a subspace is.
 _DEPENDENT = 1e-10
 
+_UNEQUAL = 1e7  # a ratio of two channels' sizes, past which they are taken to be in different units
+_LEAST_SIZE = 1e-300
+
 
 def subspace(name: str, value: Any, real: bool = False) -> Array:
     """A basis as columns; a vector, even a row, is one column."""
@@ -106,3 +109,20 @@ def row_basis(rows: Array, single: bool) -> Array:
     lengths = np.abs(rows).max(axis=1, keepdims=True)
     _, values, right = np.linalg.svd(rows / np.where(lengths > 0, lengths, 1), full_matrices=False)
     return right[values > (1e-6 if single else _DEPENDENT) * values.max(initial=0)]
+
+
+def balancing_gains(snapshots: Array, A_t: Array, A_r: Array | None) -> Array | None:
+    """A column of powers of 2 that give the channels of (N, n) like sizes; None where they have those already.
+
+    The MIS does not change when the data and the subspaces, (..., N, r), take the same gains. But a rotation of
+    channels in unequal units would drown the small ones in the rounding of the large.
+    """
+    sizes = np.fmax.reduce(np.abs(snapshots).astype(float), axis=-1, initial=0)
+    if not (sizes.size and _LEAST_SIZE < sizes.min() < sizes.max() / _UNEQUAL < np.inf):
+        return None
+    gains: Array = np.exp2(-np.round(np.log2(sizes[:, None])))
+    signals = A_t[:, :0] if A_r is None else A_r
+    A = gains * np.concatenate([np.broadcast_to(A_t, (*signals.shape[:-1], A_t.shape[1])), signals], axis=-1)
+    # Subspaces that are not in the data's units may all but coincide once they are.
+    distinct = not A.size or np.max(np.linalg.cond(A / np.abs(A).max(axis=-2, keepdims=True))) < _UNEQUAL
+    return gains if distinct else None

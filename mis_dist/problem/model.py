@@ -15,7 +15,7 @@ from .._support.simd import LANES
 from .._support.streams import Streams, normal
 from .._support.types import Array, Seed, Size
 from .._support.warn import warn
-from .canonical import Projection, SnapshotRotation, require_independent, row_basis, subspace
+from .canonical import Projection, SnapshotRotation, balancing_gains, require_independent, row_basis, subspace
 from .dimensions import Dimensions, changed, field
 from .group import GroupElement, SufficientStatistic, require_element
 from .sample import MIS, unchecked_mis
@@ -106,7 +106,7 @@ class Model(SpecialCases, Immutable):
         interference = signal[:, :0] if A_t is None else subspace("A_t", A_t, real)
         if len(interference) != N:
             raise ValueError(f"A_t has {len(interference)} rows and A_r has {N}; both need one row a channel")
-        right = None
+        right, C, C_0 = None, *(None if each is None else checks.indicators(each) for each in (C, C_0))
         if C is not None:
             right = checks.in_field("C", np.atleast_2d(checks.finite("C", C)), real).copy()
             if right.ndim != 2 or right.shape[0] > right.shape[1]:
@@ -189,6 +189,8 @@ class Model(SpecialCases, Immutable):
     def _statistic(self, X: ArrayLike, warn_if_real: bool) -> MIS:
         data = self._data(X, finite=False)
         batch, (N, K), M = data.shape[:-2], data.shape[-2:], self.dims.M
+        if (balanced := self._balanced(data)) is not None:
+            return balanced[0]._statistic(data * balanced[1], warn_if_real)
         data = data.reshape(-1, N, K)
         T_a, T_b, condition = self._unchecked(data, len(data) * N * K >= _BLOCK_ENTRIES)
         if not (condition < _PLAINLY_REGULAR).all() or not np.isfinite(trace(T_a) + trace(T_b)).all():
@@ -200,6 +202,15 @@ class Model(SpecialCases, Immutable):
         if not (np.isfinite(T_a).all() and np.isfinite(T_b).all()):
             raise ValueError("the MIS of X overflows; give the primary and training data in the same units")
         return unchecked_mis(T_a.reshape(*batch, M, M), T_b.reshape(*batch, M, M))
+
+    def _balanced(self, data: Array) -> tuple[Model, Array] | None:
+        """Where the channels' units lie far apart: the same model in like units, and a column of their gains."""
+        if (gains := balancing_gains(data[(0,) * (data.ndim - 2)] if data.size else data, self.A_t, self.A_r)) is None:
+            return None
+        model, A_t, A_r = object.__new__(type(self)), gains * self.A_t, gains * self.A_r
+        U = np.linalg.qr(np.hstack([A_t, A_r]), mode="complete")[0]
+        model._set(**self.__getstate__() | {"A_t": A_t, "A_r": A_r, "_U": U})
+        return model, gains
 
     def _unchecked(self, data: Array, worth_compiling: bool = True) -> tuple[Array, Array, Array]:
         """T_a, T_b and the condition numbers, for a flat batch."""

@@ -22,8 +22,9 @@ from ..problem.model import Model, warn_of_real
 from ..problem.sample import MIS, unchecked_mis
 from ..problem.scene import Scene
 from ..problem.statistic import Singular, require_regular
-from .assumptions import check_training
+from .checks.assumptions import check_training
 from .decision import Decider
+from .intake import Intake
 from .trials import of_raw_data
 
 _AT_ONCE = 2**20  # entries of the data that are joined, or whitened
@@ -59,6 +60,14 @@ class Detection:
         return self.threshold.method
 
 
+def _taken_in(X: ArrayLike, training: ArrayLike | None) -> tuple[Array, Array | None]:
+    """Where both have named axes, those of the training data are put in the order of X's."""
+    data = Intake.of("X", X)
+    if training is None:
+        return data.complete(), None
+    return data.complete(), Intake.of("training", training).matched(data.names or ()).complete()
+
+
 def _apart(X: ArrayLike, training: ArrayLike, problem: Model | Scene) -> tuple[Array, Array]:
     """The primary data with the batch axes of both, and the training data."""
     N, M, primary = problem.dims.N, problem.dims.M, checks.finite("X", X)
@@ -81,6 +90,8 @@ def _joined(primary: Array, training: Array) -> Array:
 
 
 def _against_one(primary: Array, training: Array, model: Model) -> MIS:
+    if (balanced := model._balanced(training)) is not None:
+        model, primary, training = balanced[0], primary * balanced[1], training * balanced[1]
     dims, rows = model.dims, checks.in_field("training", training, model.dims.real).reshape(training.shape[-2:]).T
     background = Background.empty(dims.N, field(dims), model._is_centred).with_rows(rows)
     require_regular("the training data", background.condition, lambda: (rows - rows[0] * model._is_centred).T)
@@ -140,13 +151,31 @@ def detect(
 ) -> Detection:
     """Tests data X, shape (..., N, K), for a target. The threshold and the null law are computed once.
 
-    With `training`, (..., N, K - M), X holds the primary data alone: (..., N, M), or (..., N) where M = 1. One training
-    matrix may serve every trial, and is factorised once. An `AccuracyWarning` says where the data breaks the model.
+    An `AccuracyWarning` says where the data breaks the model.
 
-    `threshold` takes the place of the one for `pfa`. A detector that is not invariant needs it, as found for a `Scene`.
-    A Scene given as `model` stands for its subspaces and sizes alone.
+    Parameters
+    ----------
+    X : array_like, shape (..., N, K)
+        The primary snapshots, and then the training snapshots. With `training` it holds the primary data alone:
+        (..., N, M), or (..., N) where M = 1. It may be any array that `scan` takes, but no entry may be missing.
+    model : Model or Scene
+        A Scene stands for its subspaces and sizes alone.
+    detector, pfa
+        As in `threshold`. `pfa` broadcasts with the trials.
+    training : array_like, shape (..., N, K - M), optional
+        One training matrix may serve every trial, and is then factorised once.
+    threshold : float, optional
+        In place of the one for `pfa`. A detector that is not invariant needs it, as found for a `Scene`.
+    method, rtol, max_draws, random_state, rng, workers
+        As in `threshold`.
 
-    The other arguments are those of `mis_dist.threshold`.
+    Returns
+    -------
+    Detection
+
+    See Also
+    --------
+    scan : Slides a window over a cube.
 
     Examples
     --------
@@ -158,7 +187,7 @@ def detect(
     """
     if not isinstance(model, Model | Scene):
         raise TypeError(f"model must be a Model, got {type(model).__name__}; use Model(A_r, K=...)")
-    dims, rates = model.dims, checks.probability("pfa", pfa)
+    dims, rates, (X, training) = model.dims, checks.probability("pfa", pfa), _taken_in(X, training)
     problem = model_of(model) if dims.training >= dims.N else model
     settings = {"method": method, "rtol": rtol, "max_draws": max_draws, "random_state": random_state, "rng": rng}
     decider = Decider.of(detector, [problem], threshold, settings | {"workers": workers})
@@ -169,6 +198,13 @@ def detect(
         primary, others = data[..., : dims.M], data[..., dims.M :]
     else:
         primary, others = _apart(X, training, problem)
+    try:
+        np.broadcast_shapes(rates.shape, primary.shape[:-2])
+    except ValueError:
+        raise ValueError(
+            f"pfa has the shape {rates.shape}, and the trials have {primary.shape[:-2]}; give one rate, one for each "
+            "trial, or a column of rates"
+        ) from None
     sample = None
     if isinstance(problem, Model):
         shared = (

@@ -113,7 +113,7 @@ def test_geotiffs_no_data_scale_overviews_and_pages():
 def test_a_format_that_needs_the_extra_says_so(monkeypatch):
     tifffile.imwrite("a.tif", np.eye(3))
     envi.save_image("b.hdr", np.ones((2, 2, 2)))
-    for path, module in ("a.tif", "tifffile"), ("b.img", "spectral.io.envi"):
+    for path, module in ("a.tif", "rasterio"), ("b.img", "rasterio"):
         monkeypatch.setitem(sys.modules, module, None)
         with pytest.raises(ValueError, match=r"pip install .*formats"):
             md.read_array(path)

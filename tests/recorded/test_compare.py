@@ -10,7 +10,7 @@ from scipy import stats
 
 import mis_dist as md
 from mis_dist.cli import main
-from mis_dist.recorded import series
+from mis_dist.recorded.compare import series
 from tests.support import ROOT, covariance
 from validation import equal_covariances
 

@@ -12,7 +12,7 @@ from scipy import io, linalg
 
 import mis_dist as md
 from mis_dist.cli import main
-from mis_dist.recorded import slabs
+from mis_dist.recorded.scan import slabs
 from tests.support import ROOT, H, covariance, entries, normal, projector, random_model, textbook_mis
 
 IMAGE = {"channel_axis": 2, "axis": (0, 1)}

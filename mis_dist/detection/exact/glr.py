@@ -79,6 +79,7 @@ def _at_log(law: Tails, kind: Quantity, log_x: Array) -> Array:
 
 class LogGlrLaw(InterpolatedLaw):
     limits = -690.0, float(np.log(710))
+    singly = 1  # the fixed cost of a bracketed search would be much of a small scan's
 
     def __init__(self, dims: Dimensions, cos2: float = 1.0) -> None:
         super().__init__(dims, cos2)

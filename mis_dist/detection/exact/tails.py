@@ -18,10 +18,9 @@ QUANTITIES: tuple[Quantity, ...] = ("sf", "cdf", "pdf")  # in the kernels' order
 PROMISED = 1e-8  # the relative error of a probability that is called exact
 _OPPOSITE: dict[Quantity, Quantity] = {"sf": "cdf", "cdf": "sf", "pdf": "pdf"}
 _MANY = 400
-_FEW = 100  # quantiles, that are sought one at a time
 _NEWTON_STEPS, _LONGEST_STEP = 25, 2.0  # that step is relative to the distance from the typical value
 _NUDGE = 1e-4  # on the line, for the slope of its map
-_SETTLED = 1e-6  # a gap in the log, which one more step takes to rounding
+_SETTLED = 1e-7  # a gap in the log, which one more step takes to rounding
 _UNDERFLOW = -746.0  # a probability with a smaller log is 0 as a double
 _FADED_TOLERANCE = 1e-9  # that of the integral over the fade
 
@@ -38,6 +37,7 @@ class Tails:
     lower, upper = 0.0, np.inf
     limits = -690.0, 690.0  # for quantiles, on the line that _to_line maps the support onto
     width = 1.0  # that line's unit: a narrow law's is less, so that searches and interpolation keep near its mass
+    singly = 0  # up to so many quantiles are sought one at a time, by Newton's method
     typical: float
     method = "exact"
     relative_error = 0.0  # a bound on that of every probability that it has given
@@ -95,8 +95,37 @@ class Tails:
         near = self._from_line(-offsets if end == self.lower else offsets)
         return _limit(*(self._inside("pdf", np.full(len(sinr), x), sinr) for x in near))
 
+    def _newton(self, tail: Quantity, log_p: float, sinr: float) -> float:
+        """The place on the line where the smaller tail has that log, or NaN where the search fails."""
+        sign, low, high, signal = 1 if tail == "sf" else -1, *self.limits, np.array([sinr])
+        z = np.clip(float(self._to_line(self.typical)) + sign * np.sqrt(-log_p), low, high)
+        for _ in range(_NEWTON_STEPS):
+            x, ends = self._from_line(np.array([z])), self._from_line(z + np.array([-_NUDGE, _NUDGE]))
+            log, density = (self._direct(kind, x, signal)[0] for kind in (tail, "pdf"))
+            low, high = (z, high) if sign * (log - log_p) > 0 else (low, z)
+            with np.errstate(all="ignore"):
+                slope = np.exp(density - log) * (ends[1] - ends[0]) / (2 * _NUDGE)
+                # The root of minus the log is linear in a normal tail, and nearly so in the others.
+                step = sign * 2 * np.sqrt(-log) * (np.sqrt(-log_p) - np.sqrt(-log)) / slope
+            if abs(log - log_p) < _SETTLED:
+                return z + step
+            longest = _LONGEST_STEP * (1 + abs(z - self._to_line(self.typical)))
+            step = np.clip(step, -longest, longest) if abs(step) > 0 else longest * (1 if z == low else -1)
+            z = z + step if low < z + step < high else (low + high) / 2
+        return np.nan
+
     def quantile(self, kind: Quantity, probability: Array, sinr: float = 0.0) -> Array:
         """The inverse of the sf or the cdf, at probabilities in (0, 1)."""
+        if probability.size > self.singly:
+            return self._bracketed(kind, probability, sinr)
+        tails = [(kind, np.log(p)) if p <= 0.5 else (_OPPOSITE[kind], np.log1p(-p)) for p in probability.flat]
+        x = self._from_line(np.array([self._newton(*tail, sinr) for tail in tails])).reshape(probability.shape)
+        if (failed := np.isnan(x)).any():
+            x[failed] = self._bracketed(kind, probability[failed], sinr)
+        return x
+
+    def _bracketed(self, kind: Quantity, probability: Array, sinr: float) -> Array:
+        """The quantiles all at once, by a search that needs no density."""
         wanted, position = np.unique(probability, return_inverse=True)
         z = np.empty(len(wanted))
         for tail, sign in (QUANTITIES[0], 1), (QUANTITIES[1], -1):  # each from its smaller tail
@@ -145,6 +174,7 @@ class Estimated(Tails):
     """
 
     tolerance = 2e-10
+    singly = 100  # a far value is costly, and Newton's method asks for few
 
     def __init__(self) -> None:
         self._doubtful: dict[tuple[Quantity, float], dict[float, tuple[float, float]]] = {}
@@ -160,34 +190,6 @@ class Estimated(Tails):
         for i in np.flatnonzero(errors > PROMISED):
             self._doubtful.setdefault((kind, x[i]), {})[sinr[i]] = logs[i], errors[i]
         return logs
-
-    def _newton(self, tail: Quantity, log_p: float, sinr: float) -> float:
-        """The place on the line where the smaller tail has that log, or NaN where the search fails."""
-        sign, low, high, signal = 1 if tail == "sf" else -1, *self.limits, np.array([sinr])
-        z = float(self._to_line(self.typical)) + sign * np.sqrt(-log_p)
-        for _ in range(_NEWTON_STEPS):
-            x, ends = self._from_line(np.array([z])), self._from_line(z + np.array([-_NUDGE, _NUDGE]))
-            log, density = (self._direct(kind, x, signal)[0] for kind in (tail, "pdf"))
-            low, high = (z, high) if sign * (log - log_p) > 0 else (low, z)
-            with np.errstate(all="ignore"):
-                slope = np.exp(density - log) * (ends[1] - ends[0]) / (2 * _NUDGE)
-                # The root of minus the log is linear in a normal tail, and nearly so in the others.
-                step = sign * 2 * np.sqrt(-log) * (np.sqrt(-log_p) - np.sqrt(-log)) / slope
-            if abs(log - log_p) < _SETTLED:
-                return z + step
-            longest = _LONGEST_STEP * (1 + abs(z - self._to_line(self.typical)))
-            step = np.clip(step, -longest, longest) if abs(step) > 0 else longest * (1 if z == low else -1)
-            z = z + step if low < z + step < high else (low + high) / 2
-        return np.nan
-
-    def quantile(self, kind: Quantity, probability: Array, sinr: float = 0.0) -> Array:
-        """By Newton's method, since a far value is costly and a density comes almost free with each."""
-        if probability.size > _FEW:
-            return super().quantile(kind, probability, sinr)
-        tails = [(kind, np.log(p)) if p <= 0.5 else (_OPPOSITE[kind], np.log1p(-p)) for p in probability.flat]
-        x = self._from_line(np.array([self._newton(*tail, sinr) for tail in tails])).reshape(probability.shape)
-        x[np.isnan(x)] = super().quantile(kind, probability[np.isnan(x)], sinr)
-        return x
 
     def doubt(self, kind: Quantity, x: Array, logs: Array) -> Array:
         """A result may be a mean over signals. A value then counts by its own error, or by its size if that is less."""
@@ -303,7 +305,7 @@ class WithSignal(Tails):
     def __init__(self, base: Tails, sinr: float, shape: float, typical: float) -> None:
         self.base, self.sinr, self.typical = base.faded(shape) if shape else base, sinr, typical
         self.lower, self.upper, self.limits, self.width = base.lower, base.upper, base.limits, base.width
-        self.tolerance = self.base.tolerance
+        self.tolerance, self.singly = self.base.tolerance, base.singly
 
     def _inside(self, kind: Quantity, x: Array, sinr: Array) -> Array:
         return self.base._inside(kind, x, np.full(len(x), self.sinr))

@@ -1,9 +1,7 @@
 """An image in a file, as rows, columns and bands, of which only the parts that are asked for are read."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,58 +9,68 @@ from ..._support.types import Array
 from .variable import Variable
 
 
+class Raster(Protocol):
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    @property
+    def has_gaps(self) -> bool: ...
+
+    def read(self, rows: slice, columns: slice) -> tuple[Array, Array | None]:
+        """The stored numbers of all bands, and which of them are missing."""
+
+
 @dataclass(frozen=True)
-class Plain:
-    """Uncompressed numbers. ``order`` has the stored axes, the slowest first: r(ows), c(olumns) and b(ands)."""
+class InMemory:
+    """A ``Raster`` for the few files that GDAL cannot read. Its array may be a memory map."""
 
-    path: Path
-    offset: int
-    dtype: np.dtype
-    shape: tuple[int, ...]  # rows, columns, bands
-    order: str
+    array: Array
+    nodata: float | None = None
 
-    def __call__(self, rows: slice, columns: slice) -> Array:
-        """Each map is dropped at once, or the pages that it has touched would count as memory in use."""
-        height, width, bands = self.shape
-        count = rows.stop - rows.start
-        out = np.empty((count, columns.stop - columns.start, bands), self.dtype.newbyteorder("="))
-        for band in range(bands) if self.order == "brc" else [slice(None)]:
-            sizes = {"r": count, "c": width, "b": bands if isinstance(band, slice) else 1}
-            first = (rows.start + (0 if isinstance(band, slice) else band * height)) * width * sizes["b"]
-            stored = np.memmap(
-                self.path,
-                self.dtype,
-                "r",
-                self.offset + first * self.dtype.itemsize,
-                tuple(map(sizes.__getitem__, self.order)),
-            )
-            part = stored.transpose(*map(self.order.index, "rcb"))[:, columns]
-            out[..., band] = part if isinstance(band, slice) else part[..., 0]
-        return out
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.array.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.array.dtype.newbyteorder("=")
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.nodata is not None
+
+    def read(self, rows: slice, columns: slice) -> tuple[Array, Array | None]:
+        stored = np.asarray(self.array[rows, columns])
+        with np.errstate(over="ignore"):
+            return stored, stored == self.nodata if self.has_gaps else None
 
 
 @dataclass(frozen=True)
 class Image:
-    window: Callable[[slice, slice], Array]  # of the stored numbers, with all bands
-    stored_shape: tuple[int, ...]
-    stored_type: np.dtype
-    nodata: float | None = None
-    gains: Array | None = None  # for each band
-    offsets: Array | None = None
+    raster: Raster
+    gains: Array  # one for each band, or one for all
+    offsets: Array
     bands: Array | None = None  # those that are kept
-    mask: Callable[[slice, slice], Array] | None = None  # zero where there is no data
+
+    dims = "row", "column", "band"
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.stored_shape if self.bands is None else (*self.stored_shape[:2], len(self.bands))
+        return self.raster.shape if self.bands is None else (*self.raster.shape[:2], len(self.bands))
+
+    @property
+    def _is_scaled(self) -> bool:
+        return bool((self.gains != 1).any() or self.offsets.any())
 
     @property
     def dtype(self) -> np.dtype:
-        if self.gains is not None or self.offsets is not None:
-            # Single precision stays so, since what is singular is judged by it.
-            return np.result_type(self.stored_type, np.float32 if self.stored_type.kind in "fc" else float)
-        gaps = self.nodata is not None or self.mask is not None
-        return np.result_type(self.stored_type, np.float32) if gaps else self.stored_type.newbyteorder("=")
+        stored = self.raster.dtype
+        if self._is_scaled:  # single precision stays so, since what is singular is judged by it
+            return np.result_type(stored, np.float32 if stored.kind in "fc" else float)
+        return np.result_type(stored, np.float32) if self.raster.has_gaps else stored
 
     def __getitem__(self, index: Any) -> Array:
         """By slices with no steps."""
@@ -70,17 +78,14 @@ class Image:
         rows, columns = (
             slice(*part.indices(size)[:2]) for part, size in zip((rows, columns), self.shape, strict=False)
         )
-        stored = self.window(rows, columns)
-        values = stored.astype(self.dtype)
-        with np.errstate(all="ignore"):
-            if self.gains is not None:
+        stored, missing = self.raster.read(rows, columns)
+        values = stored.astype(self.dtype, order="C")
+        if self._is_scaled:
+            with np.errstate(all="ignore"):
                 values *= self.gains
-            if self.offsets is not None:
                 values += self.offsets
-            if self.nodata is not None:
-                values[stored == self.nodata] = np.nan
-        if self.mask is not None:
-            values[self.mask(rows, columns)[..., 0] == 0] = np.nan
+        if missing is not None:
+            values[missing] = np.nan
         return (values if self.bands is None else values[..., self.bands])[..., bands]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -88,7 +93,3 @@ class Image:
 
     def variable(self) -> Variable:
         return Variable(self.shape, self.__array__, sliceable=self)
-
-
-def unless(values: Array, neutral: float) -> Array | None:
-    return None if (values == neutral).all() else values

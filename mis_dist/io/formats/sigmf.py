@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import posixpath
 import tarfile
 import zipfile
@@ -152,6 +153,6 @@ def sigmf_variables(path: Path, stack: ExitStack) -> Variables:
 def is_foreign_dataset(path: Path) -> bool:
     """Whether metadata beside the file names it as its dataset."""
     meta = path.with_suffix(_META)
-    return (
-        meta.is_file() and meta.stat().st_size < MAX_TEXT_BYTES and json.dumps(path.name).encode() in meta.read_bytes()
-    )
+    if not os.path.isfile(meta):  # unlike pathlib's, it takes a name that is too long for the file system
+        return False
+    return meta.stat().st_size < MAX_TEXT_BYTES and json.dumps(path.name).encode() in meta.read_bytes()

@@ -29,6 +29,7 @@ _LOOKALIKES = str.maketrans(
 _NOT_DATA = re.compile(rf'[ \t,;"]*$|\s*(%|(?!{cells.ERROR})#)')
 _BLOCK = 2**20  # characters that are parsed at once, which bounds the memory
 _INDEX_NAMES = {"", "unnamed: 0"}
+_GROUPED = {",": r"[-+]?\d{1,3}(\.\d{3})+,\d+", ".": r"[-+]?\d{1,3}(,\d{3})+\.\d+"}  # by the decimal mark
 _MOST_HEADINGS = 10_000
 
 
@@ -40,9 +41,10 @@ class _Dialect(NamedTuple):
 class _Misfit(ValueError):
     """A dialect does not fit, or the file is at fault. The one that read the most numbers explains best."""
 
-    def __init__(self, progress: int, message: str) -> None:
+    def __init__(self, progress: int, message: str, is_grouped: bool = False) -> None:
+        """A number with marks between its thousands explains better still."""
         super().__init__(message)
-        self.progress = progress
+        self.progress, self.is_grouped = progress, is_grouped
 
 
 def decode(raw: bytes) -> str:
@@ -130,8 +132,10 @@ class _Table:
             remedy = "correct it, or start the line with # and a space to skip it"
             if column == 0 and not self.indexed and len(row) > 1:
                 remedy += "; if the column holds labels, say index=True (--index yes)"
+            if is_grouped := bool(re.fullmatch(_GROUPED[self.dialect.decimal], words[column])):
+                remedy = "save the table without marks between the thousands"
             place = f"line {number}, column {column + 1 + self.indexed + self.margin + self.options.origin[1]}"
-            raise _Misfit(self.read + len(row) - row.count(None), f"{place}: {what}; {remedy}")
+            raise _Misfit(self.read + len(row) - row.count(None), f"{place}: {what}; {remedy}", is_grouped)
         for k in range(1, len(row)) if self.dialect.separator == " " else ():
             if (
                 isinstance(row[k], complex)
@@ -233,7 +237,9 @@ def read_text(text: str, options: TextOptions, separators: str = ",;\t ") -> Arr
         try:
             array = _Table(text, dialect, options).array()
         except _Misfit as misfit:
-            misfits.append(_Misfit(misfit.progress, str(misfit)))  # without the traceback, which holds the blocks
+            misfits.append(
+                _Misfit(misfit.progress, str(misfit), misfit.is_grouped)
+            )  # without the traceback, which holds the blocks
         except csv.Error as error:
             misfits.append(_Misfit(0, str(error)))
         else:
@@ -243,5 +249,5 @@ def read_text(text: str, options: TextOptions, separators: str = ",;\t ") -> Arr
                 )
             first = array
     if first is None:
-        raise max(misfits, key=lambda misfit: misfit.progress)
+        raise max(misfits, key=lambda misfit: (misfit.is_grouped, misfit.progress))
     return first

@@ -14,6 +14,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from ..._support.types import Array
+from . import cells
 from .text import read_text
 from .variable import Refusal, TextOptions, Variable, Variables
 
@@ -32,6 +33,10 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 2**53 else repr(value)
     return " ".join(str(value).split())
+
+
+def _has_decimal_comma(value: Any) -> bool:
+    return isinstance(value, str) and "," in value and not cells.is_word(value.lower(), ",")
 
 
 def _calamine(path: Path, *names: str) -> Any:
@@ -76,8 +81,8 @@ def _hidden_fault(path: Path, name: str) -> str | None:
     with zipfile.ZipFile(path) as archive:
         if "content.xml" in archive.namelist():
             tables = ElementTree.fromstring(archive.read("content.xml")).iterfind(".//{*}table")
-            cells = [c for t in tables if name in t.attrib.values() for c in t.iterfind(".//{*}table-cell")]
-            errors = [c for c in cells if any(k.endswith("value-type") and v == "error" for k, v in c.items())]
+            found = [c for t in tables if name in t.attrib.values() for c in t.iterfind(".//{*}table-cell")]
+            errors = [c for c in found if any(k.endswith("value-type") and v == "error" for k, v in c.items())]
             return f"a cell holds the error {''.join(errors[0].itertext())}" if errors else ""
         if "xl/workbook.xml" not in archive.namelist():
             return None
@@ -98,7 +103,7 @@ def _table(path: Path, name: str, start: list[int], rows: list[list[Any]], optio
         fault = "a row or an edge column shows nothing, as errors would; save it as .xlsx" if blank else ""
     if fault:
         raise Refusal(f"in the sheet {name}, {fault}; correct that, recalculate and save it again")
-    if options.decimal == "," or any(isinstance(value, str) and "," in value for row in rows for value in row[-1:]):
+    if options.decimal == "," or any(_has_decimal_comma(row[-1]) for row in rows):
         rows = [[_cell(x).replace(".", ",") if isinstance(x, float) else x for x in row] for row in rows]
     text = "\n".join("\t".join(map(_cell, row)) for row in rows)
     try:

@@ -1,4 +1,4 @@
-"""Exact tests of equal covariances: change detection, and Box's M."""
+"""The function `compare_covariances`, and its result."""
 
 from __future__ import annotations
 
@@ -10,17 +10,18 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.execution import ordered_map
-from .._support.immutable import Immutable
-from .._support.types import Array, Workers
-from .._support.warn import warn
-from ..detection.engines.base import in_parts
-from ..detection.estimate import Estimate
-from ..problem.model import warn_of_real
+from ..._support import checks
+from ..._support.execution import ordered_map
+from ..._support.immutable import Immutable
+from ..._support.types import Array, Workers
+from ..._support.warn import warn
+from ...detection.engines.base import in_parts
+from ...detection.estimate import Estimate
+from ...problem.model import warn_of_real
 from .equality import Equality, NotHermitian
-from .series import Series
+from .series import DATES_FIRST, DIAGONAL, MATRICES, PACKED, PACKING, Series
 
+_BYTES_A_PIXEL = 26  # in the maps, beside its changes
 _MOST_LOOKS = 1e9
 _MOST_NEGATIVE = 0.2  # of the powers; the removal of thermal noise leaves a few, and dB leave more
 _LOWEST_DB = 400.0  # a more negative number is a fill value
@@ -29,6 +30,7 @@ _FEWEST_JUDGING = 100
 _PLAIN_CHANGE = 1e-5  # a p-value under this is left out of that, unless most are
 _MEDIAN_RANGE = 0.4, 0.58  # of the others; faint changes lower their median too
 _MEDIAN_ERRORS = 4.0  # by which it must lie outside that range
+_UNCHANGED, _LEAST_HIGH_MEDIAN = 0.25, 0.602  # the p-values over the first have the median 0.625 where looks is right
 _LOOKS_RANGE = -12.0, 16.0  # of the log of the looks over the fewest, in which a fit is sought
 
 
@@ -74,7 +76,8 @@ class _Part(NamedTuple):
     first: int
     statistic: Array
     changes: Array  # of the detected pixels
-    signs: Array  # the numbers of negative powers, of positive ones, and of matrices that are not real
+    signs: Array  # for each channel, the numbers of negative powers and of positive ones
+    is_complex: bool
 
 
 def _part(test: Equality, looks: Array, threshold: float, pixels: tuple[int, ...], slab: tuple[int, Array]) -> _Part:
@@ -95,18 +98,27 @@ def _part(test: Equality, looks: Array, threshold: float, pixels: tuple[int, ...
         ) from None
     faulty = C[:, np.isnan(statistic)]
     powers = (faulty if test.diagonal else np.einsum("...ii->...i", faulty)).real
-    positive = (powers > 0).sum() + (len(statistic) - faulty.shape[1]) * len(looks) * test.p
-    negative = ((powers < 0) & (powers > -_LOWEST_DB)).sum()
+    positive = (powers > 0).sum(axis=(0, 1)) + (len(statistic) - faulty.shape[1]) * len(looks)
+    negative = ((powers < 0) & (powers > -_LOWEST_DB)).sum(axis=(0, 1))
     return _Part(
-        first, statistic, test.changes(C[:, statistic > threshold], looks), np.array([negative, positive, is_complex])
+        first, statistic, test.changes(C[:, statistic > threshold], looks), np.array([negative, positive]), is_complex
     )
+
+
+def _refuse_negative(negative: Array, positive: Array, may_be_packed: bool) -> None:
+    """From the numbers of such powers in each channel."""
+    often = negative > _MOST_NEGATIVE * (negative + positive)
+    if may_be_packed and often.any() and not often[[0, -1]].any():
+        raise ValueError(
+            f"the bands {np.flatnonzero(often).tolist()} of C are often negative, so they are no intensities; {PACKING}"
+        )
+    if (share := negative.sum() / max((negative + positive).sum(), 1)) > _MOST_NEGATIVE:
+        raise ValueError(f"{share:.0%} of the powers in C are negative, so it seems to be in dB; give 10 ** (C / 10)")
 
 
 def _looks(looks: Array, k: int, test: Equality) -> Array:
     if looks.shape not in ((), (k,)):
-        raise ValueError(
-            f"looks must be one number, or one for each of the {k} dates on C's first axis; got shape {looks.shape}"
-        )
+        raise ValueError(f"looks must be one number, or one for each of the {k} dates in C; got shape {looks.shape}")
     if looks.min() <= test.fewest_looks:
         remedy = (
             "it counts the products in each average"
@@ -143,10 +155,18 @@ def _warn_of_looks(test: Equality, looks: Array, statistic: Array, pvalue: Array
     median, margin = np.median(pvalue[kept]), _MEDIAN_ERRORS * 0.5 / np.sqrt(kept.sum())
     if _MEDIAN_RANGE[0] - margin < median < _MEDIAN_RANGE[1] + margin:
         return
+    # Changes take p-values towards 0 and leave the others uniform. Too many looks bend those too.
+    high = pvalue[pvalue > _UNCHANGED]
+    if median < 0.5 and len(high) and np.median(high) - (1 - _UNCHANGED) / np.sqrt(len(high)) > _LEAST_HIGH_MEDIAN:
+        return
     factor = _fitting_factor(test, looks, float(np.median(statistic[kept if median > 0.5 else pvalue >= 0])))
     fit = f"looks={factor * looks[0]:.3g}" if np.ptp(looks) == 0 else f"{factor:.3g} times these looks"
     fit = f"{fit} would fit" if factor < math.inf else "no looks would fit, as if the dates were copies"
-    caveat = "unless most of the scene has changed" if median < 0.5 else "unless C holds dB or magnitudes, not powers"
+    caveat = (
+        "unless a large part of the scene has changed"
+        if median < 0.5
+        else "unless C holds dB or magnitudes, not powers"
+    )
     warn(f"the median p-value is {median:.2g}, where it should be 0.5, so looks is wrong, {caveat}; {fit}")
 
 
@@ -157,6 +177,8 @@ def compare_covariances(
     real: bool = False,
     pfa: float = 1e-4,
     *,
+    date_axis: int | str = DATES_FIRST,
+    packed: bool = False,
     workers: Workers = None,
 ) -> Comparison:
     """Tests whether k sample covariances share one expectation, by the exact law of their likelihood ratio Q.
@@ -175,7 +197,23 @@ def compare_covariances(
     real : bool
         Whether the covariances are of real-valued data.
     pfa : float
+        The false-alarm probability for each pixel.
+    date_axis : int or str
+        The axis that holds the dates, by its number or its name. With `diagonal`, one image of the shape (rows,
+        columns, k) and ``date_axis=2`` is a series of one channel, if its sides are longer than 4.
+    packed : bool
+        Whether the last axis holds each matrix as p^2 real numbers, in the order of SNAP and PolSARpro: C11, Re C12,
+        Im C12, ..., C22, and so on.
     workers : int, concurrent.futures.Executor or dask Client, optional
+
+    Returns
+    -------
+    Comparison
+
+    See Also
+    --------
+    complex_wishart.fit : Estimates the looks.
+    mis_dist.plot.detection_map : Draws the result.
 
     Examples
     --------
@@ -185,21 +223,21 @@ def compare_covariances(
     Estimate(35.81492793, exact)
     """
     given = checks.real_array("looks", looks)
-    series = Series.of(C, checks.flag("diagonal", diagonal), confirmed=given.ndim > 0)
+    if checks.flag("diagonal", diagonal) & checks.flag("packed", packed):
+        raise ValueError("diagonal=True is for intensities, and packed=True for whole matrices; give one of them")
+    series = Series.of(C, DIAGONAL if diagonal else PACKED if packed else MATRICES, date_axis, given)
     test = Equality(series.p, bool(diagonal), checks.flag("real", real), checks.fraction("pfa", pfa))
     each, count = _looks(given, series.shape[0], test), math.prod(series.pixels)
-    threshold, statistic, signs = test.threshold(each), np.empty(count), np.zeros(3)
+    checks.require_room(
+        f"the maps of {series.pixels} pixels", (_BYTES_A_PIXEL + len(each)) * count, "compare a part of C"
+    )
+    threshold, statistic, signs, is_complex = test.threshold(each), np.empty(count), np.zeros((2, test.p)), False
     changes = np.zeros((len(each) - 1, count), bool)
     for part in ordered_map(partial(_part, test, each, threshold, series.pixels), series, workers, "comparing"):
         statistic[part.first : part.first + len(part.statistic)] = part.statistic
         changes[:, part.first + np.flatnonzero(part.statistic > threshold)] = part.changes
-        signs += part.signs
-    negative, positive, is_complex = signs
-    if negative > _MOST_NEGATIVE * (negative + positive):
-        raise ValueError(
-            f"{negative / (negative + positive):.0%} of the powers in C are negative, so it seems to be in dB; "
-            "give 10 ** (C / 10)"
-        )
+        signs, is_complex = signs + part.signs, is_complex or part.is_complex
+    _refuse_negative(signs[0], signs[1], diagonal and series.may_be_packed)
     valid, law = ~np.isnan(statistic), test.law(each)
     pvalue = in_parts(lambda values: (np.exp(law.log("sf", values)), None), statistic)[0]
     if not (real or diagonal or is_complex) and test.p > 1 and count:

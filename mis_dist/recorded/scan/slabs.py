@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.simd import LANES
-from .._support.types import Array
-from .assumptions import sampled
+from ..._support.simd import LANES
+from ..._support.types import Array
+from ..checks.assumptions import sampled
 from .cube import Cube
 from .window import Ring, Tile, Window
 

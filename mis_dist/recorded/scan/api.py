@@ -1,42 +1,43 @@
-"""A sliding window over a cube of recorded data."""
+"""The function `scan`: its arguments, and the steps from a cube to its maps."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks, progress
-from .._support.execution import ordered_map
-from .._support.types import Array, Seed, Workers
-from .._support.warn import warn
-from ..detection.detectors.checked import DetectorLike
-from ..detection.detectors.combinations import leaves
-from ..detection.detectors.raw import OfData
-from ..detection.engines.base import Engine
-from ..detection.estimate import Estimate, gathered
-from ..detection.options import SPLITTING
-from ..problem.background import Subspaces
-from ..problem.canonical import require_independent, subspace
-from ..problem.dimensions import Dimensions
-from ..problem.model import Model, is_single, warn_of_real
-from ..problem.scene import Scene
-from ..problem.statistic import SINGULAR, singular_cause
-from . import assumptions, symptoms
+from ..._support import checks, progress
+from ..._support.execution import ordered_map
+from ..._support.types import Array, Seed, Workers
+from ..._support.warn import warn
+from ...detection.detectors.checked import DetectorLike
+from ...detection.detectors.combinations import leaves
+from ...detection.detectors.raw import OfData
+from ...detection.engines.base import Engine
+from ...detection.estimate import Estimate, gathered
+from ...detection.options import SPLITTING
+from ...problem.background import Subspaces
+from ...problem.canonical import balancing_gains, require_independent, subspace
+from ...problem.dimensions import Dimensions
+from ...problem.model import Model, is_single, warn_of_real
+from ...problem.scene import Scene
+from ...problem.statistic import SINGULAR, singular_cause
+from ..checks import assumptions, symptoms
+from ..decision import Decider, Decision
 from .all_cells import AllCells
 from .cube import Cube
-from .decision import Decider, Decision
 from .maps import Scan
 from .pieces import FAULTS, IS_SINGULAR, NOT_FINITE, OWN_GAP, Findings, Piece, Tester
 from .slabs import Slabs
-from .window import DEFAULT_TRAINING, Ring, window_of
+from .window import DEFAULT_GUARD, DEFAULT_TRAINING, Ring, window_of
 
 _COARSE = 1e-12  # with this chance of a blank snapshot or more, a large cube has some that are no fault
+_BYTES_A_CELL = 34  # in the maps
 _LARGEST_RAW = 2**18  # N K, for a function of raw data that trains on all cells
 _LARGEST_WINDOW = 2**23  # N K: eight windows then take a gigabyte
 
@@ -203,9 +204,14 @@ def _decided(key: Array, groups: dict[Dimensions, tuple[Decider, Any]], pfa: flo
     if len(groups) == 1:
         return next(iter(groups.values()))[0].decided(key, np.array(pfa))
     pvalue, stderr, levels = np.full(key.shape, np.nan), np.zeros(key.shape), []
+    rates, tests = [], []
     for decider, lines in groups.values():
         level, rate, pvalue[lines], stderr[lines] = decider.decided(key[lines], np.array(pfa))
         levels.append((lines, level))
+        rates.append(rate)
+        tests.append((~np.isnan(key[lines])).sum())
+    if decider.threshold is not None:  # one threshold has another rate for each training size
+        rate = np.average(rates, weights=np.maximum(tests, 1))
     untested = slice(None), Estimate(np.nan)
     return Decision(
         gathered([untested, *levels], key.shape) if decider.threshold is None else level, rate, pvalue, stderr
@@ -218,7 +224,7 @@ def scan(
     channel_axis: int = 1,
     axis: int | tuple[int, int] = 2,
     training: int | str = DEFAULT_TRAINING,
-    guard: int | tuple[int, int] = 3,
+    guard: int | tuple[int, int] = DEFAULT_GUARD,
     stride: int | tuple[int, int] = 1,
     M: int | tuple[int, int] = 1,
     interference: ArrayLike | None = None,
@@ -240,8 +246,7 @@ def scan(
 ) -> Scan:
     """Tests every cell of a cube for a target, with the cells around it, or all the others, as its training data.
 
-    An `AccuracyWarning` says where the data breaks the model. The arguments that are not listed are those of
-    `mis_dist.threshold`.
+    An `AccuracyWarning` says where the data breaks the model.
 
     Parameters
     ----------
@@ -251,10 +256,11 @@ def scan(
         One steering vector, L of them, or L signal subspaces. The first form adds no axis to the maps. Nor does None,
         which is the whole space: any anomaly.
     channel_axis, axis : int
-        Where the N channels are, and the axis that the window slides along, or a pair for an image.
+        Where the N channels are, and the axis that the window slides along, or a pair for an image. An array whose
+        axes have names takes those too.
     training, guard, stride : int
         Half of the training cells lie on each side, at the distances guard + 1, guard + 1 + stride, and so on.
-        `training="all"` is every other valid cell along `axis`.
+        `training="all"` is every other valid cell along `axis`, and has no guard.
     ring : int, optional
         In an image, the training cells are the offsets that are multiples of `stride`, up to guard + ring along both
         axes and not up to `guard` along both. All three may be pairs. By default it holds `training` cells, and 2 N.
@@ -273,6 +279,17 @@ def scan(
         Near an end: take more training cells from the other side, go round as an FFT axis does, or test nothing.
     real : bool
         Whether the data is real-valued.
+    detector, method, rtol, max_draws, random_state, rng, workers
+        As in `threshold`.
+
+    Returns
+    -------
+    Scan
+
+    See Also
+    --------
+    detect : Tests single trials.
+    mis_dist.plot.detection_map : Draws the result.
 
     Examples
     --------
@@ -288,6 +305,10 @@ def scan(
         checks.flag("center", center),
     )
     subspaces, pfa = _subspaces(steering, interference, data.N, real), checks.fraction("pfa", pfa)
+    cells = data.line_count * math.prod(data.lengths) * len(subspaces)
+    checks.require_room(
+        f"the maps of a cube of the shape {data.source.shape}", _BYTES_A_CELL * cells, "scan a part of it"
+    )
     window = window_of(data.lengths, data.N, M, training, guard, ring, stride, edges)
     settings = {"method": method, "rtol": rtol, "max_draws": max_draws, "random_state": random_state, "rng": rng}
     test = _Test(detector, subspaces, window.M, center, real, threshold, settings | {"workers": workers})
@@ -297,6 +318,13 @@ def scan(
     patches = slabs.sample()
     blocks = patches.reshape(*patches.shape[:2], -1)
     checks.in_field("cube", blocks, real)
+    if (
+        gains := balancing_gains(np.hstack(list(blocks)), subspaces.A_t, subspaces.signals)
+    ) is not None and not test.takes_data:
+        balanced = Subspaces(gains * subspaces.A_t, None if subspaces.signals is None else gains * subspaces.signals)
+        slabs, test = replace(slabs, cube=replace(data, gains=gains)), replace(test, subspaces=balanced)
+        patches = slabs.sample()
+        blocks = patches.reshape(blocks.shape)
     symptom = symptoms.first_symptom("cube", blocks, center)
     run = _by_all_cells if isinstance(training, str) else _by_windows
     maps, groups = run(

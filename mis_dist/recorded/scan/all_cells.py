@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support import checks, progress
-from .._support.types import Array
-from ..detection.engines.base import Engine
-from ..problem.background import Background, Subspaces
-from ..problem.statistic import SIX_DIGITS
+from ..._support import checks, progress
+from ..._support.types import Array
+from ...detection.engines.base import Engine
+from ...problem.background import Background, Subspaces
+from ...problem.statistic import SIX_DIGITS
 from .pieces import BLANK, IS_SINGULAR, NOT_FINITE, OWN_GAP, Findings, Piece, evaluated, piece_of
 from .slabs import Slabs
 from .window import Tile, window_of

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._support import checks
-from .._support.immutable import Immutable
-from .._support.types import Array
-from ..detection.estimate import Estimate
-from ..gof.report import Report
-from ..problem.dimensions import Dimensions
+from ..._support import checks
+from ..._support.immutable import Immutable
+from ..._support.types import Array
+from ...detection.estimate import Estimate
+from ...gof.report import Report
+from ...problem.dimensions import Dimensions
 from .rates import rate_report
 from .window import Ring, Window
 
@@ -27,7 +27,8 @@ class Scan(Immutable):
     threshold : Estimate
         One number, unless `training="all"` meets lines with different numbers of valid cells: then a map.
     pfa : float
-        It holds for each steering vector, not for each cell: with L of them, a cell has up to L times as many.
+        It holds for each steering vector, not for each cell: with L of them, a cell has up to L times as many. Where
+        one given threshold meets lines of different sizes, it is the mean over the valid cells.
     dims : Dimensions
         Of a window; of the smallest, where they differ.
     method : str

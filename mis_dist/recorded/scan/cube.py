@@ -1,50 +1,27 @@
-"""Reads parts of a cube that may lie on a disk: a memory map, or an array of h5py, netCDF4, xarray or dask."""
+"""Reads the parts of a cube that some windows take, with the channels and the window's axes in one order."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._support import checks
-from .._support.types import Array
+from ..._support.types import Array
+from ..intake import Intake
 
 _GAP = 64  # cells that are not needed, from which two reads are better than one
-_FILL_ATTRIBUTES = "_FillValue", "missing_value"  # which h5py leaves to its user
 
 
-def _axis(name: str, value: int, shape: tuple[int, ...]) -> int:
-    if not -len(shape) <= checks.integer(name, value, -(10**9)) < len(shape):
-        raise ValueError(f"{name}={value} does not exist in a cube of shape {shape}; give channel_axis and axis")
-    return int(value) % len(shape)
-
-
-def checked_axes(shape: tuple[int, ...], channel_axis: int, axis: Any) -> tuple[int, tuple[int, ...]]:
+def checked_axes(cube: Intake, channel_axis: Any, axis: Any) -> tuple[int, tuple[int, ...]]:
     if np.ndim(axis) > 1 or np.size(axis) not in (1, 2):
         raise ValueError(f"axis must be one axis, or a pair for an image; got {axis!r}")
-    channels = _axis("channel_axis", channel_axis, shape)
-    along = tuple(_axis("axis", each, shape) for each in (axis if np.ndim(axis) else [axis]))
+    channels = cube.axis("channel_axis", channel_axis)
+    along = tuple(cube.axis("axis", each) for each in (axis if np.ndim(axis) else [axis]))
     if len({channels, *along}) <= len(along):
         raise ValueError(f"channel_axis={channel_axis} and axis={axis} are one axis; the window slides along another")
     return channels, along
-
-
-def is_sliceable(array: Any) -> bool:
-    return all(hasattr(array, name) for name in ("shape", "dtype", "__getitem__")) and not isinstance(array, np.matrix)
-
-
-def with_gaps(name: str, part: Any, nodata: Sequence[float] = ()) -> Array:
-    """A slice of any kind of array as numbers, with NaN for what is masked or no data."""
-    part = part.compute() if hasattr(part, "compute") else part
-    mask = np.ma.getmaskarray(part) if np.ma.is_masked(part) else None
-    values = checks.numeric(name, np.ma.getdata(part) if isinstance(part, np.ma.MaskedArray) else part)
-    for value in nodata:  # a Python number is rounded as the data is
-        with np.errstate(over="ignore"):
-            if (found := values == value).any():
-                mask = found if mask is None else mask | found
-    return values if mask is None else np.where(mask, np.nan, values)
 
 
 def _runs(places: Array, gap: int) -> list[Array]:
@@ -55,18 +32,15 @@ def _runs(places: Array, gap: int) -> list[Array]:
 class Cube:
     """Its lines are the places along the axes that hold neither the channels nor the window."""
 
-    source: Any
+    source: Intake
     channel_axis: int
     axes: tuple[int, ...]
-    nodata: Array
+    gains: Array | None = None  # a column, by which channels in unequal units are multiplied
 
     @classmethod
-    def of(cls, cube: Any, channel_axis: int, axis: Any, nodata: Any) -> Cube:
-        source: Any = cube if is_sliceable(cube) else checks.numeric("cube", cube)
-        values = checks.numeric("nodata", [] if nodata is None else nodata).ravel().tolist()
-        if type(source).__module__.startswith("h5py"):
-            values += [x for name in _FILL_ATTRIBUTES for x in np.ravel(source.attrs.get(name, [])).tolist()]
-        return cls(source, *checked_axes(tuple(source.shape), channel_axis, axis), np.array(values))
+    def of(cls, cube: Any, channel_axis: Any, axis: Any, nodata: Any) -> Cube:
+        source = Intake.of("cube", cube, nodata)
+        return cls(source, *checked_axes(source, channel_axis, axis))
 
     @property
     def N(self) -> int:
@@ -86,7 +60,7 @@ class Cube:
 
     @property
     def line_count(self) -> int:
-        return int(np.prod(self.line_shape))
+        return math.prod(self.line_shape)
 
     def _box(self, line: int, count: int, spans: list[slice]) -> Array:
         """(count, *spans, N), for lines that lie along the last of the other axes."""
@@ -95,7 +69,7 @@ class Cube:
             index[axis] = slice(int(first), int(first) + (count if axis == self.others[-1] else 1))
         for axis, span in zip(self.axes, spans, strict=True):
             index[axis] = span
-        values = with_gaps("cube", self.source[tuple(index)], self.nodata.tolist())
+        values = self.source.read(tuple(index))
         values = values.transpose(*self.others, *self.axes, self.channel_axis)
         return values.reshape(count, *values.shape[len(self.others) :])
 
@@ -116,7 +90,8 @@ class Cube:
             parts.append(self._gathered(line, count, places, []))
             line += count
         data = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        return data.reshape(len(lines), -1, self.N).swapaxes(1, 2)
+        data = data.reshape(len(lines), -1, self.N).swapaxes(1, 2)
+        return data if self.gains is None else (data * self.gains).astype(np.result_type(data, 1.0))
 
     def arranged(self, values: Array) -> Array:
         """A map (lines, *lengths, L), with its axes in the cube's order."""

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from .._support.types import Array
-from ..gof import scalar_tests
-from ..gof.report import Findings, Report
+from ..._support.types import Array
+from ...gof import scalar_tests
+from ...gof.report import Findings, Report
 from .window import Ring, Window
 
 _RATES = 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6

@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from .._support import checks
-from .._support.types import Array
-from ..detection.exact.equal_covariances import EqualCovariancesLaw
+from ..._support import checks
+from ..._support.types import Array
+from ...detection.exact.equal_covariances import EqualCovariancesLaw
 
-_ROUNDINGS = 2  # for each channel: a smaller pivot, beside its diagonal entry, shows a singular matrix
+_ROUNDINGS = 4  # for each channel: a correlation matrix with a smaller eigenvalue is singular
 _UNDER_LIMIT = 0.9  # of the threshold for infinite looks: no threshold for fewer is lower
 
 
@@ -51,7 +51,7 @@ class Equality:
                 powers = np.where((C > 0) & (np.inf > C), C, np.nan).astype(float, copy=False)
                 logs = np.log(np.tensordot(looks / looks.sum(), powers, 1) / powers)
             return self._share * np.einsum("k,knp->n", looks, logs).clip(0)
-        from .._kernels.covariances import log_ratios
+        from ..._kernels.covariances import log_ratios
 
         matrices, out = np.ascontiguousarray(C, complex).view(), np.empty(C.shape[1])
         matrices.flags.writeable = False  # one array type, so that the kernel compiles once

@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.linalg import trace
-from .._support import checks
-from .._support.types import Array
-from ..detection.engines.base import Engine
-from ..problem.background import Subspaces, augmented, centring
-from ..problem.dimensions import Dimensions, changed
-from ..problem.sample import unchecked_mis
-from ..problem.statistic import SIX_DIGITS, Windows
-from . import assumptions, symptoms
+from ..._numerics.linalg import trace
+from ..._support import checks
+from ..._support.types import Array
+from ...detection.engines.base import Engine
+from ...problem.background import Subspaces, augmented, centring
+from ...problem.dimensions import Dimensions, changed
+from ...problem.sample import unchecked_mis
+from ...problem.statistic import SIX_DIGITS, Windows
+from ..checks import assumptions, symptoms
+from ..trials import of_raw_data
 from .rings import ring_statistics, typical_values
 from .slabs import Slab
-from .trials import of_raw_data
 
 _SAFE_SIZES = 1e-100, 1e100  # data outside this range is rescaled
 NOT_FINITE = "NaN or infinite values"

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from .._numerics.linalg import adjoint
-from .._support.types import Array
-from .._support.warn import warn
+from ..._numerics.linalg import adjoint
+from ..._support.types import Array
+from ..._support.warn import warn
 from .symptoms import Symptom, fill_value, filled, first_symptom
 
 _FALSE_ALARM = 1e-4  # of the test for correlation; each of the others has a tenth of that
@@ -15,6 +15,7 @@ _HARMLESS = 0.15  # a correlation under this moves a Pfa of 1e-4 by about a quar
 _PERSISTENT = 0.8  # a correlation that no stride removes may be steady tones: one in two channels gives 0.71
 _LONGEST_STRIDE = 16
 _SAMPLED_ENTRIES = 2**16  # the checks read about so much of the data
+_FIRST_CHANNELS, _NO_CHANCE = 8, 1e-18
 _MOST_BLOCKS = 256
 _LONGEST_RUN = 2048  # snapshots of one training matrix that the checks read, or 4 N
 
@@ -94,6 +95,9 @@ def correlation_in(blocks: Array, stride: int, remedy: str, center: bool) -> str
 
 def chance_of_equal(blocks: Array) -> float:
     """About the probability that two snapshots are equal, or one is blank, through coarse quantisation alone."""
+    # Equal snapshots are equal in their first channels too, and that is much quicker to rule out.
+    if blocks.shape[1] > _FIRST_CHANNELS and 0 < (bound := chance_of_equal(blocks[:1, :_FIRST_CHANNELS])) < _NO_CHANCE:
+        return bound
     blocks = _distinct(blocks[:8])
     if not len(blocks):
         return 0.0

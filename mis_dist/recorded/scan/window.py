@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
+import bisect
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import checks
-from .._support.types import Array
+from ..._support import checks
+from ..._support.types import Array
+from ..intake import Default
 
 EDGES = "shift", "wrap", "skip"
-DEFAULT_TRAINING = 32
+DEFAULT_TRAINING, DEFAULT_GUARD = Default(32), Default(3)
 _SAMPLES_A_CHANNEL = 2  # in the default ring, which then loses about 3 dB
 
 
@@ -251,16 +252,29 @@ def window_of(
             raise ValueError(
                 f"stride={stride!r} does not go with training='all'; thin the cube itself, as in cube[::2]"
             )
+        if max(guards) and guard is not DEFAULT_GUARD:
+            raise ValueError(
+                f"guard={guard!r} does not go with training='all', which trains on every other cell; use a window"
+            )
         found = _ring(lengths, block, (0,) * count, (0,) * count, strides, edges)
     elif count == 1:
         return Window.of(lengths[0], block[0], checks.integer("training", training), guards[0], strides[0], edges)
     elif ring is None:
         wanted = max(checks.integer("training", training), _SAMPLES_A_CHANNEL * N)
-        rings = (_ring(lengths, block, guards, (width, width), strides, edges) for width in itertools.count(1))
-        found = next(each for each in rings if each.training >= wanted)
+
+        def of_width(width: int) -> Ring:
+            return _ring(lengths, block, guards, (width, width), strides, edges)
+
+        widths = range(1, max(lengths) + 1)  # a wider ring fits no axis, which is refused below
+        found = of_width(1 + bisect.bisect_left(widths, wanted, key=lambda width: of_width(width).training))
+        if found.training < wanted:
+            raise ValueError(
+                f"no ring in an image of {lengths[0]} x {lengths[1]} holds {wanted:,} training cells at "
+                f"stride={stride}; lower training or stride, or check axis"
+            )
     else:
         found = _ring(lengths, block, guards, _pair("ring", ring, count, 0), strides, edges)
-        if training not in (DEFAULT_TRAINING, found.training):
+        if training is not DEFAULT_TRAINING and training != found.training:
             raise ValueError(
                 f"ring={ring!r} holds {found.training} cells, which contradicts training={training}; give one"
             )

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from .._numerics.linalg import adjoint
-from .._support import checks
-from .._support.types import Array
-from ..problem.statistic import SINGULAR
+from ..._numerics.linalg import adjoint
+from ..._support import checks
+from ..._support.types import Array
+from ...problem.statistic import SINGULAR
 
 _FALSE_ALARM = 1e-6
 _FEWEST = 24  # so many numbers of one sign, or so many snapshots with one value in a channel, are no chance
@@ -63,9 +63,10 @@ def fill_value(data: Array) -> float | None:
 
 
 def filled(name: str, value: float, remedy: str) -> Symptom:
+    text = str(int(value)) if value.is_integer() and abs(value) < 2**53 else repr(value)  # it must match when pasted
     return Symptom(
-        f"{name} holds the value {value:.9g} far from all others, like a fill value; it is detected as a target, and "
-        f"blinds the cells that train on it; {remedy.format(f'{value:.9g}')}"
+        f"{name} holds the value {text} far from all others, like a fill value; it is detected as a target, and "
+        f"blinds the cells that train on it; {remedy.format(text)}"
     )
 
 
@@ -118,8 +119,8 @@ def bad_channels(name: str, columns: Array) -> Symptom | None:
             f"{_listed(np.flatnonzero(constant))} of {name} is stuck at {columns[constant][0, 0]:.6g}, and holds "
             f"no noise; {remedy}"
         )
-    _, first, position = np.unique(columns[:, : 4 * _FEWEST], axis=0, return_index=True, return_inverse=True)
-    twins = first[position.ravel()]
+    first: dict[bytes, int] = {}
+    twins = np.array([first.setdefault(row.tobytes(), i) for i, row in enumerate(columns[:, : 4 * _FEWEST] + 0.0)])
     if len(copies := np.flatnonzero((twins != np.arange(len(twins))) & (columns == columns[twins]).all(axis=1))):
         return Symptom(
             f"{_listed(copies)} of {name} repeats {_listed(twins[copies])}, so the training data is singular; {remedy}"

@@ -8,9 +8,9 @@ whose matrix is still ill-conditioned gets a QR factorisation of its own.
 import numpy as np
 import scipy
 
-from .._support.types import Array
-from ..problem.background import Background, Subspaces, augmented, centring, updated
-from ..problem.statistic import SIX_DIGITS, probes_of
+from ..._support.types import Array
+from ...problem.background import Background, Subspaces, augmented, centring, updated
+from ...problem.statistic import SIX_DIGITS, probes_of
 from .window import Strips, Tile
 
 _SAMPLE_A_CHANNEL = 6  # snapshots that the tile's whitening is made of

@@ -1,0 +1,1 @@
+"""Looks for signs that recorded data breaks the model."""

@@ -1,0 +1,1 @@
+"""Exact tests of equal covariances: change detection, and Box's M."""

@@ -1,0 +1,1 @@
+"""A sliding window over a cube of recorded data."""
