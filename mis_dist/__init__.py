@@ -1,4 +1,17 @@
-"""Distributions, thresholds and validation for the maximal invariant statistic of adaptive radar detection."""
+"""scipy-style distributions for the maximal invariant statistic (MIS) of adaptive radar detection.
+
+Draw the MIS, compute a detector's threshold, and check a claim about its law:
+
+>>> import mis_dist as md
+>>> dims = md.Dimensions(N=8, training=16)
+>>> T_a, T_b = md.mis(dims, sinr_db=13).rvs(1000, random_state=0)
+>>> md.threshold("kelly", 1e-9, dims)
+Estimate(0.9, exact)
+>>> md.check_claim(md.statistic_law("kelly", dims), lambda x: (1 - x) ** 9).passed
+True
+
+``help(md.threshold)``, and the same for any other name, gives its arguments and an example.
+"""
 
 from . import _moved, plot
 from ._support.warn import AccuracyWarning

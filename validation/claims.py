@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import inv
-from scipy import stats
 
 import mis_dist as md
 from mis_dist._numerics.linalg import adjoint, gram, inverse_root_of_shifted, trace
@@ -103,15 +102,7 @@ def equal(first: object, second: object) -> float:
 
 
 def independent(A: np.ndarray, B: np.ndarray) -> float:
-    """Rank correlations between the norms and the entries of two batches, with Bonferroni's bound."""
-
-    def ranks(X: np.ndarray) -> np.ndarray:
-        flat = X.reshape(len(X), -1)
-        columns = np.column_stack([np.linalg.norm(flat, axis=1), flat.real, flat.imag])
-        return stats.zscore(stats.rankdata(columns[:, columns.std(axis=0) > 1e-9 * columns[:, 0].mean()], axis=0))
-
-    z = np.abs(ranks(A).T @ ranks(B)) / len(A) ** 0.5
-    return min(2 * stats.norm.sf(z.max()) * z.size, 1)
+    return md.check_independence(A, B, random_state=0).pvalue
 
 
 def invariance(case: Case) -> float:

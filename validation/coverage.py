@@ -57,6 +57,9 @@ def cases() -> Iterator[tuple[str, md.Dimensions, list[str], Callable[..., md.Es
         return
     tails = [("glr", "glr", dims, None), ("roy", "roy", dims, None), ("roy", "roy", real, None)]
     tails += [(name, name, dimensions(POINT), None) for name in ("kelly", "wald", "rao", "ace")]
+    tails += [(name, name, dims, None) for name in ("wald", "rao", "lawley_hotelling")] + [
+        ("gradient", "gradient", real, None)
+    ]
     tails += [("mpi, rank 1", md.detectors.mpi(dims, 30), dims, None)]
     # T_a[0, 0] is the t_a of one primary snapshot with the same training data.
     tails += [("T_a[0,0]", entry, dims, md.threshold("wald", PFA, dimensions((16, 33, 1, 2, 2))))]

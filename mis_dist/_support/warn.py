@@ -8,7 +8,18 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class AccuracyWarning(UserWarning):
-    """A result is less accurate than was asked for, or its error bar cannot be trusted."""
+    """A result is less accurate than was asked for, or its error bar cannot be trusted.
+
+    See Also
+    --------
+    Estimate
+
+    Examples
+    --------
+    >>> import warnings, mis_dist as md
+    >>> with warnings.catch_warnings(action="error", category=md.AccuracyWarning):  # a doubt then stops the program
+    ...     level = md.threshold("kelly", 1e-6, md.Dimensions(N=8, training=16))
+    """
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:

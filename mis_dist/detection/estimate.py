@@ -35,6 +35,17 @@ class Estimate(NDArrayOperatorsMixin, Immutable):
     pareto_k : float, ndarray or None
         The tail shape of the importance weights; above 0.7 they cannot be trusted. None where
         there are no weights, and -inf for quadrature and for the unweighted values of a mixed array.
+
+    See Also
+    --------
+    threshold, detection_probability, check_claim
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> level = md.threshold("kelly", 1e-9, md.Dimensions(N=8, training=16))
+    >>> round(level.value, 9), level.stderr, level.method, bool(level > 0.5)
+    (0.9, 0.0, 'exact', True)
     """
 
     value: Any

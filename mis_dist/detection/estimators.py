@@ -39,7 +39,25 @@ def _sample_covariance(Z: ArrayLike) -> Array:
 
 
 class loaded(Immutable):
-    """Diagonal loading: Z Z' / L + `level` I. The level is a power, in the units of the data."""
+    r"""Diagonal loading of the sample covariance. Call the result on training data Z, (..., N, L).
+
+    .. math:: Z Z' / L + \mathrm{level} \, I
+
+    Parameters
+    ----------
+    level : float
+        A power, in the units of the data.
+
+    See Also
+    --------
+    mis_dist.detectors.plug_in, tyler
+
+    Examples
+    --------
+    >>> import numpy as np, mis_dist as md
+    >>> md.estimators.loaded(2.0)(np.ones((2, 4)))[0]
+    array([3., 1.])
+    """
 
     level: float
 
@@ -57,7 +75,27 @@ class loaded(Immutable):
 
 
 def persymmetric(Z: ArrayLike) -> Array:
-    """The mean of Z Z' / L and its flipped conjugate: the estimate for an array that is symmetric about its centre."""
+    """The mean of Z Z' / L and its flipped conjugate: the estimate for an array that is symmetric about its centre.
+
+    Parameters
+    ----------
+    Z : array_like, shape (..., N, L)
+        The training data, with a snapshot in each column.
+
+    Returns
+    -------
+    ndarray, shape (..., N, N)
+
+    See Also
+    --------
+    mis_dist.detectors.plug_in, loaded
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> md.estimators.persymmetric([[1.0], [3.0]])[0]
+    array([5., 3.])
+    """
     covariance = _sample_covariance(Z)
     return (covariance + covariance[..., ::-1, ::-1].conj()) / 2
 
@@ -79,9 +117,36 @@ def _is_degenerate(weighted: Array, scatter: Array, weights: Array, epsilon: flo
 
 
 def tyler(Z: ArrayLike) -> Array:
-    """Tyler's fixed point, with the trace N. The snapshots' powers do not matter to it. It needs L > N.
+    r"""Tyler's estimate of the covariance, scaled to the trace N. The snapshots' powers do not matter to it.
 
-    An `AccuracyWarning` says where the iteration has not converged.
+    .. math:: R = \frac{N}{L} \sum_k \frac{z_k z_k'}{z_k' R^{-1} z_k}
+
+    It needs L > N, and is refused where too many snapshots lie in one subspace. An `AccuracyWarning` says where the
+    iteration has not converged.
+
+    Parameters
+    ----------
+    Z : array_like, shape (..., N, L)
+        The training data, with a snapshot in each column.
+
+    Returns
+    -------
+    ndarray, shape (..., N, N)
+
+    See Also
+    --------
+    mis_dist.detectors.plug_in, loaded
+
+    References
+    ----------
+    D. E. Tyler, "A Distribution-Free M-Estimator of Multivariate Scatter", 1987.
+
+    Examples
+    --------
+    >>> import numpy as np, mis_dist as md
+    >>> Z = np.random.default_rng(0).standard_normal((3, 20))
+    >>> np.allclose(md.estimators.tyler(Z * np.arange(1, 21)), md.estimators.tyler(Z))
+    True
     """
     from .._kernels.lane_matrices import workspaces
     from .._kernels.tyler import iterate

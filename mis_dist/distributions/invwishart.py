@@ -28,11 +28,12 @@ def require_moments(order: int, name: str, df: Any, dim: int, share: float) -> N
 
 
 class complex_invwishart(MatrixLaw):
-    """The complex inverse Wishart law: that of W^-1, for W ~ complex_wishart(df, scale^-1).
+    r"""The complex inverse Wishart law: that of W^-1, for W ~ complex_wishart(df, scale^-1).
 
-    With p the dimension and G_p the complex multivariate gamma function::
+    With p the dimension and :math:`\Gamma_p` the complex multivariate gamma function:
 
-        f(X) = det(scale)^df det(X)^-(df+p) etr(-scale X^-1) / G_p(df)
+    .. math:: f(X) = \frac{\det(\mathrm{scale})^{\mathrm{df}} \, \mathrm{etr}(-\mathrm{scale} \, X^{-1})}
+       {\Gamma_p(\mathrm{df}) \det(X)^{\mathrm{df} + p}}
 
     Each parameter may have batch axes, which come first and broadcast.
 
@@ -42,6 +43,10 @@ class complex_invwishart(MatrixLaw):
         Any real number above p - 1.
     scale : array_like, shape (..., p, p)
         Hermitian and positive definite. A vector is a diagonal.
+
+    See Also
+    --------
+    complex_wishart
 
     Examples
     --------

@@ -21,11 +21,12 @@ from .signatures import unfreezable_at_point
 
 
 class complex_matrix_beta(MatrixLaw):
-    """The complex matrix beta law: that of L^-1 A (L')^-1, for Wisharts A and B with L L' = A + B.
+    r"""The complex matrix beta law: that of L^-1 A (L')^-1, for Wisharts A and B with L L' = A + B.
 
-    With p = dim and G_p the complex multivariate gamma function, for a, b > p - 1 and 0 < X < I::
+    With p = dim and :math:`\Gamma_p` the complex multivariate gamma function, for a, b > p - 1 and 0 < X < I:
 
-        f(X) = G_p(a+b) / (G_p(a) G_p(b)) det(X)^(a-p) det(I-X)^(b-p) * etr(-nc) 1F1(a+b; a; nc X)
+    .. math:: f(X) = \frac{\Gamma_p(a + b)}{\Gamma_p(a) \Gamma_p(b)} \det(X)^{a - p} \det(I - X)^{b - p}
+       \; \mathrm{etr}(-\mathrm{nc}) \; {}_1F_1(a + b; a; \mathrm{nc} \, X)
 
     It is also the law of F (I+F)^-1, for F ~ complex_matrix_f(dim, a, b, nc), and that defines the noncentral law.
     Each parameter but `dim` may have batch axes, which come first and broadcast.
@@ -38,6 +39,10 @@ class complex_matrix_beta(MatrixLaw):
         a + b > p - 1. Below p, `a` is the rank of X and `b` that of I - X.
     nc : array_like, shape (..., p, p), optional
         Hermitian and positive semidefinite. `mean`, `var` and `cov` need it to have rank one at most.
+
+    See Also
+    --------
+    complex_matrix_f, complex_wishart
 
     Examples
     --------

@@ -22,12 +22,12 @@ from .signatures import unfreezable_at_point
 
 
 class complex_matrix_f(MatrixLaw):
-    """The complex matrix F law: that of A' W^-1 A, for A'A ~ Wishart(dfn, I, nc) and W ~ Wishart(dfd, I).
+    r"""The complex matrix F law: that of A' W^-1 A, for A'A ~ Wishart(dfn, I, nc) and W ~ Wishart(dfd, I).
 
-    With p = dim and G_p the complex multivariate gamma function, for dfn > p - 1::
+    With p = dim, m = dfn, n = dfd and :math:`\Gamma_p` the complex multivariate gamma function, for dfn > p - 1:
 
-        f(F) = G_p(dfn+dfd) / (G_p(dfn) G_p(dfd)) det(F)^(dfn-p) det(I+F)^-(dfn+dfd)
-               * etr(-nc) 1F1(dfn+dfd; dfn; nc F (I+F)^-1)
+    .. math:: f(F) = \frac{\Gamma_p(m + n)}{\Gamma_p(m) \Gamma_p(n)} \frac{\det(F)^{m - p}}{\det(I + F)^{m + n}}
+       \; \mathrm{etr}(-\mathrm{nc}) \; {}_1F_1(m + n; m; \mathrm{nc} \, F (I + F)^{-1})
 
     For p = 1 it is scipy's ``betaprime(dfn, dfd)``: there is no dfd / dfn scaling.
 
@@ -45,6 +45,11 @@ class complex_matrix_f(MatrixLaw):
     scale : array_like, shape (..., p, p), optional
         With it, the law is that of scale^1/2 F scale^1/2, for the Hermitian root. A vector is a diagonal, and a
         number a multiple of the identity.
+
+    See Also
+    --------
+    complex_matrix_beta, complex_wishart
+    mis : Is composed of two such laws.
 
     Examples
     --------

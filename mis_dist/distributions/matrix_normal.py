@@ -17,11 +17,12 @@ from .moments import crossed, diagonal_products
 
 
 class complex_matrix_normal(MatrixLaw):
-    """The circular complex matrix normal law: that of mean + rowcov^1/2 Z colcov^1/2, Z having CN(0, 1) entries.
+    r"""The circular complex matrix normal law: that of mean + rowcov^1/2 Z colcov^1/2, Z having CN(0, 1) entries.
 
-    For n x p matrices, with E = X - mean::
+    For n x p matrices, with E = X - mean:
 
-        f(X) = etr(-rowcov^-1 E colcov^-1 E') / (pi^(np) det(rowcov)^p det(colcov)^n)
+    .. math:: f(X) = \frac{\mathrm{etr}(-\mathrm{rowcov}^{-1} E \, \mathrm{colcov}^{-1} E')}
+       {\pi^{np} \det(\mathrm{rowcov})^p \det(\mathrm{colcov})^n}
 
     The mean of E E' is tr(colcov) rowcov and that of E'E is tr(rowcov) colcov, so the stacked columns have
     the covariance kron(colcov.T, rowcov).
@@ -35,6 +36,15 @@ class complex_matrix_normal(MatrixLaw):
     rowcov : array_like, shape (..., n, n)
     colcov : array_like, shape (..., p, p)
         Hermitian and positive definite. A vector is a diagonal, and a number a multiple of the identity.
+
+    See Also
+    --------
+    complex_wishart
+
+    References
+    ----------
+    N. R. Goodman, "Statistical Analysis Based on a Certain Multivariate Complex Gaussian Distribution (An
+    Introduction)", 1963.
 
     Examples
     --------

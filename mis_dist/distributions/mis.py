@@ -52,12 +52,14 @@ def _invariant(name: str, value: ArrayLike | None, dims: Dimensions, rows: int, 
 
 
 class mis(Immutable):
-    """The law of the MIS (T_a, T_b). A draw costs the same for every N and K.
+    r"""The law of the maximal invariant statistic (T_a, T_b). A draw costs the same for every N and K.
 
-    With K_s = (I + T_b)^-1/2 and T_1a = K_s T_a K_s::
+    Its stochastic representation has two steps. With CF the law `complex_matrix_f`,
+    :math:`K_s = (I + T_b)^{-1/2}` and :math:`T_{1a} = K_s T_a K_s`:
 
-        T_b        ~ complex_matrix_f(M, N - J, K - N + J, nc=T_q)
-        T_1a | T_b ~ complex_matrix_f(M, r, K - N + t, nc=K_s T_p K_s)
+    .. math:: T_b \sim \mathrm{CF}(M, N - J, K - N + J, \mathrm{nc} = T_q)
+
+    .. math:: T_{1a} \mid T_b \sim \mathrm{CF}(M, r, K - N + t, \mathrm{nc} = K_s T_p K_s)
 
     Parameters
     ----------
@@ -75,6 +77,17 @@ class mis(Immutable):
         In place of `T_q`: the share of the given signal that is matched. The rest is T_q.
     noise_ratio : float
         The power of the primary noise over that of the training noise. It multiplies T_a and T_b.
+
+    See Also
+    --------
+    MIS : Holds the draws.
+    Model.induced_invariant : Gives T_p for a signal.
+    statistic_law : The law of a detector.
+
+    References
+    ----------
+    D. Ciuonzo, A. De Maio and D. Orlando, "A Unifying Framework for Adaptive Radar Detection in Homogeneous plus
+    Structured Interference, Part I: On the Maximal Invariant Statistic".
 
     Examples
     --------

@@ -22,11 +22,12 @@ _TIED = 1e-13  # eigenvalues of the scale that differ by less are equal, and onl
 
 
 class complex_wishart(MatrixLaw):
-    """The complex Wishart law: the sum of z z' over `df` independent z ~ CN(m, scale).
+    r"""The complex Wishart law: the sum of z z' over `df` independent z ~ CN(m, scale).
 
-    With p the dimension, S = scale and G_p the complex multivariate gamma function, for df > p - 1::
+    With p the dimension, S = scale and :math:`\Gamma_p` the complex multivariate gamma function, for df > p - 1:
 
-        f(X) = det(X)^(df-p) etr(-S^-1 X) / (G_p(df) det(S)^df) * etr(-S^-1 nc) 0F1(df; S^-1 nc S^-1 X)
+    .. math:: f(X) = \frac{\det(X)^{\mathrm{df} - p} \, \mathrm{etr}(-S^{-1} X)}{\Gamma_p(\mathrm{df}) \det(S)^{\mathrm{df}}}
+       \; \mathrm{etr}(-S^{-1} \mathrm{nc}) \; {}_0F_1(\mathrm{df}; S^{-1} \mathrm{nc} \, S^{-1} X)
 
     Each parameter may have batch axes, which come first and broadcast.
 
@@ -38,6 +39,16 @@ class complex_wishart(MatrixLaw):
         Hermitian and positive definite. A vector is a diagonal.
     nc : array_like, shape (..., p, p), optional
         The sum of m m', so that the mean is df scale + nc.
+
+    See Also
+    --------
+    complex_invwishart, complex_matrix_f, complex_matrix_beta
+    threshold : Takes this law, with any statistic of its draws.
+
+    References
+    ----------
+    N. R. Goodman, "Statistical Analysis Based on a Certain Multivariate Complex Gaussian Distribution (An
+    Introduction)", 1963.
 
     Examples
     --------

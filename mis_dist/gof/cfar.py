@@ -93,6 +93,15 @@ def check_cfar(
     size : int
         Trials in each scenario; at least 20 / pfa.
 
+    Returns
+    -------
+    Report
+        Its ``kind`` says whether the detector is a function of the MIS.
+
+    See Also
+    --------
+    mis_dist.detectors.from_data, mis_dist.plot.pfa_vs_scene
+
     Examples
     --------
     >>> import numpy as np, mis_dist as md

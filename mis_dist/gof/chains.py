@@ -18,9 +18,21 @@ from .report import Findings
 def to_arviz(sample: Any, *, dims: tuple[str, str] = ("row", "column")) -> Any:
     """Draws as an xarray Dataset with the axes (chain, draw, row, column), which every arviz function takes.
 
-    `sample` is an `MIS`, a tuple (T_a, T_b) or a batch of matrices, of batch shape (chains, draws) or (draws,). Each
-    matrix becomes two real variables, such as T_a_real and T_a_imag; a plain batch is called X. `dims` names the last
-    two axes: arviz 1.x's plot_forest keeps the name column for itself.
+    Parameters
+    ----------
+    sample : MIS, tuple (T_a, T_b) or array_like
+        Its batch has the shape (chains, draws) or (draws,).
+    dims : pair of str
+        The names of the last two axes. arviz 1.x's ``plot_forest`` keeps the name "column" for itself.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each matrix becomes two real variables, such as T_a_real and T_a_imag. A plain batch is called X.
+
+    See Also
+    --------
+    validate
 
     Examples
     --------

@@ -24,6 +24,17 @@ class Check:
     pvalue, adjusted_pvalue : float or None
         Before and after Holm's correction. None for a check that is a fixed rule.
     passed : bool
+
+    See Also
+    --------
+    Report
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> law = md.statistic_law("kelly", md.Dimensions(N=8, training=16))
+    >>> md.check_claim(law, lambda x: (1 - x) ** 9).checks[1].name
+    'upper tail at 0.1'
     """
 
     name: str

@@ -52,6 +52,25 @@ def validate(
     the checks of `goodness_of_fit` come the false-alarm rates that exact thresholds achieve on such data,
     quantiles against their Monte Carlo errors, and the independence of the sampler's parallel streams.
 
+    Parameters
+    ----------
+    dims, T_p, sinr_db, T_q, cos2, noise_ratio
+        As in `mis`.
+    size : int
+        The number of trials.
+    alpha : float
+        The most that the probability of rejecting a true law may be.
+    random_state, rng, workers
+        As in `threshold`.
+
+    Returns
+    -------
+    Report
+
+    See Also
+    --------
+    goodness_of_fit : Tests your own draws.
+
     Examples
     --------
     >>> import mis_dist as md

@@ -34,6 +34,17 @@ class StoredDraws(MIS):
     noise_ratio : float
     seed : int
     format_version : int
+
+    See Also
+    --------
+    load, save
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> seed = md.save("draws.npz", md.mis(md.Dimensions(N=8, training=16)), 100, seed=1)
+    >>> md.load("draws.npz").dims.N
+    8
     """
 
     dims: Dimensions
@@ -84,10 +95,29 @@ def _write_hdf5(path: Path, fields: dict[str, Any], shape: tuple[int, ...], batc
 
 
 def save(path: PathLike, law: mis, size: int, seed: int | None = None, *, workers: Workers = None) -> int:
-    """Writes the draws of ``law.rvs(size, seed)`` with their law and seed, and returns the seed.
+    """Writes the draws of ``law.rvs(size, seed)``, with their law and seed.
 
-    The suffix chooses the format: .npz, .mat, or .h5 or .hdf5, which stream in bounded memory. An interrupt or
-    a full disk leaves any earlier file whole.
+    An interrupt or a full disk leaves any earlier file whole.
+
+    Parameters
+    ----------
+    path : path
+        Its suffix chooses the format: .npz, .mat, or .h5 or .hdf5, which stream in bounded memory.
+    law : mis
+    size : int
+    seed : int, optional
+        By default a fresh one.
+    workers
+        As in `threshold`.
+
+    Returns
+    -------
+    int
+        The seed.
+
+    See Also
+    --------
+    load
 
     Examples
     --------
@@ -129,9 +159,30 @@ def save(path: PathLike, law: mis, size: int, seed: int | None = None, *, worker
 
 
 def load(path: PathLike, draws: slice | None = None) -> StoredDraws:
-    """Reads a file that `save` or ``mis-dist sample`` wrote. The result is an `MIS`.
+    """Reads a file that `save` or ``mis-dist sample`` wrote.
 
-    `draws` selects a range, so that an HDF5 file larger than memory can be read in parts.
+    Parameters
+    ----------
+    path : path
+    draws : slice, optional
+        A range of the draws, so that an HDF5 file larger than memory can be read in parts.
+
+    Returns
+    -------
+    StoredDraws
+        An `MIS` that also knows its law and its seed.
+
+    See Also
+    --------
+    save
+    read_array : Reads any other file.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> seed = md.save("draws.npz", md.mis(md.Dimensions(N=8, training=16)), 100, seed=1)
+    >>> md.load("draws.npz", draws=slice(10)).shape
+    (10,)
     """
     if draws is not None and not isinstance(draws, slice):
         raise TypeError(f"draws must be a slice, such as slice(0, 1000), got {draws!r}")

@@ -244,6 +244,15 @@ def read_array(
     offset : float, optional
         Is subtracted from every stored number, such as 128 from offset-binary bytes.
 
+    Returns
+    -------
+    ndarray
+
+    See Also
+    --------
+    load : Reads stored draws.
+    detect, scan
+
     Examples
     --------
     >>> import pathlib, mis_dist as md

@@ -53,6 +53,10 @@ def save_report(path: PathLike, report: Report) -> None:
     path : path
     report : Report
 
+    Returns
+    -------
+    None
+
     See Also
     --------
     Report.to_json

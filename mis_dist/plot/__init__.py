@@ -1,8 +1,8 @@
 """Figures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them.
 
-`detectors` is one detector, a list of them, or a dict from labels to detectors. `label` names a call's curves, and
-line properties, such as `color` or `lw`, style them. Further keywords, such as `cos2` or `random_state`, go to the
-functions that compute. For Pd, `rtol` is 0.03 and `atol` 0.003 by default, which the eye cannot tell from less.
+The figures of detectors pass their further keywords, such as ``cos2`` or ``random_state``, to the functions that
+compute. For Pd, ``rtol`` is 0.03 and ``atol`` 0.003 by default, which the eye cannot tell from less. Every
+figure of curves takes ``label`` and line properties, such as ``color`` or ``lw``.
 
 Examples
 --------

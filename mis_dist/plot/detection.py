@@ -45,7 +45,33 @@ def signal_law(dims: Problem, T_p: ArrayLike | None, sinr_db: float | None) -> D
 def pfa_vs_threshold(
     detectors: Detectors, dims: ProblemOrLaw, pfa: ArrayLike | None = None, *, ax: Axes | None = None, **options: Any
 ) -> Axes:
-    """Pfa (1e-10 to 0.5 by default) against the threshold. A law may stand for `dims`, as in `mis_dist.threshold`."""
+    """Pfa against the threshold.
+
+    Parameters
+    ----------
+    detectors : str, callable, list or dict
+        One detector, a list of them, or a dict from labels to detectors.
+    dims : Dimensions, Model, Scene or law
+    pfa : array_like, optional
+        By default from 1e-10 to 0.5.
+    ax : Axes, optional
+        A second call on the same axes overlays its curves.
+    **options
+        ``label``, line properties such as ``color``, and arguments of `mis_dist.threshold`.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    laws, claim
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> ax = md.plot.pfa_vs_threshold(["kelly", "ace"], md.Dimensions(N=8, training=16))
+    """
     grid = np.geomspace(1e-10, 0.5, 40) if pfa is None else checks.probability("pfa", pfa).ravel()
     named, pen = labelled(detectors, dims, options)
     facts = facts_of(dims)
@@ -65,10 +91,38 @@ def pfa_vs_scene(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """The Pfa that each detector achieves in each scene, with its threshold set for `pfa` in `design`.
+    """The Pfa that each detector achieves in each scene, where its threshold was set for another.
 
-    The keys of `scenes` are the abscissa: numbers, such as the K distribution's shape, or labels. The bars are 95%
-    intervals for the thresholds as they were found.
+    The bars are 95% intervals for the thresholds as they were found.
+
+    Parameters
+    ----------
+    detectors : str, callable, list or dict
+        One detector, a list of them, or a dict from labels to detectors.
+    pfa : float
+        The nominal one.
+    scenes : dict of Scene
+        Its keys are the abscissa: numbers, such as the K distribution's shape, or labels.
+    design : Dimensions, Model or Scene
+        In which the thresholds are set.
+    ax : Axes, optional
+        A second call on the same axes overlays its curves.
+    **options
+        ``label``, line properties such as ``color``, and arguments of `mis_dist.threshold`.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    mis_dist.check_cfar, mis_dist.false_alarm_probability
+
+    Examples
+    --------
+    >>> import numpy as np, mis_dist as md
+    >>> white, offset = (md.Scene(np.ones(4), training=8, mean=mean) for mean in (None, np.ones(4)))
+    >>> ax = md.plot.pfa_vs_scene("amf", 0.05, {"white": white, "offset": offset}, white.dims, rtol=0.1)
     """
     pfa = checks.fraction("pfa", pfa)
     if not isinstance(scenes, Mapping) or not scenes:
@@ -125,10 +179,35 @@ def laws(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """The densities of the statistic under H0 and H1, with the threshold. The shaded areas are Pfa and Pd.
+    """The densities of a statistic under H0 and H1, with the threshold. The shaded areas are Pfa and Pd.
 
-    With a law in place of `dims` there is no signal to give, and the one density is that under the law.
-    With `log`, the scale is logarithmic, and reaches the null density at the threshold.
+    Parameters
+    ----------
+    detector : str or callable
+    pfa : float
+    dims : Dimensions, Model, Scene or law
+        With a law there is no signal to give, and the one density is that under the law.
+    T_p, sinr_db : optional
+        The signal, as in `mis_dist.mis`.
+    log : bool
+        Whether the scale is logarithmic. It then reaches the null density at the threshold.
+    ax : Axes, optional
+        A second call on the same axes overlays its curves.
+    **options
+        ``label``, line properties such as ``color``, and arguments of `mis_dist.statistic_law`.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    pfa_vs_threshold
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> ax = md.plot.laws("kelly", 1e-3, md.Dimensions(N=8, training=16), sinr_db=15)
     """
     names = ["density"] if is_law(dims) else ["H0", "H1"]
     pen, pfa = Pen(options, dict(zip(names, ("H0", "H1"), strict=False))), checks.fraction("pfa", pfa)
@@ -165,7 +244,34 @@ def decision_regions(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """For M = 1, the (t_a, t_b) plane with each detector's region shaded, and draws under H0 and at `sinr_db`."""
+    """For M = 1, the plane of (t_a, t_b) with the region in which each detector fires, and draws under H0.
+
+    Parameters
+    ----------
+    detectors : str, callable, list or dict
+        One detector, a list of them, or a dict from labels to detectors.
+    pfa : float
+    dims : Dimensions, Model or Scene
+    sinr_db : float, optional
+        Adds draws for a target of this SINR.
+    ax : Axes, optional
+        A second call on the same axes overlays its curves.
+    **options
+        ``label``, line properties such as ``color``, and arguments of `mis_dist.threshold`.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    laws
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> ax = md.plot.decision_regions(["kelly", "amf"], 1e-6, md.Dimensions(N=8, training=16), sinr_db=17)
+    """
     named, pen = labelled(detectors, dims, options)
     pfa = checks.fraction("pfa", pfa)
     facts = facts_of(dims, pfa=pfa, sinr_db=sinr_db)

@@ -93,7 +93,9 @@ def _widen_those_under(ax: Axes, top: Line2D) -> None:
 
 def _draw(ax: Axes, x: Array, y: Array, entry: Entry, style: dict[str, Any], bars: Bars | None) -> Line2D:
     """A line. With the bars of a simulation it has markers too."""
-    step = -(-len(x) // _MOST_MARKS) or 1
+    low, high = ax.get_xlim()
+    seen = len(x) if ax.get_autoscalex_on() else int(((x >= min(low, high)) & (x <= max(low, high))).sum())
+    step = -(-seen // _MOST_MARKS) or 1
     marked = slice(len(entries(ax)) % step, None, step)
     style = ({"marker": "+" if len(x) == 1 else "None"} if bars is None else {"markevery": marked}) | style
     (line,) = ax.plot(x, y, **style)

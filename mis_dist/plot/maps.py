@@ -39,6 +39,7 @@ def detection_map(
     y: ArrayLike | None = None,
     xlabel: str | None = None,
     ylabel: str | None = None,
+    cmap: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """-log10 of the p-values, with the detections marked and the cells that are not valid in grey.
@@ -47,7 +48,28 @@ def detection_map(
     p-values shows its statistic. Where the maps have more than two axes, each cell shows its smallest p-value over
     the steering vectors, and then over the cube's first axes.
 
-    `x` and `y` give each cell's physical place across and up, such as metres and m/s. Their steps need not be even.
+    Parameters
+    ----------
+    result : Scan or Comparison
+    x, y : array_like, optional
+        Each cell's physical place across and up, such as metres and m/s. Their steps need not be even.
+    xlabel, ylabel : str, optional
+    cmap : str or Colormap, optional
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    mis_dist.scan, mis_dist.compare_covariances
+
+    Examples
+    --------
+    >>> import numpy as np, mis_dist as md
+    >>> cube = md.complex_matrix_normal(np.zeros((4, 200))).rvs(10, random_state=0)
+    >>> ax = md.plot.detection_map(md.scan(cube, np.ones(4)), cmap="magma")
     """
     if isinstance(result, Comparison):
         axis_count = np.ndim(result.statistic)
@@ -74,8 +96,8 @@ def detection_map(
     found, xlabel = f"detected ({detected.sum():,})", names[across] if xlabel is None else xlabel
     columns = _coordinates("x", x, result.statistic.shape[across], names[across])
     if not kept:
-        if y is not None:
-            raise ValueError("this map has one axis, which x places; leave y out")
+        if y is not None or cmap is not None:
+            raise ValueError("this map has one axis, which x places, and is drawn as a line; leave y and cmap out")
         ax.plot(columns, surprise, color="#0072B2", linewidth=1)
         ax.plot(columns[detected], surprise[detected], "o", color=_MARK, fillstyle="none", label=found)
         ax.axhline(level, color=ink(), linestyle=":", label="threshold")
@@ -85,7 +107,7 @@ def detection_map(
         surprise, detected = surprise.T, detected.T
     ax.set_facecolor("0.6")
     low = 0 if result.pvalue is not None else np.nanmin(surprise[np.isfinite(surprise)], initial=min(level, 0))
-    colours: dict[str, Any] = {"cmap": setting("image.cmap", "Blues"), "vmin": low}
+    colours: dict[str, Any] = {"cmap": setting("image.cmap", "Blues") if cmap is None else cmap, "vmin": low}
     colours["vmax"] = low + _DECADES * (level - low)
     image: Any
     if x is None and y is None:

@@ -20,7 +20,7 @@ from ..problem.forms import Problem, with_training
 from ..problem.scene import Scene
 from .contours import draw_mesa
 from .detection import signal_law
-from .lines import DOTTED, SOLID, Facts, Pen
+from .lines import DOTTED, SOLID, Facts, Pen, entries
 from .style import COS2, PD, PFA, SINR, Detectors, axes, bars_of, facts_of, finish, labelled, title_of
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ CONTOURS = 0.1, 0.5, 0.9
 KNOWN = "known covariance"
 TOLERANCES: dict[str, Any] = {"rtol": 0.03, "atol": 0.003}  # which the eye cannot tell from less
 _FIRST_PD = 0.01  # a default range starts where even a known covariance gives no more than this
-_WIDEST_DB = 50.0
+_NARROWEST_DB, _WIDEST_DB, _SPARE_DB = 15.0, 50.0, 12.0
 _SETTLED = 0.01  # and ends where every curve is this near to its last value
 _COSTLY_POINTS = 13  # of a bound that has no exact law, as each point is a detector of its own
 
@@ -45,6 +45,12 @@ def _first_db(pfa: float, dims: Problem, swerling: int) -> float:
     grid = np.arange(-20.0, 60)
     rising = matched_filter_pd(pfa, dims, grid, swerling).value > pfa + _FIRST_PD * (1 - pfa)
     return grid[max(rising.argmax() - 1, 0)]
+
+
+def _settled_db(grid: Array, curves: dict[str, Curve], first: float) -> float:
+    values, errors = (np.array([getattr(curve.pd, name) for curve in curves.values()]) for name in ("value", "stderr"))
+    moving = (np.abs(values - values[:, -1:]) > _SETTLED + 3 * errors).any(axis=0)
+    return float(min(grid[moving].max(initial=first + _NARROWEST_DB) + 1.5, grid[-1]))
 
 
 def references(
@@ -114,27 +120,61 @@ def pd_vs_sinr(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Pd against SINR, with markers and 95% bars where it is simulated. The default range fits the curves.
+    """Pd against SINR. A simulated curve has markers and 95% bars.
 
-    `bound` adds the MPI bound, which knows the signal that the detectors must do without. It is for a steady target,
-    and is left out with `swerling` or a Scene. `known_covariance` adds `mis_dist.matched_filter_pd`.
+    Parameters
+    ----------
+    detectors : str, callable, list or dict
+        One detector, a list of them, or a dict from labels to detectors.
+    pfa : float
+    dims : Dimensions, Model or Scene
+    sinr_db : array_like, optional
+        By default a range that fits all the curves on the axes.
+    bound : bool
+        Whether to add the MPI bound, which knows the signal. It is left out with ``swerling`` or a Scene.
+    known_covariance : bool
+        Whether to add `mis_dist.matched_filter_pd`.
+    ax : Axes, optional
+        A second call on the same axes overlays its curves.
+    **options
+        ``label``, line properties such as ``color``, and arguments of `mis_dist.detection_probability`.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    roc, mesa, pd_vs_cos2, pd_vs_training
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> ax = md.plot.pd_vs_sinr(["kelly", "amf"], 1e-6, md.Dimensions(N=8, training=16))
     """
     named, pen = labelled(detectors, dims, options)
     pfa = checks.fraction("pfa", pfa)
-    if sinr_db is None:
-        grid = _first_db(pfa, dims, options.get("swerling", 0)) + np.arange(0, _WIDEST_DB, 0.5)
-    else:
-        grid = checks.real_array("sinr_db", sinr_db).ravel()
+    facts, first = facts_of(dims, pfa=pfa, **options), _first_db(pfa, dims, options.get("swerling", 0))
+    # By default the curves go on past both ends of the view, so that they span it after any later call too.
+    grid = (
+        first + np.arange(-_SPARE_DB, _WIDEST_DB, 0.5)
+        if sinr_db is None
+        else checks.real_array("sinr_db", sinr_db).ravel()
+    )
     curves = _powers(named, grid, dims, pfa=pfa, sinr_db=grid, **options)
-    if sinr_db is None and curves:
-        values = np.array([curve.pd.value for curve in curves.values()])
-        moving = (
-            np.abs(values - values[:, -1:]) > _SETTLED + 3 * np.array([c.pd.stderr for c in curves.values()])
-        ).any(axis=0)
-        grid = grid[: np.flatnonzero(moving).max(initial=30) + 4]
-        curves = {name: curve._replace(x=grid, pd=curve.pd[: len(grid)]) for name, curve in curves.items()}
-    curves |= references(grid, "sinr_db", pfa, dims, bound and not has_bound(curves), known_covariance, options)
-    return draw_curves(axes(ax), pen, curves, SINR, facts_of(dims, pfa=pfa, **options))
+    view = (first, _settled_db(grid, curves, first)) if sinr_db is None and curves else None
+    costly = view is not None and sizes_of(dims).M > 1  # a simulated bound is drawn only where it is seen
+    along = grid[(grid >= view[0]) & (grid <= view[1])] if view and costly else grid
+    curves |= references(along, "sinr_db", pfa, dims, bound and not has_bound(curves), known_covariance, options)
+    ax = axes(ax)
+    if view is None:
+        return draw_curves(ax, pen, curves, SINR, facts)
+    views = vars(ax).setdefault(
+        "_views", [(x.min(), x.max()) for x in (np.asarray(each.get_xdata()) for each, _ in entries(ax))]
+    )
+    views.append(view)
+    ax.set_xlim(np.min(views), np.max(views))
+    return draw_curves(ax, pen, curves, SINR, facts)
 
 
 def pd_vs_cos2(
@@ -149,7 +189,39 @@ def pd_vs_cos2(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Pd against the matched share of a signal (0 to 1 by default). A robust detector stays high."""
+    """Pd against the share of a signal that is matched. A robust detector stays high.
+
+    Parameters
+    ----------
+    detectors : str, callable, list or dict
+        One detector, a list of them, or a dict from labels to detectors.
+    pfa : float
+    dims : Dimensions, Model or Scene
+    sinr_db : float
+    cos2 : array_like, optional
+        By default from 0 to 1.
+    bound : bool
+        Whether to add the MPI bound, which knows the signal. It is left out with ``swerling`` or a Scene.
+    known_covariance : bool
+        Whether to add `mis_dist.matched_filter_pd`.
+    ax : Axes, optional
+        A second call on the same axes overlays its curves.
+    **options
+        ``label``, line properties such as ``color``, and arguments of `mis_dist.detection_probability`.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    mesa, pd_vs_sinr
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> ax = md.plot.pd_vs_cos2(["kelly", "amf"], 1e-6, md.Dimensions(N=8, training=16), sinr_db=20)
+    """
     named, pen = labelled(detectors, dims, options)
     pfa, options["sinr_db"] = checks.fraction("pfa", pfa), checks.real("sinr_db", sinr_db)
     grid = np.linspace(0, 1, 41) if cos2 is None else checks.cos2(cos2).ravel()
@@ -169,9 +241,37 @@ def pd_vs_training(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Pd against the training size (N + 2 to 8 N by default). `dims` gives N, M, r and t.
+    """Pd against the number of training snapshots.
 
-    `known_covariance` is drawn by default, but not for a Scene.
+    Parameters
+    ----------
+    detectors : str, callable, list or dict
+        One detector, a list of them, or a dict from labels to detectors.
+    pfa : float
+    dims : Dimensions, Model or Scene
+        It gives N, M, r and t.
+    sinr_db : float
+    training : array_like, optional
+        By default from N + 2 to 8 N.
+    known_covariance : bool
+        Whether to add `mis_dist.matched_filter_pd`. By default it is, but not for a Scene.
+    ax : Axes, optional
+        A second call on the same axes overlays its curves.
+    **options
+        ``label``, line properties such as ``color``, and arguments of `mis_dist.detection_probability`.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    pd_vs_sinr, mis_dist.required_training
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> ax = md.plot.pd_vs_training("kelly", 1e-6, md.Dimensions(N=8, training=16), 15, [10, 20, 40])
     """
     named, pen = labelled(detectors, dims, options)
     known_covariance = not isinstance(dims, Scene) if known_covariance is None else known_covariance
@@ -200,7 +300,39 @@ def roc(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Pd against Pfa (1e-8 to 0.5 by default), for one signal."""
+    """Pd against Pfa, for one signal.
+
+    Parameters
+    ----------
+    detectors : str, callable, list or dict
+        One detector, a list of them, or a dict from labels to detectors.
+    dims : Dimensions, Model or Scene
+    T_p, sinr_db : optional
+        The signal, as in `mis_dist.mis`.
+    pfa : array_like, optional
+        By default from 1e-8 to 0.5.
+    bound : bool
+        Whether to add the MPI bound, which knows the signal. It is left out with ``swerling`` or a Scene.
+    known_covariance : bool
+        Whether to add `mis_dist.matched_filter_pd`.
+    ax : Axes, optional
+        A second call on the same axes overlays its curves.
+    **options
+        ``label``, line properties such as ``color``, and arguments of `mis_dist.detection_probability`.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    pd_vs_sinr
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> ax = md.plot.roc("kelly", md.Dimensions(N=8, training=16), sinr_db=15, bound=False)
+    """
     named, pen = labelled(detectors, dims, options)
     law = signal_law(dims, T_p, sinr_db)
     with np.errstate(divide="ignore"):
@@ -225,7 +357,36 @@ def mesa(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Contours of Pd, at `levels`, over SINR and the matched share of the signal."""
+    """Contours of Pd over the SINR and the share of the signal that is matched.
+
+    Parameters
+    ----------
+    detectors : str, callable, list or dict
+        One detector, a list of them, or a dict from labels to detectors.
+    pfa : float
+    dims : Dimensions, Model or Scene
+    sinr_db, cos2 : array_like, optional
+        The grid, with two values or more of each.
+    levels : array_like
+        The values of Pd at which contours are drawn.
+    ax : Axes, optional
+        A second call on the same axes overlays its curves.
+    **options
+        ``label``, line properties such as ``color``, and arguments of `mis_dist.detection_probability`.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    pd_vs_cos2, pd_vs_sinr
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> ax = md.plot.mesa("kelly", 1e-6, md.Dimensions(N=8, training=16), range(10, 31, 2), [0, 0.5, 1])
+    """
     named, pen = labelled(detectors, dims, options)
     pfa, points = checks.fraction("pfa", pfa), 61 if sizes_of(dims).M == 1 else 21
     first = _first_db(pfa, dims, options.get("swerling", 0))

@@ -25,6 +25,8 @@ Detectors: TypeAlias = DetectorLike | Sequence[DetectorLike] | Mapping[str, Dete
 PD, PFA, COS2, SINR = r"$P_\mathrm{d}$", r"$P_\mathrm{fa}$", r"$\cos^2\theta$", "SINR (dB)"
 _TITLE_INCHES, _LEGEND_INCHES = 2.7, 2.9  # which fit over and under the axes in a journal's column
 _MOST_COLUMNS = 4
+_LEGEND_SHARE = 0.32  # of the figure's height, at most
+_SMALLER_FONTS = 7, 6, 5  # points, that a crowded legend tries in turn
 _SHORT_DECADES = 2  # of a logarithmic axis that may have only one major tick
 _PLAIN_DECADES = 3  # from 1, within which a tick needs no exponent
 _LINE_HEIGHT = 1.25  # font sizes
@@ -47,7 +49,7 @@ def title_of(detector: DetectorLike, dims: ProblemOrLaw) -> str:
 def labelled(detectors: Detectors, dims: ProblemOrLaw, options: dict[str, Any]) -> tuple[dict[str, DetectorLike], Pen]:
     """The detectors by their labels, and their pen. A look goes by a detector's own name, where it has one."""
     if isinstance(detectors, Mapping):
-        given: list[tuple[str | None, DetectorLike]] = list(detectors.items())
+        given: list[tuple[str | None, DetectorLike]] = [(str(key), each) for key, each in detectors.items()]
     else:
         given = [
             (None, each) for each in ([detectors] if isinstance(detectors, str) or callable(detectors) else detectors)
@@ -112,9 +114,15 @@ def axes(ax: Axes | None) -> Axes:
 def _shared_facts(ax: Axes, facts: Facts) -> list[str]:
     """Those that hold for every curve. Each curve's label gets its others, unless the user has labelled it."""
     shared = [fact for fact in facts if all(fact in entry.facts for _, entry in entries(ax))]
-    for line, entry in entries(ax):
+    labels = []
+    for _, entry in entries(ax):
         own = [fact.replace("training snapshots", "training") for fact in entry.facts if fact not in shared]
-        line.set_label(", ".join(filter(None, [entry.name, *(own if entry.note is None else [entry.note])])))
+        labels.append(
+            (", ".join(filter(None, [entry.name, *(own if entry.note is None else [entry.note])])), entry.simulated)
+        )
+    for (line, _), (text, simulated) in zip(entries(ax), labels, strict=True):
+        method = ", simulated" if simulated else ", exact"
+        line.set_label(text + method * ((text, not simulated) in labels))
     return shared
 
 
@@ -141,6 +149,8 @@ def _under(ax: Axes) -> dict[str, Any]:
 
 
 def _legend(ax: Axes) -> None:
+    from matplotlib.lines import Line2D
+
     own = [line for line, _ in entries(ax)]
     if not (handles := own + [artist for artist in ax.get_legend_handles_labels()[0] if artist not in own]):
         return
@@ -148,13 +158,23 @@ def _legend(ax: Axes) -> None:
     ours |= {"handlelength": 2.4, "handletextpad": 0.4, "columnspacing": 0.8}
     style = {key: setting(f"legend.{key}", value) for key, value in ours.items()}
     place = _under(ax) if setting("legend.loc", None) is None else {}
-    for columns in range(min(len(handles), _MOST_COLUMNS) if place else 1, 0, -1):
-        # matplotlib leaves out a label that starts with an underscore, so ours get their texts afterwards.
-        legend = ax.legend(handles, ["label"] * len(handles), ncols=columns, **style, **place)
-        for text, handle in zip(legend.get_texts(), handles, strict=True):
-            text.set_text(handle.get_label())
-        if legend.get_window_extent().width <= _LEGEND_INCHES * ax.figure.dpi:
-            break
+
+    def fits(shown: list[Any], **changes: Any) -> bool:
+        for columns in range(min(len(shown), _MOST_COLUMNS) if place else 1, 0, -1):
+            # matplotlib leaves out a label that starts with an underscore, so ours get their texts afterwards.
+            legend = ax.legend(shown, ["label"] * len(shown), ncols=columns, **style | changes, **place)
+            for text, handle in zip(legend.get_texts(), shown, strict=True):
+                text.set_text(handle.get_label())
+            if (box := legend.get_window_extent()).width <= max(_LEGEND_INCHES * ax.figure.dpi, ax.bbox.width):
+                break
+        return bool(box.height <= _LEGEND_SHARE * ax.figure.bbox.height)
+
+    if fits(handles) or any(fits(handles, fontsize=size, labelspacing=0.1) for size in _SMALLER_FONTS):
+        return
+    for count in range(len(handles) - 2, 0, -1):  # what has no room even so is counted
+        rest = Line2D([], [], linestyle="none", label=f"and {len(handles) - count} more")
+        if fits([*handles[:count], rest], fontsize=_SMALLER_FONTS[-1], labelspacing=0.1):
+            return
 
 
 def _make_room(figure: Any) -> None:

@@ -26,6 +26,11 @@ class Dimensions(Immutable):
     real : bool
         Whether the data is real-valued. By default it is circular complex.
 
+    See Also
+    --------
+    Model : Also holds the subspaces.
+    Scene : Also holds the noise.
+
     Examples
     --------
     >>> import mis_dist as md

@@ -16,7 +16,24 @@ from .dimensions import Dimensions, as_dimensions, field
 
 
 class SufficientStatistic(NamedTuple):
-    """The primary data Z_c (..., N, M) and the scatter matrix S_c (..., N, N), in canonical form."""
+    """The primary data Z_c (..., N, M) and the scatter matrix S_c (..., N, N), in canonical form.
+
+    Parameters
+    ----------
+    Z_c, S_c : ndarray
+
+    See Also
+    --------
+    Model.sufficient_statistic, GroupElement
+
+    Examples
+    --------
+    >>> import numpy as np, mis_dist as md
+    >>> model = md.Model(np.ones(4), training=8)
+    >>> Z_c, S_c = model.sufficient_statistic(model.simulate(random_state=0))
+    >>> Z_c.shape, S_c.shape
+    ((4, 1), (4, 4))
+    """
 
     Z_c: Array
     S_c: Array
@@ -41,6 +58,15 @@ class GroupElement(Immutable):
         Invertible and block upper triangular, with blocks of sizes t, r and N - J.
     F : array_like, shape (N, M), optional
         Zero below its first t rows.
+
+    See Also
+    --------
+    Model.transform, SufficientStatistic, check_cfar
+
+    References
+    ----------
+    D. Ciuonzo, A. De Maio and D. Orlando, "A Unifying Framework for Adaptive Radar Detection in Homogeneous plus
+    Structured Interference, Part I: On the Maximal Invariant Statistic".
 
     Examples
     --------

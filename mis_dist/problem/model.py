@@ -51,7 +51,11 @@ def warn_of_real(name: str) -> None:
 
 
 class Model(SpecialCases, Immutable):
-    """X = (A_t B_t + A_r B_r) C + noise, whose columns are CN(0, R). H0 is B_r = 0.
+    r"""The subspaces of a detection problem. The N x K data is
+
+    .. math:: X = (A_t B_t + A_r B_r) C + \text{noise},
+
+    where the noise has independent CN(0, R) columns, and B_t, B_r and R are unknown. H0 is B_r = 0.
 
     Parameters
     ----------
@@ -70,6 +74,15 @@ class Model(SpecialCases, Immutable):
         They are projected out, so `dims` has fewer snapshots than the data by their rank.
     center : bool
         Whether all snapshots share an unknown mean, which is a row of ones in `C_0`.
+
+    See Also
+    --------
+    Dimensions, Scene, detect
+
+    References
+    ----------
+    D. Ciuonzo, A. De Maio and D. Orlando, "A Unifying Framework for Adaptive Radar Detection in Homogeneous plus
+    Structured Interference, Part I: On the Maximal Invariant Statistic".
 
     Examples
     --------

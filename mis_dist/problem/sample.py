@@ -23,6 +23,11 @@ class MIS(Immutable):
     T_a, T_b : array_like, shape (..., M, M)
         Hermitian matrices. T_b is zero where J = N.
 
+    See Also
+    --------
+    mis : Its law.
+    Model.statistic : Computes it from raw data.
+
     Examples
     --------
     >>> import mis_dist as md
@@ -107,6 +112,30 @@ def conte_invariant(sample: MIS) -> Array:
 
     For multidimensional signals (r = N) this is Conte's maximal invariant, which also ignores unitary
     mixing of the primary snapshots. The first min(N, M) are not zero.
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray, shape (..., M)
+
+    See Also
+    --------
+    raghavan_invariant
+
+    References
+    ----------
+    D. Ciuonzo, A. De Maio and D. Orlando, "A Unifying Framework for Adaptive Radar Detection in Homogeneous plus
+    Structured Interference, Part I: On the Maximal Invariant Statistic".
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> sample = md.MIS([[2, 1j], [-1j, 2]], [[1, 0], [0, 1]])
+    >>> md.conte_invariant(sample).round(9)
+    array([3., 1.])
     """
     sample = as_mis(sample)
     if sample.T_b.any():
@@ -119,6 +148,30 @@ def raghavan_invariant(sample: MIS) -> tuple[Array, Array]:
 
     For a range-spread target (r = 1) this is Raghavan's maximal invariant, which also ignores unitary
     mixing of the primary snapshots. For r > 1 it is invariant but not maximal.
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    tuple of two ndarrays, each of shape (..., M)
+
+    See Also
+    --------
+    conte_invariant
+
+    References
+    ----------
+    D. Ciuonzo, A. De Maio and D. Orlando, "A Unifying Framework for Adaptive Radar Detection in Homogeneous plus
+    Structured Interference, Part I: On the Maximal Invariant Statistic".
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> sample = md.MIS([[2, 1j], [-1j, 2]], [[1, 0], [0, 1]])
+    >>> md.raghavan_invariant(sample)[1].round(9)
+    array([4., 2.])
     """
     T_a, T_b = as_mis(sample)
     return _eigenvalues(T_b), _eigenvalues(T_a + T_b)

@@ -107,6 +107,11 @@ class Scene(Immutable):
         that draws `size` signals at 0 dB, which are not normalised.
     real : bool
 
+    See Also
+    --------
+    Model, threshold
+    mis_dist.plot.pfa_vs_scene : Compares detectors across scenes.
+
     Examples
     --------
     >>> import numpy as np, mis_dist as md

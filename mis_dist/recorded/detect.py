@@ -45,6 +45,17 @@ class Detection:
         statistic > threshold.
     mis : MIS or None
         None where there are fewer than N training snapshots.
+
+    See Also
+    --------
+    detect
+
+    Examples
+    --------
+    >>> import numpy as np, mis_dist as md
+    >>> model = md.Model(np.ones(8), training=24)
+    >>> md.detect(model.simulate(random_state=0), model).method
+    'exact'
     """
 
     statistic: Any

@@ -180,3 +180,44 @@ def test_the_ticks_of_a_short_log_axis_keep_apart(ends):
     shown = [label for label in ax.get_xticklabels(which="both") if label.get_text()]
     boxes = [label.get_window_extent() for label in shown if low <= label.get_position()[0] <= high]
     assert len(boxes) >= 2 and [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+
+
+def test_overlays_span_one_axis_and_tell_exact_from_simulated():
+    ax = md.plot.pd_vs_sinr({1: "kelly"}, 1e-2, POINT, bound=False, ax=column())
+    md.plot.pd_vs_sinr("kelly", 1e-10, POINT, bound=False, swerling=1, ax=ax)
+    low, high = ax.get_xlim()
+    assert all(line.get_xdata()[0] <= low and line.get_xdata()[-1] >= high for line in ax.lines)
+    assert ax.lines[0].get_label().startswith("1, ")
+    ax = md.plot.pd_vs_sinr("amf", 1e-2, POINT, [5, 10], bound=False, ax=column())
+    md.plot.pd_vs_sinr("amf", 1e-2, POINT, [5, 10], bound=False, method="monte_carlo", random_state=0, ax=ax)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["AMF, exact", "AMF, simulated"]
+
+
+@pytest.mark.parametrize("count", [8, 24])
+def test_a_legend_takes_a_third_of_the_figure_at_most(count):
+    named = {f"a detector with a long name, number {i}": "kelly" for i in range(count)}
+    ax = md.plot.pfa_vs_threshold(named, POINT, [0.1, 0.01], ax=column())
+    assert ax.get_legend().get_window_extent().height <= ax.figure.bbox.height / 3
+    assert ax.get_legend().get_texts()[-1].get_text().endswith("7" if count == 8 else "more")
+
+
+@pytest.mark.parametrize("draw", [md.plot.qq, md.plot.ecdf, md.plot.tails])
+def test_the_figures_of_a_fit_overlay(draw):
+    law = md.complex_wishart(5, [1, 2])
+    first, second = (md.goodness_of_fit(law.rvs(500, seed), law, random_state=0) for seed in (0, 1))
+    ax = draw(second, ax=draw(first, label="mine", ax=column()), label="theirs", color="red")
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert len(set(labels)) == len(labels) and {"mine", "theirs", "95% band"} <= set(labels)
+    assert ax.lines[-1].get_color() == "red" and first.quantiles[0].reference_size == np.inf
+    with pytest.raises(TypeError, match="pfa: this figure takes only"):
+        draw(first, pfa=0.1)
+
+
+def test_the_figure_of_a_claim_and_a_maps_colours():
+    report = md.check_claim(md.statistic_law("kelly", POINT), lambda x: (1 - x) ** 13.1, tolerance=0.1)
+    ax = md.plot.claim(report, ax=column())
+    (true, claimed), (_, ratio, failed) = ax.lines, ax.child_axes[0].lines
+    assert np.allclose(ratio.get_ydata(), claimed.get_ydata() / true.get_ydata())
+    assert 0 < len(failed.get_ydata()) == (ratio.get_ydata() < 0.9).sum()
+    cube = md.complex_matrix_normal(np.zeros((4, 60))).rvs(5, 0)
+    assert md.plot.detection_map(md.scan(cube, None), cmap="magma").images[0].get_cmap().name == "magma"

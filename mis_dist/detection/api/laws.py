@@ -31,14 +31,34 @@ def statistic_law(
     rng: Seed = None,
     workers: Workers = None,
 ) -> StatisticLaw:
-    """The law of a detector's statistic under H0, or for a signal given as in `mis_dist.mis`.
+    """The whole law of a detector's statistic, under H0 or for a signal.
 
-    A number given by position after `dims` is `T_p`, a linear SINR. For decibels write ``sinr_db=``. With a law in
-    place of `dims`, no argument may describe a signal. `swerling` is as in `mis_dist.detection_probability`.
+    Where it is neither exact nor known by quadrature, it is simulated once, in this call.
 
-    Where there is no exact law and M > 1, it is simulated once, here. It then meets `rtol` on `sf` down to `min_pfa`
-    under H0, and down to 0.01 under H1 or with plain Monte Carlo. The other arguments are those of
-    `mis_dist.threshold`.
+    Parameters
+    ----------
+    detector, dims
+        As in `threshold`. With a law in place of `dims`, no argument may describe a signal.
+    T_p : array_like, optional
+        The signal, as in `mis`. A number given by position after `dims` is this, a linear SINR. For decibels write
+        ``sinr_db=``.
+    sinr_db, T_q, cos2, noise_ratio
+        As in `mis`.
+    swerling : int
+        As in `detection_probability`.
+    min_pfa : float
+        A simulated law meets `rtol` on its upper tail down to this probability under H0. For a signal, or with plain
+        Monte Carlo, it does so down to 0.01.
+    method, rtol, max_draws, random_state, rng, workers
+        As in `threshold`.
+
+    Returns
+    -------
+    StatisticLaw
+
+    See Also
+    --------
+    threshold, check_claim
 
     Examples
     --------

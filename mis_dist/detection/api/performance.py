@@ -114,8 +114,7 @@ def detection_probability(
 ) -> Estimate:
     """The probability of detection at the threshold that has the false-alarm probability `pfa` under the nominal H0.
 
-    A simulated curve uses common random numbers, and its error includes the threshold's. The arguments that
-    are not listed are those of `mis_dist.threshold`.
+    A simulated curve uses common random numbers, and its error includes the threshold's.
 
     Parameters
     ----------
@@ -141,6 +140,17 @@ def detection_probability(
         snapshot has its own amplitude, and the default signal is spread evenly over them.
     atol : float
         A simulated Pd is also good enough once its standard error is this small.
+    dims, method, rtol, max_draws, random_state, rng, workers
+        As in `mis_dist.threshold`.
+
+    Returns
+    -------
+    Estimate
+        Of the shape to which the arguments broadcast.
+
+    See Also
+    --------
+    threshold, required_sinr_db, mis_dist.plot.pd_vs_sinr
 
     Examples
     --------

@@ -53,7 +53,22 @@ class _KnownCovariance(Tails):
 def matched_filter_pd(pfa: ArrayLike, dims: Problem, sinr_db: ArrayLike, swerling: int = 0) -> Estimate:
     """The Pd of the GLR where the covariance is known: the limit of the adaptive GLR as training grows.
 
-    `pfa` and `sinr_db` broadcast. Of `dims` only r, M and real count. `swerling` is that of `detection_probability`.
+    Parameters
+    ----------
+    pfa, sinr_db : array_like
+        They broadcast.
+    dims : Dimensions, Model or Scene
+        Only its r, M and real count.
+    swerling : int
+        As in `detection_probability`.
+
+    Returns
+    -------
+    Estimate
+
+    See Also
+    --------
+    detection_probability, required_training
 
     Examples
     --------
@@ -111,9 +126,27 @@ def required_training(
 ) -> Estimate:
     """The least training size, K - M, with which the probability of detection reaches `pd`.
 
-    `dims` gives N, M, r and t. `pd`, `pfa` and `sinr_db` broadcast, and further keywords go to
-    `detection_probability`. Pd is taken to grow with the training size. The value is a whole number, and has a
-    `stderr` where Pd is simulated.
+    Pd is taken to grow with the training size.
+
+    Parameters
+    ----------
+    detector
+        As in `threshold`.
+    pd, pfa, sinr_db : array_like
+        They broadcast.
+    dims : Dimensions, Model or Scene
+        It gives N, M, r and t.
+    **options
+        They go to `detection_probability`.
+
+    Returns
+    -------
+    Estimate
+        A whole number, which has a ``stderr`` where Pd is simulated.
+
+    See Also
+    --------
+    required_sinr_db, matched_filter_pd
 
     Examples
     --------

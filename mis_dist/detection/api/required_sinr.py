@@ -71,9 +71,25 @@ def required_sinr_db(
     rng: Seed = None,
     workers: Workers = None,
 ) -> Estimate:
-    """The least SINR in dB at which the probability of detection reaches `pd`, which broadcasts with `pfa`.
+    """The least SINR at which the probability of detection reaches `pd`.
 
-    The other arguments are those of `mis_dist.detection_probability`.
+    Parameters
+    ----------
+    detector, dims, signal, cos2, noise_ratio, swerling
+        As in `detection_probability`.
+    pd, pfa : array_like
+        They broadcast.
+    method, rtol, max_draws, random_state, rng, workers
+        As in `threshold`.
+
+    Returns
+    -------
+    Estimate
+        In dB.
+
+    See Also
+    --------
+    detection_probability, required_training
 
     Examples
     --------

@@ -63,6 +63,10 @@ def threshold(
     Estimate
         Of the shape of `pfa`.
 
+    See Also
+    --------
+    false_alarm_probability, detection_probability, statistic_law
+
     Examples
     --------
     >>> import mis_dist as md
@@ -87,10 +91,25 @@ def false_alarm_probability(
     rng: Seed = None,
     workers: Workers = None,
 ) -> Estimate:
-    """P(statistic > `threshold`) without a target, or under a law that is given in place of `dims`.
+    """The probability that the statistic exceeds a level under H0, or under a law that is given for `dims`.
 
-    `noise_ratio`, the power of the primary noise over that of the training noise, broadcasts with `threshold`.
-    The other arguments are those of `mis_dist.threshold`.
+    Parameters
+    ----------
+    detector, dims
+        As in `mis_dist.threshold`.
+    threshold : array_like
+    noise_ratio : array_like
+        The power of the primary noise over that of the training noise. It broadcasts with `threshold`.
+    method, rtol, max_draws, random_state, rng, workers
+        As in `mis_dist.threshold`.
+
+    Returns
+    -------
+    Estimate
+
+    See Also
+    --------
+    threshold, detection_probability
 
     Examples
     --------

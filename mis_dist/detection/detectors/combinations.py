@@ -56,10 +56,19 @@ class Combination(Rule):
 
 
 class any_of(Combination):
-    """The rule that fires where any part does. A part is (detector, level); the rule exceeds 0 where it fires.
+    """The rule that fires where any of its parts does. It exceeds 0 where it fires.
 
     Its value is the largest of the parts' margins over their levels. A simulation searches each part on its own, so
     none can hide behind another.
+
+    Parameters
+    ----------
+    *parts : pairs (detector, level)
+        A part fires where its detector exceeds its level.
+
+    See Also
+    --------
+    all_of
 
     Examples
     --------
@@ -74,7 +83,26 @@ class any_of(Combination):
 
 
 class all_of(Combination):
-    """The rule that fires where all parts do, as in `any_of`. Its value is the smallest of their margins."""
+    """The rule that fires where all of its parts do. It exceeds 0 where it fires.
+
+    Its value is the smallest of the parts' margins over their levels.
+
+    Parameters
+    ----------
+    *parts : pairs (detector, level)
+        A part fires where its detector exceeds its level.
+
+    See Also
+    --------
+    any_of
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> blanker = md.detectors.all_of(("amf", 1.5), ("ace", 0.5))
+    >>> bool(blanker(md.MIS([[2]], [[1]])) > 0)
+    True
+    """
 
     def __call__(self, sample: MIS) -> Array:
         return self._margins(sample).min(axis=0)

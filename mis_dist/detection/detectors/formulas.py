@@ -25,7 +25,33 @@ def log_glr(sample: MIS) -> Array:
 
 @built_in("GLR", exact.glr_law)
 def glr(sample: MIS) -> Array:
-    """The generalised likelihood ratio, det(I + T_a + T_b) / det(I + T_b). Alias: `glrt`."""
+    r"""The generalised likelihood ratio. Its alias is ``glrt``.
+
+    .. math:: \frac{\det(I + T_a + T_b)}{\det(I + T_b)}
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    kelly
+
+    References
+    ----------
+    E. J. Kelly, "An Adaptive Detection Algorithm", 1986.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.glr(md.MIS([[2]], [[1]])).round(4))
+    2.0
+    """
     with np.errstate(over="ignore"):
         return np.exp(log_glr(sample))
 
@@ -35,13 +61,65 @@ glrt = glr
 
 @built_in("Kelly", exact.kelly_law)
 def kelly(sample: MIS) -> Array:
-    """Kelly's form of the GLR, 1 - 1 / glr."""
+    r"""Kelly's form of the generalised likelihood ratio, which lies between 0 and 1.
+
+    .. math:: 1 - \frac{\det(I + T_b)}{\det(I + T_a + T_b)}
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    glr
+
+    References
+    ----------
+    E. J. Kelly, "An Adaptive Detection Algorithm", 1986.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.kelly(md.MIS([[2]], [[1]])).round(4))
+    0.5
+    """
     return -np.expm1(-log_glr(sample))
 
 
 @built_in("AMF", exact.wald_law)
 def wald(sample: MIS) -> Array:
-    """The Wald test, or adaptive matched filter, tr T_a. Aliases: `amf`, `gamf`, `two_step_glr`."""
+    r"""The Wald test, or adaptive matched filter. Its aliases are ``amf``, ``gamf`` and ``two_step_glr``.
+
+    .. math:: \mathrm{tr} \, T_a
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    direction, kalson
+
+    References
+    ----------
+    F. C. Robey, D. R. Fuhrmann, E. J. Kelly and R. Nitzberg, "A CFAR Adaptive Matched Filter Detector", 1992.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.wald(md.MIS([[2]], [[1]])).round(4))
+    2.0
+    """
     return trace(as_mis(sample).T_a)
 
 
@@ -50,7 +128,29 @@ amf = gamf = two_step_glr = wald
 
 @built_in("Rao", exact.rao_law)
 def rao(sample: MIS) -> Array:
-    """The Rao test, tr[(I + T_b)^-1 - (I + T_a + T_b)^-1]. Alias: `durbin`."""
+    r"""The Rao test. Its alias is ``durbin``.
+
+    .. math:: \mathrm{tr}[(I + T_b)^{-1} - (I + T_a + T_b)^{-1}]
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    gradient
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.rao(md.MIS([[2]], [[1]])).round(4))
+    0.25
+    """
     return statistic("rao", *as_mis(sample))
 
 
@@ -59,7 +159,29 @@ durbin = rao
 
 @built_in("Gradient", exact.gradient_law)
 def gradient(sample: MIS) -> Array:
-    """The gradient test, tr[T_a (I + T_a + T_b)^-1]. Alias: `pillai`."""
+    r"""The gradient test, which is Pillai's trace in a MANOVA. Its alias is ``pillai``.
+
+    .. math:: \mathrm{tr}[T_a (I + T_a + T_b)^{-1}]
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    rao, lawley_hotelling
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.gradient(md.MIS([[2]], [[1]])).round(4))
+    0.5
+    """
     return statistic("gradient", *as_mis(sample))
 
 
@@ -68,13 +190,57 @@ pillai = gradient
 
 @built_in("Lawley-Hotelling", exact.lawley_hotelling_law)
 def lawley_hotelling(sample: MIS) -> Array:
-    """The Lawley-Hotelling trace, tr T_1a."""
+    r"""The Lawley-Hotelling trace.
+
+    .. math:: \mathrm{tr} \, T_{1a} = \mathrm{tr}[T_a (I + T_b)^{-1}]
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    roy, gradient
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.lawley_hotelling(md.MIS([[2]], [[1]])).round(4))
+    1.0
+    """
     return statistic("trace", *as_mis(sample))
 
 
 @built_in("Roy", exact.roy_law)
 def roy(sample: MIS) -> Array:
-    """Roy's largest root: the largest eigenvalue of T_1a."""
+    r"""Roy's largest root: the largest eigenvalue of T_1a.
+
+    .. math:: \lambda_{\max}[T_a (I + T_b)^{-1}]
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    lawley_hotelling, direction
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.roy(md.MIS([[2]], [[1]])).round(4))
+    1.0
+    """
     return statistic("largest", *as_mis(sample))
 
 
@@ -85,9 +251,34 @@ def _require_T_b(dims: Dimensions) -> None:
 
 @built_in("ACE", exact.ace_law, _require_T_b)
 def ace(sample: MIS) -> Array:
-    """The adaptive coherence estimator, tr T_a / tr(T_a + T_b), for J < N. Aliases: `anmf`, `gasd`.
+    r"""The adaptive coherence estimator, for J < N. Its aliases are ``anmf`` and ``gasd``.
+
+    .. math:: \frac{\mathrm{tr} \, T_a}{\mathrm{tr}(T_a + T_b)}
 
     Primary data that is all zero gives 0.
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    glr_scaled
+
+    References
+    ----------
+    S. Kraut and L. L. Scharf, "The CFAR Adaptive Subspace Detector is a Scale-Invariant GLRT", 1999.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.ace(md.MIS([[2]], [[1]])).round(4))
+    0.6667
     """
     signal, rest = (trace(T) for T in as_mis(sample))
     if signal.any() and not rest.any():
@@ -100,21 +291,92 @@ anmf = gasd = ace
 
 @built_in("ABORT")
 def abort(sample: MIS) -> Array:
-    """The adaptive beamformer orthogonal rejection test, det(I + T_a) / (det(I + T_a) + det(I + T_b))."""
+    r"""The adaptive beamformer orthogonal rejection test.
+
+    .. math:: \frac{\det(I + T_a)}{\det(I + T_a) + \det(I + T_b)}
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    w_abort
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.abort(md.MIS([[2]], [[1]])).round(4))
+    0.6
+    """
     T_a, T_b = as_mis(sample)
     return scipy.special.expit(_log_shifted(T_a) - _log_shifted(T_b))
 
 
 @built_in("W-ABORT", exact.w_abort_law)
 def w_abort(sample: MIS) -> Array:
-    """The whitened ABORT, det(I + T_a + T_b) / det(I + T_b)^2."""
+    r"""The whitened adaptive beamformer orthogonal rejection test.
+
+    .. math:: \frac{\det(I + T_a + T_b)}{\det(I + T_b)^2}
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    abort, glr
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.w_abort(md.MIS([[2]], [[1]])).round(4))
+    1.0
+    """
     with np.errstate(over="ignore"):
         return np.exp(log_glr(sample) - _log_shifted(as_mis(sample).T_b))
 
 
 @built_in("AED", exact.energy_law)
 def energy(sample: MIS) -> Array:
-    """The adaptive energy detector, tr(T_a + T_b). Aliases: `aed`, `rx`."""
+    r"""The adaptive energy detector, or anomaly detector. Its aliases are ``aed`` and ``rx``.
+
+    .. math:: \mathrm{tr}(T_a + T_b)
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    wald, mis_dist.scan
+
+    References
+    ----------
+    I. S. Reed and X. Yu, "Adaptive Multiple-Band CFAR Detection of an Optical Pattern with Unknown Spectral
+    Distribution", 1990.
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.energy(md.MIS([[2]], [[1]])).round(4))
+    3.0
+    """
     T_a, T_b = as_mis(sample)
     return trace(T_a) + trace(T_b)
 
@@ -124,6 +386,28 @@ aed = rx = energy
 
 @built_in("Direction", exact.direction_law)
 def direction(sample: MIS) -> Array:
-    """The direction detector: the largest eigenvalue of T_a."""
+    r"""The direction detector: the largest eigenvalue of T_a.
+
+    .. math:: \lambda_{\max}(T_a)
+
+    Parameters
+    ----------
+    sample : MIS
+
+    Returns
+    -------
+    ndarray
+        One value for each draw.
+
+    See Also
+    --------
+    wald, roy
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.direction(md.MIS([[2]], [[1]])).round(4))
+    2.0
+    """
     T_a = as_mis(sample).T_a
     return statistic("largest", T_a, np.zeros_like(T_a))

@@ -18,7 +18,16 @@ from .rules import require_same
 class mpi(Rule):
     """The most powerful invariant detector for one signal: the log likelihood ratio.
 
-    For that signal no invariant detector has a higher Pd. The arguments are those of `mis_dist.mis`.
+    For that signal no invariant detector has a higher Pd.
+
+    Parameters
+    ----------
+    dims, T_p, sinr_db, T_q, cos2, noise_ratio
+        The signal that it is made for, as in `mis_dist.mis`.
+
+    See Also
+    --------
+    mis_dist.mis.log_likelihood_ratio, mis_dist.plot.pd_vs_sinr
 
     Examples
     --------

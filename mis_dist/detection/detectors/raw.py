@@ -149,11 +149,18 @@ class OfData(Rule):
 
 
 class from_data(OfData):
-    """A detector written as a function of the raw data. It gives one real number a trial; large means a target.
+    """A detector that is written as a function of the raw data. Its method ``kind`` tells how results are computed.
 
-    The number of required parameters says what the function takes: (X), (x, Z), (x, Z, A_r) or (x, Z, A_r, A_t). X is
-    N x K, the primary data x is N x M, the training data Z is N x (K - M), and A_r is N x r. It may take one trial,
-    or a batch along a first axis, which is faster. `kind` tells how its results are computed.
+    Parameters
+    ----------
+    function : callable
+        It gives one real number for each trial, and a large one means a target. Its required parameters are (X),
+        (x, Z), (x, Z, A_r) or (x, Z, A_r, A_t). X is N x K, the primary data x is N x M, the training data Z is
+        N x (K - M), and A_r is N x r. It may take one trial, or a batch along a first axis, which is faster.
+
+    See Also
+    --------
+    plug_in, mis_dist.check_cfar, mis_dist.Scene
 
     Examples
     --------
@@ -190,8 +197,17 @@ class from_data(OfData):
 class plug_in(OfData):
     """A detector of the MIS, with L times another estimate of the covariance in place of the scatter matrix S.
 
-    `estimator` maps the training data Z, N x L, to a covariance, as Z Z' / L does: one of `mis_dist.estimators`, or
-    any function of one matrix or of a batch.
+    Parameters
+    ----------
+    detector : str or callable
+        A function of the MIS, or its name.
+    estimator : callable
+        It maps the training data Z, N x L, to a covariance, as Z Z' / L does. It is one of `mis_dist.estimators`, or
+        any function of one matrix or of a batch.
+
+    See Also
+    --------
+    from_data, mis_dist.estimators.tyler, mis_dist.estimators.loaded
 
     Examples
     --------

@@ -23,9 +23,24 @@ def _eigenvalues(T: Array) -> Array:
 
 
 class kalson(Rule):
-    """Kalson's detector, tr[T_a (I + epsilon (T_a + T_b))^-1]: the AMF at 0, and the gradient test at 1.
+    r"""Kalson's detector, which runs from the AMF at 0 to the gradient test at 1. Its name is "kalson(0.5)", say.
 
-    Its name is "kalson(0.5)", say.
+    .. math:: \mathrm{tr}[T_a (I + \epsilon (T_a + T_b))^{-1}]
+
+    Parameters
+    ----------
+    epsilon : float
+        From 0 to 1.
+
+    See Also
+    --------
+    wald, gradient
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> float(md.detectors.kalson(0.5)(md.MIS([[2]], [[1]])).round(4))
+    0.8
     """
 
     epsilon: float
@@ -52,9 +67,24 @@ class kalson(Rule):
 
 
 class glr_scaled(Rule):
-    """The GLR for an unknown noise ratio: g(T_a + T_b) / g(T_b), where g(T) = min over c of c^(N M / K) det(I + T / c).
+    r"""The generalised likelihood ratio for an unknown noise ratio. It exists where min(N - J, M) > N M / K.
 
-    It exists where min(N - J, M) > N M / K. The name "glr_scaled" takes the dimensions from the call.
+    .. math:: \frac{g(T_a + T_b)}{g(T_b)} \qquad g(T) = \min_c \, c^{NM/K} \det(I + T / c)
+
+    Parameters
+    ----------
+    dims : Dimensions
+        The name "glr_scaled" takes them from the call.
+
+    See Also
+    --------
+    ace, glr
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> md.threshold("glr_scaled", 1e-6, md.Dimensions(N=8, training=16)).method
+    'exact'
     """
 
     dims: Dimensions

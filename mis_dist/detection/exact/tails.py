@@ -38,6 +38,7 @@ class Tails:
     limits = -690.0, 690.0  # for quantiles, on the line that _to_line maps the support onto
     width = 1.0  # that line's unit: a narrow law's is less, so that searches and interpolation keep near its mass
     singly = 0  # up to so many quantiles are sought one at a time, by Newton's method
+    _spreads = 0.0  # about the law's own width on that line, where that is known
     typical: float
     method = "exact"
     relative_error = 0.0  # a bound on that of every probability that it has given
@@ -98,7 +99,7 @@ class Tails:
     def _newton(self, tail: Quantity, log_p: float, sinr: float) -> float:
         """The place on the line where the smaller tail has that log, or NaN where the search fails."""
         sign, low, high, signal = 1 if tail == "sf" else -1, *self.limits, np.array([sinr])
-        z = np.clip(float(self._to_line(self.typical)) + sign * np.sqrt(-log_p), low, high)
+        z = np.clip(float(self._to_line(self.typical)) + sign * self._spreads * np.sqrt(-log_p), low, high)
         for _ in range(_NEWTON_STEPS):
             x, ends = self._from_line(np.array([z])), self._from_line(z + np.array([-_NUDGE, _NUDGE]))
             log, density = (self._direct(kind, x, signal)[0] for kind in (tail, "pdf"))
@@ -174,6 +175,7 @@ class Estimated(Tails):
     """
 
     tolerance = 2e-10
+    _spreads = 1.0
     singly = 100  # a far value is costly, and Newton's method asks for few
 
     def __init__(self) -> None:

@@ -47,6 +47,17 @@ class StatisticLaw(Immutable):
     ----------
     method : str
         "exact", "quadrature", "monte_carlo", "importance_sampling" or "splitting".
+
+    See Also
+    --------
+    statistic_law, check_claim
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> law = md.statistic_law("kelly", md.Dimensions(N=8, training=16))
+    >>> round(law.mean(), 9), float(law.isf(1e-9).round(9))
+    (0.1, 0.9)
     """
 
     method: str

@@ -49,6 +49,16 @@ class Comparison(Immutable):
     threshold : Estimate
     pfa : float
     looks : ndarray, shape (k,)
+
+    See Also
+    --------
+    compare_covariances, mis_dist.plot.detection_map
+
+    Examples
+    --------
+    >>> import mis_dist as md
+    >>> md.compare_covariances([[1.0], [1.1], [30.0]], 4.4, diagonal=True).changes
+    array([False,  True])
     """
 
     statistic: Any

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support import checks, progress
-from ..._support.execution import ordered_map
+from ..._support.execution import keep_freed_memory, ordered_map
 from ..._support.types import Array, Seed, Workers
 from ..._support.warn import warn
 from ...detection.detectors.checked import DetectorLike
@@ -181,6 +181,7 @@ def _by_all_cells(
     fullest = decider_for(slabs.window.length - test.M)  # a slip in the arguments shows before the cube is read
     if fullest[1].functions:
         raise ValueError(f"training='all' needs a function of the MIS, which {fullest[1].title} is not; use a window")
+    keep_freed_memory()
     cells = AllCells(slabs, test.subspaces, test.center, test.real, coarse, singular)
 
     def pieces() -> Iterator[Piece]:

@@ -32,6 +32,17 @@ class Scan(Immutable):
     dims : Dimensions
         Of a window; of the smallest, where they differ.
     method : str
+
+    See Also
+    --------
+    scan, mis_dist.plot.detection_map
+
+    Examples
+    --------
+    >>> import numpy as np, mis_dist as md
+    >>> cube = md.complex_matrix_normal(np.zeros((4, 200))).rvs(10, random_state=0)
+    >>> md.scan(cube, np.ones(4)).pvalue.shape
+    (10, 200)
     """
 
     statistic: Array

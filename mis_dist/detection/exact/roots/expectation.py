@@ -46,9 +46,10 @@ def better(first: Value, second: Value) -> Value:
 
 def _double_integrals(masses: Array) -> Array:
     """Of sign(y - x) h_i(x) h_j(y), from a batch of the functions' masses at the nodes."""
-    panels = masses.reshape(len(masses), -1, ORDER, masses.shape[-1])
+    panels = np.ascontiguousarray(masses).view(float)  # real products are several times quicker
+    panels = panels.reshape(len(masses), -1, ORDER, panels.shape[-1])
     totals = panels.sum(axis=2, keepdims=True)
-    running = (RUNNING @ panels + (np.cumsum(totals, axis=1) - totals)).reshape(masses.shape)
+    running = (RUNNING @ panels + (np.cumsum(totals, axis=1) - totals)).view(masses.dtype).reshape(masses.shape)
     products = running.swapaxes(1, 2) @ masses
     return products - products.swapaxes(1, 2)
 

@@ -36,7 +36,7 @@ class RootLaw(Estimated):
     def _estimated(self, kind: Quantity, x: Array, sinr: Array) -> tuple[Array, Array]:
         logs, errors = np.empty((2, len(x)))
         levels = x.clip(*self._from_line(np.array(self.limits)))
-        for level in np.unique(levels):
+        for level in np.unique(levels)[::-1]:  # an inversion serves far more levels under its own than over it
             nc, columns = np.unique(sinr[levels == level], return_inverse=True)
             with np.errstate(all="ignore"):  # far tails overflow and underflow, and their errors say so
                 logs[levels == level], errors[levels == level] = np.array(self._at(kind, level, nc))[:, columns]

@@ -40,14 +40,14 @@ class SignalFunction:
         linear, constant = (self._bottom - y, self._top * y) if self._top < np.inf else (self._bottom, y)
         return np.hypot(linear / 2, np.sqrt(constant)) - linear / 2
 
-    def _log_whole(self, z: Array, nc: Array) -> Array:
-        """exp(-nc) F, in the units of the last polynomial."""
+    def _log_whole(self, z: Array, nodes: Array, nc: Array) -> Array:
+        """exp(-nc) F at some of the positions, in the units of the last polynomial."""
         ensemble = self._ensemble
         if isinstance(ensemble, Jacobi):
             s, shapes = -scipy.special.log_expit(-z), (self._bottom, ensemble.b + ensemble.m)
-            logs = log_beta_prime("pdf", *shapes, s, nc) - log_beta_prime("pdf", *shapes, s, 0.0)
+            logs = log_beta_prime("pdf", *shapes, s[nodes], nc) - log_beta_prime("pdf", *shapes, s, 0.0)[nodes]
         else:
-            logs = log_large_hyp0f1(self._bottom, nc * self._unit * np.exp(z)) - nc
+            logs = log_large_hyp0f1(self._bottom, nc * self._unit * np.exp(z)[nodes]) - nc
         return logs - (ensemble.m - 1) * np.log(nc) - self._log_term
 
     def __call__(self, z: Array, nc: Array, last: Array, log_length: Array) -> tuple[Array, Array]:
@@ -68,5 +68,5 @@ class SignalFunction:
             logs[rows, column] += series - nc[column]
         nodes, columns = np.nonzero(~summed)
         if len(nodes):
-            logs[nodes, columns] = self._log_whole(z[nodes], nc[columns])
+            logs[nodes, columns] = self._log_whole(z, nodes, nc[columns])
         return np.where(summed, last[:, None], 1.0), logs
