@@ -42,7 +42,7 @@ _MOVED = {f"detection.{place}": members for place, members in _MOVED.items()} | 
     "recorded.compare": [Comparison, compare_covariances],
     "recorded.equality": [Equality],
     "recorded.maps": [Scan],
-    "recorded.scan": [scan],
+    "recorded.scan": [Scan, scan],
     "recorded.window": [Ring, Side, Window],
 }
 

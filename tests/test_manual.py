@@ -2,9 +2,11 @@
 
 import doctest
 import importlib
+import inspect
 import os
 import pkgutil
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -51,6 +53,50 @@ def test_the_reference_names_every_export():
     text = (ROOT / "docs/api.md").read_text()
     names = [*md.__all__, *md.plot.__all__, *md.detectors.__all__]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
+
+
+def public_objects():
+    for module in md, md.detectors, md.estimators, md.plot:
+        for name in module.__all__:
+            if callable(value := getattr(module, name)):
+                yield f"{module.__name__}.{name}", value
+
+
+def test_every_public_name_is_documented_in_full():
+    for name, value in public_objects():
+        text, is_class = inspect.getdoc(value), inspect.isclass(value)
+        sections = set(re.findall(r"^(.+)\n---+$", text, re.M))
+        assert {"See Also", "Examples"} <= sections and (is_class or {"Parameters", "Returns"} <= sections), name
+        if "Parameters" in sections:
+            described = re.findall(r"^\S.*", text.split("Parameters\n")[1].split("\n\n")[0], re.M)
+            listed = {word for line in described for word in re.findall(r"\w+", line.split(" : ")[0])}
+            assert listed == set(inspect.signature(value).parameters), name
+
+
+def test_the_built_site(tmp_path):
+    pytest.importorskip("sphinx")
+    shutil.copytree(ROOT / "docs", "docs", ignore=shutil.ignore_patterns("reference"))
+    shutil.copy(ROOT / "README.md", ".")
+    subprocess.run([sys.executable, "-m", "sphinx", "-q", "-W", "docs", "site"], check=True)
+    built = list((tmp_path / "site/reference").glob("*.html"))
+    assert len({path.name.lower() for path in built}) == len(built)
+    assert 'href="reference/mis_dist.check_claim.html"' in (tmp_path / "site/tutorial.html").read_text()
+    objects, methods = dict(public_objects()), 0
+    for path in built:
+        for name, markup in re.findall(
+            r'<dt class="sig sig-object py" id="([\w.]+)">(.*?)</dt>', path.read_text(), re.S
+        ):
+            owner, _, member = name.rpartition(".")
+            shown = re.findall(
+                r'<em class="sig-param">(?:<span class="o">.*?</span></span>)?<span class="n"><span class="pre">(\w+)',
+                markup,
+            )
+            if inspect.isclass(family := objects.get(owner)) and "sig-paren" in markup:
+                value, methods = getattr(family.__new__(family, *getattr(family, "_fields", ())), member), methods + 1
+            elif not inspect.isfunction(value := objects.get(name)):
+                continue
+            assert shown == list(inspect.signature(value).parameters), name
+    assert methods > 100
 
 
 def imports():

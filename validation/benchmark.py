@@ -24,7 +24,6 @@ from scipy import stats
 
 import mis_dist as md
 from mis_dist._support.streams import complex_normal
-from mis_dist.detection import exact as exact_laws
 from mis_dist.detection.exact.roots import expectation
 from mis_dist.detection.exact.roots import laws as root_laws
 
@@ -218,7 +217,6 @@ def exact(table: Targets) -> None:
 
 def afresh(job: Callable[[], object]) -> object:
     """Without the laws that an earlier call has left in memory."""
-    exact_laws._root_law.cache_clear()
     root_laws._window.cache_clear()
     expectation._whole.cache_clear()
     return job()

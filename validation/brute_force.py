@@ -20,7 +20,7 @@ def main() -> int:
     table = Table(
         "detector", "threshold from", "seconds", "peak MB", "false alarms (100 expected)", "99% interval on Pfa"
     )
-    for name in "glr", "wald":
+    for name in "glr", "wald", "ace":
         level, start = md.threshold(name, PFA, dims, random_state=0), time.perf_counter()
         with warnings.catch_warnings(action="ignore", category=md.AccuracyWarning):  # the budget is meant to end
             count = md.false_alarm_probability(name, level, dims, method="monte_carlo", max_draws=DRAWS, random_state=1)

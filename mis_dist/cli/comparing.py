@@ -27,8 +27,8 @@ class _Channels:
         self._images, self.shape = images, (*shapes[0][:2], sum(shape[2] for shape in shapes))
         self.dtype = np.result_type(*(image.dtype for image in images))
 
-    def __getitem__(self, index: Any) -> Any:
-        return np.dstack([image[index] for image in self._images])
+    def __getitem__(self, index: tuple[slice, ...]) -> Any:
+        return np.dstack([image[index[:2]] for image in self._images])[..., index[2]]
 
 
 def _date(args: Namespace, word: str) -> Any:

@@ -26,7 +26,8 @@ class complex_wishart(MatrixLaw):
 
     With p the dimension, S = scale and :math:`\Gamma_p` the complex multivariate gamma function, for df > p - 1:
 
-    .. math:: f(X) = \frac{\det(X)^{\mathrm{df} - p} \, \mathrm{etr}(-S^{-1} X)}{\Gamma_p(\mathrm{df}) \det(S)^{\mathrm{df}}}
+    .. math:: f(X) = \frac{\det(X)^{\mathrm{df} - p} \, \mathrm{etr}(-S^{-1} X)}
+       {\Gamma_p(\mathrm{df}) \det(S)^{\mathrm{df}}}
        \; \mathrm{etr}(-S^{-1} \mathrm{nc}) \; {}_0F_1(\mathrm{df}; S^{-1} \mathrm{nc} \, S^{-1} X)
 
     Each parameter may have batch axes, which come first and broadcast.

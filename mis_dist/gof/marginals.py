@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..detection import exact
 from ..detection.exact.glr import MAX_RATES, log_glr_law
 from ..detection.exact.matrix_laws import MOST_ROOTS_OF_A_TRACE, named_law
 from ..detection.exact.roots.laws import AlongSignal
-from ..detection.exact.tails import Estimated, Tails, WithSignal
+from ..detection.exact.tails import Estimated, Negated, Tails, WithSignal
 from ..distributions.base import MatrixLaw
 from ..distributions.departure import Departure
 from ..distributions.invwishart import complex_invwishart
@@ -27,17 +28,43 @@ from ..distributions.wishart import complex_wishart
 from ..problem.dimensions import Dimensions
 
 Marginals = dict[str, Callable[[Array], Array]]
+_DEGREE, _SMOOTH = 31, 2e-5  # of the series, and the most that its last terms may be
+_FEWEST_FOR_COSTLY = 2000  # draws: for fewer, the ten times as many reference draws serve as well
 _FAR = 1e-7  # a tail probability, past which no test tells one draw from another
 
 
 def _cdf(law: Tails, sinr: float, x: Array) -> Array:
-    if isinstance(law, Estimated | AlongSignal):  # a wrong law's draws lie where its values are costly, and all alike
-        x = x.clip(*(law.quantile(kind, np.array([_FAR]), sinr)[0] for kind in ("cdf", "sf")))
     return -np.expm1(law.log("sf", x, sinr))
 
 
+@dataclass
+class _Costly:
+    """The distribution function of a law whose values each take a quadrature, from one Chebyshev series."""
+
+    law: Tails
+
+    @cached_property
+    def _scores(self) -> np.polynomial.Chebyshev:
+        """The normal scores of the probabilities, which are nearly straight along the law's own line."""
+        law = self.law
+        ends = [law._to_line(law.quantile(kind, np.array([_FAR]))[0]) for kind in ("cdf", "sf")]
+        return np.polynomial.Chebyshev.interpolate(
+            lambda z: -scipy.special.ndtri_exp(law.log("sf", law._from_line(z))), _DEGREE, ends
+        )
+
+    def __call__(self, x: Array) -> Array:
+        x = x.clip(*self.law._from_line(self._scores.domain))
+        if np.abs(self._scores.coef[-2:]).max() > _SMOOTH:  # the sum of a few bounded roots has kinks
+            return _cdf(self.law, 0.0, x)
+        return scipy.special.ndtr(self._scores(self.law._to_line(x)))
+
+
 def _cdfs(laws: dict[str, Tails | None], sinr: float = 0.0) -> Marginals:
-    return {feature: partial(_cdf, law, sinr) for feature, law in laws.items() if law is not None}
+    return {
+        feature: _Costly(law) if isinstance(law, Estimated | AlongSignal | Negated) else partial(_cdf, law, sinr)
+        for feature, law in laws.items()
+        if law is not None
+    }
 
 
 def _diagonals(name: str, laws: list[Any]) -> Marginals:
@@ -91,8 +118,10 @@ def _of_named_statistics(law: MatrixLaw) -> Marginals:
     return _cdfs({feature: each for feature, each in laws.items() if not isinstance(each, WithSignal)})
 
 
-def exact_marginals(law: mis | MatrixLaw) -> Marginals:
-    return _of_mis(law) if isinstance(law, mis) else _of_named_statistics(law) | _of_entries(law)
+def exact_marginals(law: mis | MatrixLaw, size: int) -> Marginals:
+    """For a test of so many draws."""
+    marginals = _of_mis(law) if isinstance(law, mis) else _of_named_statistics(law) | _of_entries(law)
+    return {name: cdf for name, cdf in marginals.items() if size >= _FEWEST_FOR_COSTLY or not isinstance(cdf, _Costly)}
 
 
 def _of_entries(law: MatrixLaw) -> Marginals:

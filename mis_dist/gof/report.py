@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass, replace
 from html import escape
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from .._support.types import Array
 
 FORMAT_VERSION = 1
@@ -199,6 +201,13 @@ class Report:
         return f"<h4>{escape(self.title)}</h4>{self._html_summary()}{self._html_table()}"
 
 
+def _holm(pvalues: Array) -> Array:
+    """statsmodels has this too, but collects garbage at each call, which takes longer than most tests do."""
+    order, adjusted = np.argsort(pvalues), np.empty(len(pvalues))
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1)).clip(max=1)
+    return adjusted
+
+
 class Findings:
     """Checks as they are collected, before the correction for their number."""
 
@@ -216,10 +225,7 @@ class Findings:
 
     def corrected(self, alpha: float) -> tuple[Check, ...]:
         """The checks, with Holm's correction for their number."""
-        from statsmodels.stats.multitest import multipletests
-
-        pvalues = [check.pvalue for check in self.checks if check.pvalue is not None]
-        adjusted = iter(multipletests(pvalues, alpha, method="holm")[1].tolist() if pvalues else [])
+        adjusted = iter(_holm(np.array([check.pvalue for check in self.checks if check.pvalue is not None])).tolist())
         checks = []
         for check in self.checks:
             p = None if check.pvalue is None else next(adjusted)

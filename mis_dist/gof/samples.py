@@ -92,7 +92,7 @@ def compare_mis(findings: Findings, sample: MIS, reference: MIS, law: mis | None
         law = mis(law.dims, law.T_p, T_q=law.T_q)
     if not reference.T_b.any() and np.abs(sample.T_b).max() < 1e-9 * np.abs(sample.T_a).mean():
         sample = unchecked_mis(sample.T_a, np.zeros_like(sample.T_b))  # J = N, and a difference left rounding
-    marginals = {} if law is None else exact_marginals(law)
+    marginals = {} if law is None else exact_marginals(law, size)
     comparison = _Comparison(findings, size, marginals, resolution(sample.T_a, reference.T_a), streams)
     both = unchecked_mis(*(np.concatenate(pair) for pair in zip(sample, reference, strict=True)))
     rank_a, rank_b = (None, None) if law is None else (min(law.dims.r, M), min(law.dims.q, M))
@@ -112,7 +112,7 @@ def compare_mis(findings: Findings, sample: MIS, reference: MIS, law: mis | None
 
 
 def compare_matrices(findings: Findings, X: Array, reference: Array, law: MatrixLaw | None, streams: Streams) -> None:
-    marginals = {} if law is None else exact_marginals(law)
+    marginals = {} if law is None else exact_marginals(law, len(X))
     comparison = _Comparison(findings, len(X), marginals, resolution(X, reference), streams)
     both = np.concatenate([X, reference]).astype(complex)
     if law is None:

@@ -60,7 +60,7 @@ def test_dask_cluster_with_a_worker_killed(tmp_path, capsys):
     )
     with cluster, distributed.Client(cluster) as client:
         assert_as_on_one_thread(client)
-        arguments = ["threshold", "-N", "8", "-K", "20", "-M", "2", "--detector", "amf", "--seed", "1", "--json"]
+        arguments = ["threshold", "-N", "8", "-K", "20", "-M", "2", "--detector", "ace", "--seed", "1", "--json"]
         assert main([*arguments, "--scheduler", cluster.scheduler_address]) == main(arguments) == 0
         remote, local = capsys.readouterr().out.splitlines()
         assert remote == local
@@ -80,7 +80,10 @@ def test_dask_cluster_with_a_worker_killed(tmp_path, capsys):
 
         survived = md.threshold(fatal_once, 1e-8, STANDARD, random_state=2, workers=client)
         assert int(marker.read_text()) in pids
-        assert survived.to_dict() == md.threshold("wald", 1e-8, STANDARD, random_state=2, workers=1).to_dict()
+        assert (
+            survived.to_dict()
+            == md.threshold("wald", 1e-8, STANDARD, method="importance_sampling", random_state=2, workers=1).to_dict()
+        )
 
 
 def test_ctrl_c_stops_a_run_of_hours():

@@ -102,7 +102,6 @@ def test_detect_from_files(run):
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("", "required"),
         ("threshold -N 16", "give the dimensions"),
         ("threshold -N 16 -K 16", "too few training"),
         ("threshold -N x -K 16", "-N"),
@@ -118,6 +117,10 @@ def test_detect_from_files(run):
 )
 def test_bad_input_gives_one_line(run, command, cause):
     assert cause in run(command, 2)
+
+
+def test_the_bare_command_opens_with_an_example(capsys):
+    assert main([]) == 2 and "  mis-dist threshold -N 16" in "\n".join(capsys.readouterr().out.split("\n")[:6])
 
 
 def test_a_failed_validation_exits_with_1_whatever_its_output_is(run):

@@ -145,10 +145,10 @@ def test_a_fitted_matrix_family(law):
     assert not md.goodness_of_fit(X, type(law), random_state=0)
 
 
-@pytest.mark.parametrize("size", [50, 1500])
+@pytest.mark.parametrize("size", [150, 1500])
 def test_a_fitted_family_of_scipys_has_the_stated_size(size):
     rng = np.random.default_rng(0)
-    reports = [md.goodness_of_fit(rng.normal(3, 2, size), stats.norm, 0.2, rng) for _ in range(60)]
+    reports = [md.goodness_of_fit(rng.normal(3, 2, size), stats.norm, 0.2, rng) for _ in range(100)]
     assert 0.1 < np.mean([report.checks[0].pvalue <= 0.2 for report in reports]) < 0.32
     assert not md.goodness_of_fit(rng.gamma(2, size=size), stats.norm, random_state=0)
 

@@ -232,3 +232,11 @@ def test_discrete_laws_of_the_newer_kind_and_off_the_integers():
     if hasattr(stats, "Binomial"):
         verdicts = [md.goodness_of_fit(counts, stats.Binomial(n=10, p=p), 1e-3, 0).passed for p in (0.3, 0.31)]
         assert verdicts == [True, False]
+
+
+def test_holms_correction_is_statsmodels():
+    from statsmodels.stats.multitest import multipletests
+
+    report = md.goodness_of_fit(md.mis(POINT, 0.1).rvs(1000, 0), md.mis(POINT), random_state=0)
+    raw, adjusted = np.array([(c.pvalue, c.adjusted_pvalue) for c in report.checks if c.pvalue is not None]).T
+    assert adjusted == pytest.approx(multipletests(raw, method="holm")[1]) and adjusted.min() < 1

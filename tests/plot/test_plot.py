@@ -204,7 +204,7 @@ def test_a_legend_takes_a_third_of_the_figure_at_most(count):
 @pytest.mark.parametrize("draw", [md.plot.qq, md.plot.ecdf, md.plot.tails])
 def test_the_figures_of_a_fit_overlay(draw):
     law = md.complex_wishart(5, [1, 2])
-    first, second = (md.goodness_of_fit(law.rvs(500, seed), law, random_state=0) for seed in (0, 1))
+    first, second = (md.goodness_of_fit(law.rvs(2000, seed), law, random_state=0) for seed in (0, 1))
     ax = draw(second, ax=draw(first, label="mine", ax=column()), label="theirs", color="red")
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
     assert len(set(labels)) == len(labels) and {"mine", "theirs", "95% band"} <= set(labels)

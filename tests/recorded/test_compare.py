@@ -112,7 +112,7 @@ def test_refusals():
         (C, {"looks": [5, 5, 5]}, "each of the 2 dates"),
         (np.triu(C), {}, r"C\[0, 0, 0\] is not Hermitian"),
         (np.moveaxis(C, 0, -1), {}, "matrices come last"),
-        (np.moveaxis(C, 0, 2), {}, "moveaxis"),
+        (np.moveaxis(C, 0, 2), {}, "date_axis=2"),
         (C[:1], {}, "two dates"),
         (C, {"real": True}, "complex"),
         (10 * np.log10(powers), {"diagonal": True}, "in dB"),

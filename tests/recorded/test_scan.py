@@ -76,7 +76,7 @@ def test_shapes_workers_and_a_users_detector(cube):
     assert_allclose(md.scan(cube[4], np.ones(4), 0, 1, detector="amf").statistic, one.statistic[4])
     assert_array_equal(pickle.loads(pickle.dumps(one)).detected, one.detected)
     simulated = md.scan(
-        cube, np.ones(4), M=2, detector="rao", pfa=1e-3, rtol=0.1, random_state=0, edges="skip", guard=200 // 2
+        cube, np.ones(4), M=2, detector="ace", pfa=1e-3, rtol=0.1, random_state=0, edges="skip", guard=200 // 2
     )
     assert simulated.method == "importance_sampling" and (simulated.pvalue_stderr[simulated.valid] > 0).all()
 

@@ -4,7 +4,6 @@ Each function here gives a detector's law along the multiples of a signal, or No
 """
 
 from dataclasses import replace
-from functools import lru_cache
 from operator import attrgetter
 
 import numpy as np
@@ -59,9 +58,7 @@ def _of_roots(signal: Departure, ensemble: Jacobi, trace: bool) -> Tails | None:
     return AlongSignal(_root_law(ensemble, trace), signal.dims, signal.cos2)
 
 
-@lru_cache(16)
 def _root_law(ensemble: Jacobi, trace: bool) -> RootLaw:
-    """It is kept for its inversions, since a curve asks for the law under H0 and then along a signal."""
     return Trace(ensemble) if trace else ExtremeRoot(ensemble, largest=True)
 
 

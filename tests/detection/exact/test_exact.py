@@ -197,9 +197,9 @@ def test_a_threshold_that_a_double_cannot_hold():
     [
         *((lambda p=p: md.threshold("glr", p, POINT), "pfa") for p in (0, 1, -6, np.nan, [0.1, 2], "1e-6", 0.1j)),
         (lambda: md.false_alarm_probability("glr", np.nan, POINT), "threshold has NaN"),
-        (lambda: md.threshold("wald", 0.1, STANDARD, method="exact"), "no exact law"),
-        (lambda: md.threshold("wald", 0.1, dims_of(4, 200, 100, 2, 0)), "limit of 64"),
-        (lambda: md.threshold("wald", 1e-60, STANDARD), "limit of 1e-50"),
+        (lambda: md.threshold("ace", 0.1, STANDARD, method="exact"), "no exact law"),
+        (lambda: md.threshold("ace", 0.1, dims_of(4, 200, 100, 2, 0)), "limit of 64"),
+        (lambda: md.threshold("ace", 1e-60, STANDARD), "limit of 1e-50"),
         (lambda: md.threshold("glr", 0.1, POINT, method="fast"), "method must be"),
         (lambda: md.threshold("glr", 0.1, POINT, rtol=0), "rtol"),
         (lambda: md.detection_probability("glr", 0.1, POINT), "T_p or sinr_db"),

@@ -40,7 +40,7 @@ def test_given_a_far_tail():
 
 
 def test_a_simulated_law_refuses_a_range_that_it_has_not_seen():
-    law = md.statistic_law("rao", md.Dimensions(N=6, K=14, M=2), min_pfa=1e-2, rtol=0.05, random_state=0)
+    law = md.statistic_law("rao", md.Dimensions(N=6, K=14, M=2, real=True), min_pfa=1e-2, rtol=0.05, random_state=0)
     level = law.isf(0.02)
     assert level < law.expect(lb=level, conditional=True) < 1
     with pytest.warns(md.AccuracyWarning), pytest.raises(ValueError, match="no mass"):

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, log_expit
+import scipy
 
 from ...._numerics.quadrature import unit_rules
 from ...._numerics.special import log_excess
@@ -40,7 +40,7 @@ def _log_power(shape: float, log_ratio: Array) -> Array:
 
 def _log_beta(first: float, second: float, z: Array) -> Array:
     """The log of u^first (1 - u)^second over its largest value, where z is the logit of u."""
-    ratios = expit(z) * (1 + second / first), expit(-z) * (1 + first / second)
+    ratios = scipy.special.expit(z) * (1 + second / first), scipy.special.expit(-z) * (1 + first / second)
     return -first * log_excess(ratios[0].clip(1e-300)) - second * log_excess(ratios[1].clip(1e-300))
 
 
@@ -77,7 +77,7 @@ class Ensemble:
 
     def variable(self, z: Array, high: bool) -> Array:
         """That of the polynomials. For ``high`` positions it may be shifted by a constant, to keep its digits."""
-        return -expit(-z) if high else expit(z)
+        return -scipy.special.expit(-z) if high else scipy.special.expit(z)
 
     def weight(self, z: Array) -> Weight:
         """At a row of positions for each panel of a quadrature rule."""
@@ -186,7 +186,7 @@ class Quotient(Product):
         inner = z + np.log(self.scale) + log_v
         factor = _log_beta(self.alpha, self.q, log_v - log_rest) - log_v - log_rest
         # Polynomials in the root are those in the variable times a power, which joins the weight.
-        power = (self.m - 1) * (log_expit(-inner) - log_expit(-z))
+        power = (self.m - 1) * (scipy.special.log_expit(-inner) - scipy.special.log_expit(-z))
         return inner, _log_beta(self.a + 1, self.b + 1, inner) + factor + power
 
 
@@ -202,7 +202,9 @@ class Shrunk(Product):
         return float(np.log(mean / ((self.a + self.m) * self.q + (self.b + self.m) * (self.alpha + self.q))))
 
     def _inner(self, z: Array, v: Array, rest: Array) -> tuple[Array, Array]:
-        depth = -log_expit(z)
+        depth = -scipy.special.log_expit(z)
         inner, factor = (-(depth * part) - np.log(-np.expm1(-depth * part)) for part in (rest, v))
         densities = _log_beta(self.a + 1, self.b + 1, inner) + _log_beta(self.alpha, self.q, factor)
-        return inner, densities - log_expit(-inner) - log_expit(-factor) + np.log(depth) + log_expit(-z)
+        return inner, densities - scipy.special.log_expit(-inner) - scipy.special.log_expit(-factor) + np.log(
+            depth
+        ) + scipy.special.log_expit(-z)

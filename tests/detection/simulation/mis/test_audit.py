@@ -99,7 +99,9 @@ def test_functions_of_single_snapshots():
 
 
 def test_the_gradient_test_with_eight_roots_has_sound_weights():
-    assert md.threshold("gradient", 1e-10, dims_of(8, 20, 8, 8, 0), rtol=0.02, random_state=0).pareto_k < 0.7
+    case = "gradient", 1e-10, dims_of(8, 20, 8, 8, 0)
+    simulated = md.threshold(*case, method="importance_sampling", rtol=0.02, random_state=0)
+    assert simulated.pareto_k < 0.7 and within(simulated, md.threshold(*case, method="exact").value)
 
 
 @pytest.mark.parametrize("seed", [3, 14, 29, 53, 158])

@@ -36,7 +36,7 @@ def test_rare_events_against_exact_laws(detector, dims):
 
 @pytest.mark.parametrize(("name", "truth"), [("lawley_hotelling", 2.468130308456), ("gradient", 0.9502816308417)])
 def test_reference_values(name, truth):
-    assert within(md.threshold(name, 1e-6, STANDARD, random_state=0), truth)
+    assert within(md.threshold(name, 1e-6, STANDARD, method="importance_sampling", random_state=0), truth)
 
 
 @pytest.mark.parametrize("name", ["wald", "rao", "ace"])
@@ -115,7 +115,7 @@ def test_no_hits_is_no_certainty():
 
 def test_the_budget_and_lost_digits_are_reported():
     with pytest.warns(md.AccuracyWarning, match=r"budget ended after [\d,]+ draws, at a relative error of"):
-        estimate = md.threshold("wald", 1e-8, STANDARD, rtol=1e-3, max_draws=800_000, random_state=0)
+        estimate = md.threshold("ace", 1e-8, STANDARD, rtol=1e-3, max_draws=800_000, random_state=0)
     assert 700_000 < estimate.draws <= 800_000
     with pytest.warns(md.AccuracyWarning, match="13 decades"):
         md.threshold("glr", 1e-25, dims_of(4, 7, 3, 2, 0), **WEIGHTED)

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -40,7 +41,8 @@ def test_deep_fades_of_two_snapshots():
 
 
 def test_a_signal_that_is_all_outside_leaves_roy_its_pfa():
-    assert within(md.detection_probability("roy", 1e-6, sized(M=2, r=2), sinr_db=[80, 150], cos2=0, **OPTIONS), 1e-6)
+    pd = partial(md.detection_probability, "roy", 1e-6, sized(M=2, r=2), sinr_db=[80, 150], cos2=0, **OPTIONS)
+    assert within(pd(**FORCED), 1e-6) and pd().value == pytest.approx(1e-6, rel=1e-8)
 
 
 def test_a_strong_mismatched_signal_against_plain_draws():
