@@ -218,7 +218,7 @@ def exact(table: Targets) -> None:
 def afresh(job: Callable[[], object]) -> object:
     """Without the laws that an earlier call has left in memory."""
     root_laws._window.cache_clear()
-    expectation._whole.cache_clear()
+    expectation.whole_integral.cache_clear()
     return job()
 
 

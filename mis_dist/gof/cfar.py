@@ -92,6 +92,10 @@ def check_cfar(
         The rate that is compared.
     size : int
         Trials in each scenario; at least 20 / pfa.
+    alpha : float
+        The most that the probability of rejecting a CFAR detector may be.
+    random_state, rng, workers
+        As in `threshold`.
 
     Returns
     -------

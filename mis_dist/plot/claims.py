@@ -17,13 +17,20 @@ _WIDE = 5.0  # a range of values, as a factor, that takes a logarithmic axis
 
 
 def _ratio_panel(ax: "Axes") -> "Axes":
-    """A strip over the axes, for which their own lower part makes room."""
-    if not ax.child_axes:
-        panel = ax.inset_axes((0, 1.04, 1, _PANEL / (1 - _PANEL)), sharex=ax)
-        panel.tick_params(labelbottom=False, which="both")
-        panel.set_ylabel("ratio")
-        panel.axhline(1, color=ink(), linewidth=0.8)
-    return ax.child_axes[0]  # type: ignore[return-value]
+    """A strip that takes the top of the axes' place."""
+    figure: Any = ax.figure
+    if (place := ax.get_subplotspec()) is not None:
+        rows = place.subgridspec(2, 1, height_ratios=(_PANEL, 1 - _PANEL), hspace=0.08)
+        ax.set_subplotspec(rows[1])
+        panel = figure.add_subplot(rows[0], sharex=ax)
+    else:
+        x, y, width, height = ax.get_position().bounds
+        ax.set_position((x, y, width, 0.95 * (1 - _PANEL) * height))
+        panel = figure.add_axes((x, y + (1 - _PANEL) * height, width, _PANEL * height), sharex=ax)
+    panel.tick_params(labelbottom=False, which="both")
+    panel.set_ylabel("ratio")
+    panel.axhline(1, color=ink(), linewidth=0.8)
+    return panel
 
 
 def _scale(values: Any, wide: float) -> str:
@@ -52,7 +59,7 @@ def claim(report: Report, *, ax: "Axes | None" = None, **options: Any) -> "Axes"
     Returns
     -------
     Axes
-        Those of the tails. The ratio's are its ``child_axes[0]``.
+        Those of the tails. The ratio's are added to the figure.
 
     See Also
     --------
@@ -69,7 +76,9 @@ def claim(report: Report, *, ax: "Axes | None" = None, **options: Any) -> "Axes"
     label, properties = options.pop("label", "claimed"), line_properties(options)
     refuse_others(options)
     rows, ax = report._table, axes(ax)
-    shown, first, panel = rows.side != LOWER, not ax.child_axes, _ratio_panel(ax)
+    if first := "_ratio" not in vars(ax):
+        vars(ax)["_ratio"] = _ratio_panel(ax)
+    shown, panel = rows.side != LOWER, vars(ax)["_ratio"]
     x, true, claimed, failed = rows.level[shown], rows.true[shown], rows.claimed[shown], ~report._passes[shown]
     style: dict[str, Any] = numbered_look(len(panel.collections)) | {"markersize": 3, "linewidth": 1} | properties
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -30,7 +30,8 @@ CONTOURS = 0.1, 0.5, 0.9
 KNOWN = "known covariance"
 TOLERANCES: dict[str, Any] = {"rtol": 0.03, "atol": 0.003}  # which the eye cannot tell from less
 _FIRST_PD = 0.01  # a default range starts where even a known covariance gives no more than this
-_NARROWEST_DB, _WIDEST_DB, _SPARE_DB = 15.0, 50.0, 12.0
+_NARROWEST_DB, _WIDEST_DB = 15.0, 50.0
+_ALL_DB = np.arange(-20.0, 71, 2)  # a coarse grid that takes in every usual view
 _SETTLED = 0.01  # and ends where every curve is this near to its last value
 _COSTLY_POINTS = 13  # of a bound that has no exact law, as each point is a detector of its own
 
@@ -47,10 +48,15 @@ def _first_db(pfa: float, dims: Problem, swerling: int) -> float:
     return grid[max(rising.argmax() - 1, 0)]
 
 
+def _default_grid(first: float) -> Array:
+    outside = (first > _ALL_DB) | (first + _WIDEST_DB <= _ALL_DB)
+    return np.union1d(first + np.arange(0, _WIDEST_DB, 0.5), _ALL_DB[outside])
+
+
 def _settled_db(grid: Array, curves: dict[str, Curve], first: float) -> float:
     values, errors = (np.array([getattr(curve.pd, name) for curve in curves.values()]) for name in ("value", "stderr"))
     moving = (np.abs(values - values[:, -1:]) > _SETTLED + 3 * errors).any(axis=0)
-    return float(min(grid[moving].max(initial=first + _NARROWEST_DB) + 1.5, grid[-1]))
+    return float(min(grid[moving].max(initial=first + _NARROWEST_DB) + 1.5, first + _WIDEST_DB))
 
 
 def references(
@@ -156,11 +162,7 @@ def pd_vs_sinr(
     pfa = checks.fraction("pfa", pfa)
     facts, first = facts_of(dims, pfa=pfa, **options), _first_db(pfa, dims, options.get("swerling", 0))
     # By default the curves go on past both ends of the view, so that they span it after any later call too.
-    grid = (
-        first + np.arange(-_SPARE_DB, _WIDEST_DB, 0.5)
-        if sinr_db is None
-        else checks.real_array("sinr_db", sinr_db).ravel()
-    )
+    grid = _default_grid(first) if sinr_db is None else checks.real_array("sinr_db", sinr_db).ravel()
     curves = _powers(named, grid, dims, pfa=pfa, sinr_db=grid, **options)
     view = (first, _settled_db(grid, curves, first)) if sinr_db is None and curves else None
     costly = view is not None and sizes_of(dims).M > 1  # a simulated bound is drawn only where it is seen

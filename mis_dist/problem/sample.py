@@ -133,7 +133,7 @@ def conte_invariant(sample: MIS) -> Array:
     Examples
     --------
     >>> import mis_dist as md
-    >>> sample = md.MIS([[2, 1j], [-1j, 2]], [[1, 0], [0, 1]])
+    >>> sample = md.MIS([[2, 1j], [-1j, 2]], [[0, 0], [0, 0]])
     >>> md.conte_invariant(sample).round(9)
     array([3., 1.])
     """

@@ -54,7 +54,9 @@ def test_curves_that_coincide_stay_apart_and_the_range_fits():
     assert_allclose(first.get_ydata(), second.get_ydata())
     for style in "color", "linewidth":
         assert getattr(first, f"get_{style}")() != getattr(second, f"get_{style}")()
-    assert first.get_ydata()[0] < 0.02 and first.get_ydata()[-1] > 0.99 > first.get_ydata()[-8]
+    low, high = ax.get_xlim()
+    start, near, end = np.interp([low, high - 3.5, high], *first.get_data())
+    assert start < 0.02 and end > 0.99 > near
     assert "16 training snapshots" in ax.get_title() and "knows the signal" in bound.get_label()
     assert (known.get_ydata() >= first.get_ydata()).all()
 
@@ -216,7 +218,7 @@ def test_the_figures_of_a_fit_overlay(draw):
 def test_the_figure_of_a_claim_and_a_maps_colours():
     report = md.check_claim(md.statistic_law("kelly", POINT), lambda x: (1 - x) ** 13.1, tolerance=0.1)
     ax = md.plot.claim(report, ax=column())
-    (true, claimed), (_, ratio, failed) = ax.lines, ax.child_axes[0].lines
+    (true, claimed), (_, ratio, failed) = ax.lines, ax.figure.axes[-1].lines
     assert np.allclose(ratio.get_ydata(), claimed.get_ydata() / true.get_ydata())
     assert 0 < len(failed.get_ydata()) == (ratio.get_ydata() < 0.9).sum()
     cube = md.complex_matrix_normal(np.zeros((4, 60))).rvs(5, 0)

@@ -14,6 +14,7 @@ from ..quadrature.law import PlaneLaw
 from .base import StatisticLaw
 from .panels import Panels
 
+_DOUBTED_IN_A_MEAN = 0.01  # a far tail with a smaller error moves no mean to speak of
 _SLOPE_GAIN = 10  # a density by quadrature is so many times less certain than a tail
 
 
@@ -47,7 +48,10 @@ class ExactLaw(StatisticLaw):
         return {name: value for name, value in vars(self).items() if name != "_panels"}
 
     def _expectation(self, func: Callable[[float], float], lb: float, ub: float) -> tuple[float, float]:
-        return self._panels.expectation(func, lb, ub)
+        result = self._panels.expectation(func, lb, ub)
+        if (doubt := self._panels.doubt()) > _DOUBTED_IN_A_MEAN:
+            warn(f"the law's far tails have a relative error of about {doubt:.0e}, and this mean may rest on them")
+        return result
 
     def entropy(self) -> float:
         return float(self._panels.expectation(None)[0])

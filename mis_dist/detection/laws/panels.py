@@ -89,6 +89,12 @@ class Panels:
             self._ends[x] = float(self._logits(np.array([x]), True)[0])
         return self._ends[x]
 
+    def doubt(self) -> float:
+        """The largest relative error that the law has noted, among the tails that were read."""
+        x, logits = np.array(list(self._ends.items())).reshape(-1, 2).T
+        upper, lower = (scipy.special.log_expit(sign * logits) for sign in (-1, 1))
+        return float(np.maximum(self._tails.doubt("sf", x, upper), self._tails.doubt("cdf", x, lower)).max(initial=0))
+
     def _panel(self, low: float, high: float) -> _Panel:
         if (low, high) not in self._panels:
             first, last = self._tails._to_line(np.array([low, high]))

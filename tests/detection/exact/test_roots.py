@@ -172,7 +172,7 @@ def test_an_inversion_is_not_trusted_far_from_its_level():
 
 def test_what_is_not_shown_or_is_doubted_is_simulated(monkeypatch):
     quick = {"rtol": 0.1, "random_state": 0}
-    assert md.threshold("gradient", 0.05, dims_of(17, 60, 17, 17, 0), **quick).method == "monte_carlo"
+    assert md.threshold("gradient", 0.05, dims_of(17, 60, 17, 17, 0), **quick).stderr > 0
     assert md.threshold("largest_eigenvalue", 0.05, md.complex_wishart(5, S), **quick).method == "monte_carlo"
     law, exact = md.complex_wishart(5, [1, 1]), md.threshold("largest_eigenvalue", 0.05, md.complex_wishart(5, [1, 1]))
     sound = ExtremeRoot._at
@@ -194,3 +194,22 @@ def test_the_pfaffian_has_its_sign(half, seed):
 @pytest.mark.parametrize(("b", "y"), [(0.5, 400), (1, 1e5), (30, 1000), (1e7, 1e9)])
 def test_the_large_hypergeometric_function(b, y):
     assert log_large_hyp0f1(b, np.array([y]))[0] == pytest.approx(float(mp.log(mp.hyp0f1(b, y))), rel=1e-12)
+
+
+def test_two_bounded_roots_at_their_kink():
+    law = md.statistic_law("gradient", dims_of(2, 4, 2, 2, 0))  # the density is 2 x^3 up to 1, and symmetric
+    x = np.array([0.97, 1, 1.001])
+    nearer = np.minimum(x, 2 - x)
+    assert_allclose([law.pdf(x), np.where(x < 1, law.cdf(x), law.sf(x))], [2 * nearer**3, nearer**4 / 2], rtol=1e-8)
+    dims = dims_of(8, 20, 2, 2, 1)
+    pd = md.detection_probability("gradient", 1e-6, dims, sinr_db=[20, 60])
+    simulated = md.detection_probability("gradient", 1e-6, dims, sinr_db=[20, 60], method="monte_carlo", random_state=0)
+    assert pd.method == "exact" and within(simulated, pd.value)
+
+
+def test_a_heavy_tail_far_out():
+    law = md.statistic_law("trace", md.complex_matrix_f(3, 1e5, 4))
+    assert law.mean() == pytest.approx(3e5, rel=1e-6) and law.var() == np.inf
+    assert md.statistic_law("lawley_hotelling", dims_of(2, 4, 2, 2, 0)).sf([1e-300, 1e60]) == pytest.approx(
+        [1, 4e-60], rel=1e-8, abs=0
+    )

@@ -120,7 +120,7 @@ class Expectation:
 
     @cached_property
     def value(self) -> Value:
-        whole, norms = _whole(self._ensemble), np.abs(self.integrands.basis.left.log_norms).sum()
+        whole, norms = whole_integral(self._ensemble), np.abs(self.integrands.basis.left.log_norms).sum()
         return Value(self.log_integral - whole.log, self.errors + whole.error + 2 * EPSILON * norms)
 
     def characteristic(self, phases: Array) -> Array:
@@ -170,7 +170,7 @@ class Expectation:
 
 
 @lru_cache(64)
-def _whole(ensemble: Ensemble) -> Value:
+def whole_integral(ensemble: Ensemble) -> Value:
     """The integral of the density. By its normalisation no signal changes that."""
     expectation = Expectation(between(Measure(ensemble, np.zeros(1)), -FARTHEST, FARTHEST))
     return Value(expectation.log_integral, expectation.errors)

@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 
 from ...._numerics.polynomials import Polynomials
 from ...._support.types import Array
-from .ensembles import FARTHEST, Ensemble
+from .ensembles import FARTHEST, Ensemble, Laguerre
 from .signal import SignalFunction
 
 ORDER = 32  # nodes in a panel
@@ -23,6 +23,7 @@ RUNNING = legendre.legvander(NODES, ORDER) @ legendre.legint(_TO_SERIES, lbnd=-1
 EPSILON = float(np.finfo(float).eps)
 _RESOLVED = 1e-9  # of the whole mass, in a panel's last Legendre terms; the rule's own error is far smaller
 _NEGLIGIBLE = 1e-19  # of the whole mass
+_DEEP, _DEEP_A_ROOT = 60.0, 8.0  # e-folds under the weight's peak, past which no node shapes the polynomials
 _GRADING = 4.0  # no panel is so many times wider than a neighbour whose mass reaches up to it
 _MOST_ROUNDS, _MOST_PANELS = 40, 1500
 _HOPELESS = 1e-3  # a relative error from rounding, past which no panel is halved
@@ -92,7 +93,7 @@ class Integrands:
             return self.given
         ensemble = self.measure.ensemble
         logs = self._log_masses + (self._log_density if ensemble.real else 0)
-        peak, live = logs.argmax(), logs > logs.max() - 60 - 8 * ensemble.m
+        peak, live = logs.argmax(), logs >= logs.max() - _DEEP - _DEEP_A_ROOT * ensemble.m
         high = bool(self.z[peak] > 0)
         left = Polynomials.of_masses(ensemble.variable(self.z[live], high), logs[live], ensemble.m)
         if len(self._weight) == 1:
@@ -160,7 +161,9 @@ class Integrands:
         logs = np.abs(self._weight[0][peaks]) + np.abs(self.measure.tilt * self.roots[peaks])
         noise = EPSILON * (logs + 1 / self.measure.ensemble.spread) * (2 + np.abs(z))
         if self.measure.nc.any():
-            noise[2:] += EPSILON * (self.measure.nc + np.abs(self.signals[1]))
+            # A Wishart's function is exp(-nc) times one that grows as fast, and their logs cancel.
+            cancelling = self.measure.nc * isinstance(self.measure.ensemble, Laguerre)
+            noise[2:] += EPSILON * (cancelling + np.abs(self.signals[1]))
         return (masses / np.abs(masses).sum(axis=1, keepdims=True)).reshape(len(masses), -1, ORDER), noise
 
     @cached_property

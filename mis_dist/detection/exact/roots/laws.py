@@ -9,13 +9,17 @@ from ...._support.types import Array
 from ....problem.dimensions import Dimensions
 from ..loss_factor import InterpolatedLaw
 from ..tails import Estimated, Quantity
-from .ensembles import FARTHEST, Ensemble
-from .expectation import Value, Window, better
+from .ensembles import FARTHEST, Ensemble, Jacobi
+from .expectation import Value, Window, better, complement
 from .inversion import Inversion
+from .pair import sum_of_two
 
 _LAST_LEVEL = 0.75 * FARTHEST  # the position of a level, which leaves room for the tail of a weight beyond it
 _FINENESSES = 1, 4, 16  # that are tried in turn
 _SERVED = 2e-10  # a relative error for which no further inversion is made
+_FAR_OUT = 1e6  # times the typical trace
+_KINK = 0.25  # over the fineness: an inversion feels the kink of a bounded trace at 1 from so far
+_OTHERS = 10.0  # a margin on the mean of the other roots' sum
 _UNDERFLOW = -750.0
 _KEPT_INVERSIONS = 48
 
@@ -73,6 +77,8 @@ class Trace(RootLaw):
 
     def _at(self, kind: Quantity, x: float, nc: Array) -> Value:
         """One inversion serves many nearby levels and signals, so the earlier ones are tried first."""
+        if kind == "cdf" and not self.ensemble.bounded and x > _FAR_OUT * self.typical * (1 + nc.max()):
+            return complement(self._at("sf", x, nc))
         found, done = Value(np.full(len(nc), -np.inf), np.full(len(nc), np.inf)), np.zeros(len(nc), bool)
 
         def take(inversion: Inversion) -> None:
@@ -81,12 +87,23 @@ class Trace(RootLaw):
                 found.log[rows], found.error[rows] = better(Value(found.log[rows], found.error[rows]), value)
                 done[found.error < _SERVED * np.maximum(1, found.log / _UNDERFLOW * 10)] = True
 
+        if isinstance(self.ensemble, Jacobi) and not self.ensemble.bounded and kind != "cdf":
+            # Far out in a matrix F's tail one root makes the trace. The others add about their usual sum to it.
+            error = _OTHERS * (self.ensemble.b + 2) * self.ensemble.m * self.typical / x
+            if error < 1:
+                largest = ExtremeRoot(self.ensemble, largest=True)._at(kind, x, nc)
+                found = Value(largest.log.copy(), largest.error + error)
+                done |= found.error < _SERVED
         for inversion in self._inversions:
             if not done.all():
                 take(inversion)
         while not done.all():
             first = done.argmin()
             for fineness in _FINENESSES:
+                ensemble, is_near = self.ensemble, abs(x - 1) < _KINK / fineness
+                if type(ensemble) is Jacobi and ensemble.bounded and ensemble.m == 2 and fineness > 1 and is_near:
+                    found.log[~done], found.error[~done] = sum_of_two(ensemble, kind, x, nc[~done])
+                    return found
                 inversion, before = Inversion(self.ensemble, x, nc[~done], fineness), found.error[first]
                 self._inversions = [inversion, *self._inversions[:_KEPT_INVERSIONS]]
                 take(inversion)
