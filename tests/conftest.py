@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ os.environ["MPLBACKEND"] = "Agg"
 os.environ["PYTHONPATH"] = str(Path(mis_dist.__file__).parents[1])
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # with so many libraries loaded, frequent collections take much of a compilation's time
 
 
 @pytest.fixture(autouse=True)

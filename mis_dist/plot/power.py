@@ -167,7 +167,8 @@ def pd_vs_sinr(
     view = (first, _settled_db(grid, curves, first)) if sinr_db is None and curves else None
     costly = view is not None and sizes_of(dims).M > 1  # a simulated bound is drawn only where it is seen
     along = grid[(grid >= view[0]) & (grid <= view[1])] if view and costly else grid
-    curves |= references(along, "sinr_db", pfa, dims, bound and not has_bound(curves), known_covariance, options)
+    curves |= references(along, "sinr_db", pfa, dims, bound and not has_bound(curves), False, options)
+    curves |= references(grid, "sinr_db", pfa, dims, False, known_covariance, options)
     ax = axes(ax)
     if view is None:
         return draw_curves(ax, pen, curves, SINR, facts)

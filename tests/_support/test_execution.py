@@ -1,3 +1,4 @@
+import functools
 import io
 import multiprocessing
 import os
@@ -32,8 +33,13 @@ def results(workers):
     ]
 
 
+@functools.cache
+def on_one_thread():
+    return results(1)
+
+
 def assert_as_on_one_thread(workers):
-    for got, expected in zip(results(workers), results(1), strict=True):
+    for got, expected in zip(results(workers), on_one_thread(), strict=True):
         np.testing.assert_array_equal(got, expected)
 
 
