@@ -31,19 +31,20 @@ def fault_pvalues(seed: int) -> list[float]:
     return [md.goodness_of_fit(*make(trial), random_state=seed, workers=1).pvalue for make in faults.FAULTS.values()]
 
 
-def main() -> int:
+def main(seeds: int) -> int:
+    """Each true law is tested on so many seeds, and each fault on a fifth of them."""
     table = Table("draws", "target", "rejected")
     with ProcessPoolExecutor() as pool:
-        for name, p in zip(TRUE, np.array(list(pool.map(true_pvalues, range(500)))).T, strict=True):
+        for name, p in zip(TRUE, np.array(list(pool.map(true_pvalues, range(seeds)))).T, strict=True):
             counts = [int((p <= alpha).sum()) for alpha in ALPHAS]
             allowed = stats.binom.ppf(0.99, len(p), ALPHAS)  # what a test of exactly that size stays under
             text = ", ".join(f"{count / len(p):.1%}" for count in counts)
             table.row(f"true: {name}", "alpha = 1%, 5%", text, met=bool((counts <= allowed).all()))
-        for name, p in zip(faults.FAULTS, np.array(list(pool.map(fault_pvalues, range(100)))).T, strict=True):
+        for name, p in zip(faults.FAULTS, np.array(list(pool.map(fault_pvalues, range(seeds // 5)))).T, strict=True):
             power = (p <= 0.01).mean()
             table.row(f"fault: {name}", "at least 95%", f"{power:.0%}", met=power >= 0.95)
     return table.status()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 500))
