@@ -1,7 +1,7 @@
 """Raw simulation against exact answers: whether its error bars are true.
 
 python -m validation.raw_data [FIRST COUNT] [WORD ...] takes the cases of those seeds, in the families whose names have
-one of those words; -v prints each.
+one of those words; -v prints each. By default it takes the families of raw data. The word Wishart gives the others.
 """
 
 import os
@@ -62,7 +62,9 @@ def outcome(verbose: bool, family: str, seed: int) -> Outcome:
 def main(arguments: list[str]) -> int:
     first, count = [int(word) for word in arguments if word.isdigit()] or [90_000, 420]
     words = [word for word in arguments if not word.isdigit() and word != "-v"]
-    families = [family for family in FAMILIES if not words or any(word in family for word in words)]
+    families = [
+        family for family in FAMILIES if (any(word in family for word in words) if words else "Wishart" not in family)
+    ]
     with ProcessPoolExecutor() as pool:
         outcomes = list(pool.map(partial(outcome, "-v" in arguments), cycle(families), range(first, first + count)))
     table = Table("family", "cases", "warned", "over 4 errors off, unwarned", "the worst", "95% interval covers")

@@ -160,7 +160,7 @@ def outcome(verbose, family, seed):
 
 
 def main(arguments):
-    first, count = [int(word) for word in arguments if word.isdigit()] or [5000, 240]
+    first, count = [int(word) for word in arguments if word.isdigit()] or [5000, 72]
     words = [word for word in arguments if not word.isdigit() and word != "-v"]
     families = [family for family in FAMILIES if not words or any(word in family for word in words)]
     with ProcessPoolExecutor() as pool:

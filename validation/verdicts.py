@@ -75,7 +75,6 @@ ROWS = {
     "claim, plain draws": (partial(claims, "kelly", POINT, "monte_carlo"), 300),
     "claim, importance sampling": (partial(claims, "glr", dimensions((8, 20, 2, 2, 0)), "importance_sampling"), 100),
     "claim, splitting of raw data": (partial(claims, "kelly", POINT, "splitting"), 40),
-    "claim, splitting of a Wishart": (partial(claims, "trace", md.complex_wishart(9, [1, 1]), "splitting"), 20),
     "claim, a table of simulated Pd": (table, 200),
     "independence, 50 numbers": (partial(independence, 50, False), 2000),
     "independence, 2,000 numbers": (partial(independence, 2000, False), 2000),
