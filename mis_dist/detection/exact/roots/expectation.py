@@ -45,12 +45,13 @@ def better(first: Value, second: Value) -> Value:
 
 
 def _double_integrals(masses: Array) -> Array:
-    """Of sign(y - x) h_i(x) h_j(y), from a batch of the functions' masses at the nodes."""
-    panels = np.ascontiguousarray(masses).view(float)  # real products are several times quicker
-    panels = panels.reshape(len(masses), -1, ORDER, panels.shape[-1])
-    totals = panels.sum(axis=2, keepdims=True)
-    running = (RUNNING @ panels + (np.cumsum(totals, axis=1) - totals)).view(masses.dtype).reshape(masses.shape)
-    products = running.swapaxes(1, 2) @ masses
+    """Of sign(y - x) h_i(x) h_j(y), from the functions' masses at the nodes: (batch, functions, nodes)."""
+    panels = masses.reshape(-1, ORDER)  # one large matrix product is quicker than many small ones
+    running = (panels @ RUNNING.T).reshape(masses.shape)
+    totals = (panels @ np.ones(ORDER)).reshape(*masses.shape[:2], -1)
+    earlier = np.cumsum(totals, axis=2) - totals
+    # The points x and y lie in the same panel, or x lies in an earlier one.
+    products = running @ masses.swapaxes(1, 2) + earlier @ totals.swapaxes(1, 2)
     return products - products.swapaxes(1, 2)
 
 
@@ -85,8 +86,8 @@ class Expectation:
         """For each row of further factors at the nodes."""
         own, m = self.integrands, self._ensemble.m
         if self._ensemble.real:
-            masses = phases[:, :, None] * own.left
-            return _bordered(_double_integrals(masses), masses.sum(axis=1))
+            masses = phases[:, None, :] * np.ascontiguousarray(own.left.T)
+            return _bordered(_double_integrals(masses), masses.sum(axis=2))
         if len(phases) == 1:
             return ((own.left.T * phases) @ own.right)[None]
         return (phases.real @ self._products + 1j * (phases.imag @ self._products)).reshape(-1, m, m)
@@ -150,7 +151,7 @@ class Expectation:
         if self._ensemble.real:
             masses = size * beside.left
             crossed = np.outer(own.left.sum(axis=0), masses.sum(axis=0)) * np.sign(beside.z.mean() - own.z.mean())
-            change = _bordered(crossed - crossed.T + _double_integrals(masses[None]), masses.sum(axis=0))[0]
+            change = _bordered(crossed - crossed.T + _double_integrals(masses.T[None]), masses.sum(axis=0))[0]
         else:
             change = size * beside.left.T @ beside.right
         total = self._ensemble.share * _log_det_near_identity(self._inverse @ change)
