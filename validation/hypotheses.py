@@ -18,6 +18,7 @@ import numpy as np
 
 import mis_dist as md
 
+from .arguments import parsed
 from .table import Table
 
 RTOL = 0.05
@@ -83,9 +84,9 @@ def outcome(verbose: bool, seed: int) -> Outcome:
 
 
 def main(arguments: list[str]) -> int:
-    first, count = [int(word) for word in arguments if word.isdigit()] or [8000, 330]
+    seeds, _, verbose = parsed(arguments, 8000, 330)
     with ProcessPoolExecutor() as pool:
-        outcomes = list(pool.map(partial(outcome, "-v" in arguments), range(first, first + count)))
+        outcomes = list(pool.map(partial(outcome, verbose), seeds))
     table = Table("truth", "cases", "crashed", "warned", "over 4 errors off, unwarned", "the worst unwarned")
     for truth in ["exact", "quadrature", "monte_carlo", "all"]:
         chosen = [o for o in outcomes if truth in (o.truth, "all")]

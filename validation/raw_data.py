@@ -21,6 +21,7 @@ from scipy import stats
 
 import mis_dist as md
 
+from .arguments import parsed
 from .raw_cases import FAMILIES
 from .table import Table
 
@@ -60,13 +61,12 @@ def outcome(verbose: bool, family: str, seed: int) -> Outcome:
 
 
 def main(arguments: list[str]) -> int:
-    first, count = [int(word) for word in arguments if word.isdigit()] or [90_000, 420]
-    words = [word for word in arguments if not word.isdigit() and word != "-v"]
+    seeds, words, verbose = parsed(arguments, 90_000, 420)
     families = [
         family for family in FAMILIES if (any(word in family for word in words) if words else "Wishart" not in family)
     ]
     with ProcessPoolExecutor() as pool:
-        outcomes = list(pool.map(partial(outcome, "-v" in arguments), cycle(families), range(first, first + count)))
+        outcomes = list(pool.map(partial(outcome, verbose), cycle(families), seeds))
     table = Table("family", "cases", "warned", "over 4 errors off, unwarned", "the worst", "95% interval covers")
     for family in [*families, "all"]:
         chosen = [o for o in outcomes if family in (o.family, "all")]

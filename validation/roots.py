@@ -23,6 +23,7 @@ from mis_dist.detection.exact.tails import PROMISED
 from mis_dist.detection.exact.transforms import LogProduct
 
 from . import root_references as references
+from .arguments import parsed
 from .table import Table
 
 MOST_REFUSED = 0.03
@@ -160,11 +161,10 @@ def outcome(verbose, family, seed):
 
 
 def main(arguments):
-    first, count = [int(word) for word in arguments if word.isdigit()] or [5000, 72]
-    words = [word for word in arguments if not word.isdigit() and word != "-v"]
+    seeds, words, verbose = parsed(arguments, 5000, 72)
     families = [family for family in FAMILIES if not words or any(word in family for word in words)]
     with ProcessPoolExecutor() as pool:
-        outcomes = list(pool.map(partial(outcome, "-v" in arguments), cycle(families), range(first, first + count)))
+        outcomes = list(pool.map(partial(outcome, verbose), cycle(families), seeds))
     table = Table("family", "cases", "refused", "the largest relative error of the others")
     for family in [*families, "all"]:
         errors, refused = np.array([each[1:] for each in outcomes if family in (each[0], "all")]).T

@@ -20,6 +20,7 @@ import numpy as np
 import mis_dist as md
 from mis_dist import detectors
 
+from .arguments import parsed
 from .problems import dimensions
 from .table import Table
 
@@ -193,11 +194,9 @@ def outcome(real: bool, verbose: bool, seed: int) -> Outcome:
 
 
 def main(arguments: list[str]) -> int:
-    first, count = [int(word) for word in arguments if word.isdigit()] or [4000, 144]
+    seeds, words, verbose = parsed(arguments, 4000, 144)
     with ProcessPoolExecutor() as pool:
-        outcomes = list(
-            pool.map(partial(outcome, "--real" in arguments, "-v" in arguments), range(first, first + count))
-        )
+        outcomes = list(pool.map(partial(outcome, "--real" in words, verbose), seeds))
     table = Table(
         "result", "rules", "warned", "over 4 errors off, unwarned", "right and unwarned", "95% interval covers"
     )
