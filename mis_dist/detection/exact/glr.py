@@ -78,8 +78,8 @@ def _at_log(law: Tails, kind: Quantity, log_x: Array) -> Array:
 
 
 class LogGlrLaw(InterpolatedLaw):
-    limits = -690.0, float(np.log(710))
     singly = 1  # the fixed cost of a bracketed search would be much of a small scan's
+    _spreads = 1.0
 
     def __init__(self, dims: Dimensions, cos2: float = 1.0) -> None:
         super().__init__(dims, cos2)
@@ -90,7 +90,10 @@ class LogGlrLaw(InterpolatedLaw):
         if min(r, M) > 1:
             inner = Dimensions(N=r - 1, r=r - 1, M=M - 1, training=nu, real=dims.real)
             self._interior = _exponential_sum(nu, r - 1, M - 1, dims.real) or _Tabulated(LogGlrLaw(inner))
-        self.typical = float((1 / (nu - np.arange(r)[:, None] + np.arange(M))).sum())
+        means = 1 / (nu - np.arange(r)[:, None] + np.arange(M))  # of the exponentials that it is the sum of
+        self.typical = float(means.sum())
+        self.width = min(float(np.linalg.norm(means)) / self.typical, 1)
+        self.limits = -690 / self.width, float(np.log(710)) / self.width
 
     def log(self, kind: Quantity, x: Any, sinr: Any = 0.0) -> Array:
         if kind == "sf" and self.a == 1 and self._interior is None and not np.ndim(sinr) and not sinr:
@@ -105,7 +108,8 @@ class LogGlrLaw(InterpolatedLaw):
             out[null] = self._conditional(kind, x[null], sinr[null])
         else:
             out[null] = self._whole._inside(kind, x[null], sinr[null])
-        out[~null] = super()._inside(kind, x[~null], sinr[~null])
+        if not null.all():
+            out[~null] = super()._inside(kind, x[~null], sinr[~null])
         return out
 
     def _given(self, kind: Quantity, s: Array, nc: Array) -> Array:

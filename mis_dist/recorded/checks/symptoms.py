@@ -70,14 +70,18 @@ def filled(name: str, value: float, remedy: str) -> Symptom:
     )
 
 
+def is_complex(data: Array) -> bool:
+    return data.dtype.kind == "c" and bool(data.imag.any())
+
+
 def _numbers(blocks: Array) -> Array:
-    parts = np.append(blocks.real, blocks.imag if blocks.dtype.kind == "c" and blocks.imag.any() else [])
-    return parts[np.isfinite(parts)].astype(float)
+    parts = np.append(blocks.real, blocks.imag) if is_complex(blocks) else blocks.real.ravel("K")
+    return parts[np.isfinite(parts)].astype(float, copy=False)
 
 
-def _unsigned(name: str, blocks: Array, center: bool) -> Symptom | None:
+def _unsigned(name: str, blocks: Array, columns: Array, center: bool) -> Symptom | None:
     parts = _numbers(blocks)
-    if np.count_nonzero(parts) < _FEWEST or (parts < 0).any() or (parts != np.round(parts)).any():
+    if (parts < 0).any() or (parts != np.round(parts)).any() or np.count_nonzero(parts) < _FEWEST:
         return None
     for bits in _WORD_BITS:
         low, high = (parts < 2**bits / 8).mean(), ((parts >= 2**bits * 7 / 8) & (parts < 2**bits)).mean()
@@ -86,7 +90,7 @@ def _unsigned(name: str, blocks: Array, center: bool) -> Symptom | None:
                 f"{name} holds signed {bits}-bit integers that were stored as unsigned, so its sign bit drowns the "
                 f"rest; subtract {2**bits} from each real or imaginary part over {2 ** (bits - 1) - 1}"
             )
-    if center or _detected(name, blocks):
+    if center or _detected(name, columns):
         return None
     return Symptom(
         f"{name} holds unsigned samples with an offset of about {parts.mean():.4g}, which acts as a jammer and hides "
@@ -97,7 +101,8 @@ def _unsigned(name: str, blocks: Array, center: bool) -> Symptom | None:
 def _snapshots(blocks: Array) -> Array:
     """(N, n) in double precision, without those that are blank or not finite."""
     columns = np.concatenate(list(blocks), axis=1)
-    return columns[:, np.isfinite(columns).all(axis=0) & columns.any(axis=0)].astype(np.result_type(blocks, float))
+    kept = np.isfinite(columns).all(axis=0) & columns.any(axis=0)
+    return (columns if kept.all() else columns[:, kept]).astype(np.result_type(blocks, float), copy=False)
 
 
 def _listed(channels: Array) -> str:
@@ -121,7 +126,8 @@ def bad_channels(name: str, columns: Array) -> Symptom | None:
         )
     first: dict[bytes, int] = {}
     twins = np.array([first.setdefault(row.tobytes(), i) for i, row in enumerate(columns[:, : 4 * _FEWEST] + 0.0)])
-    if len(copies := np.flatnonzero((twins != np.arange(len(twins))) & (columns == columns[twins]).all(axis=1))):
+    alike = np.flatnonzero(twins != np.arange(len(twins)))  # in their first snapshots
+    if len(copies := alike[(columns[alike] == columns[twins[alike]]).all(axis=1)]):
         return Symptom(
             f"{_listed(copies)} of {name} repeats {_listed(twins[copies])}, so the training data is singular; {remedy}"
         )
@@ -149,19 +155,21 @@ def _dependent(name: str, blocks: Array, columns: Array) -> Symptom | None:
     )
 
 
-def _detected(name: str, blocks: Array) -> Symptom | None:
+def _detected(name: str, columns: Array) -> Symptom | None:
     """Powers, magnitudes or dB of complex noise, whose channels are skewed alike and hardly correlated."""
-    columns = _snapshots(blocks)
-    scale = np.abs(columns).max(initial=0)
-    if columns.imag.any() or columns.size < _FEWEST_FOR_SHAPE or columns.shape[1] < _FEWEST:
+    N, n = columns.shape
+    if is_complex(columns) or N * n < _FEWEST_FOR_SHAPE or n < _FEWEST:
         return None
-    columns = columns.real / scale
-    mean, spread = columns.mean(axis=1, keepdims=True), columns.std(axis=1, keepdims=True).clip(1e-300)
-    scores = (columns - mean) / spread
-    if len(columns) > 1 and np.abs((scores[1:] * scores[:-1]).mean(axis=1)).mean() > 0.6:
+    scale = np.abs(columns).max()
+    scores = columns.real / scale
+    mean = scores.mean(axis=1, keepdims=True)
+    scores -= mean
+    spread = np.sqrt(np.einsum("kn,kn->k", scores, scores) / n).clip(1e-300)[:, None]
+    scores /= spread
+    if N > 1 and np.abs(np.einsum("kn,kn->k", scores[1:], scores[:-1]) / n).mean() > 0.6:
         return None
-    skewness, chance = (scores * scores * scores).mean(), 5 * np.sqrt(6 / scores.size)
-    if columns.min() >= 0 and skewness > 0.4 and (spread > 0.4 * mean).all():
+    skewness, chance = np.einsum("kn,kn,kn->", scores, scores, scores) / (N * n), 5 * np.sqrt(6 / (N * n))
+    if columns.real.min() >= 0 and skewness > 0.4 and (spread > 0.4 * mean).all():
         kind = "powers or magnitudes"
     elif skewness < -max(0.6, chance) and _DB_SPREAD[0] < scale * np.median(spread) < _DB_SPREAD[1]:
         kind = "powers in dB"
@@ -217,8 +225,8 @@ def first_symptom(name: str, blocks: Array, center: bool) -> Symptom | None:
     with np.errstate(all="ignore"):
         return (
             bad_channels(name, columns)
-            or _unsigned(name, blocks, center)
+            or _unsigned(name, blocks, columns, center)
             or _dependent(name, blocks, columns)
-            or _detected(name, blocks)
+            or _detected(name, columns)
             or (None if center else _mean(name, blocks))
         )

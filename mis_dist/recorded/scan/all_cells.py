@@ -14,7 +14,7 @@ from ...problem.background import Background, Subspaces
 from ...problem.statistic import SIX_DIGITS
 from .pieces import BLANK, IS_SINGULAR, NOT_FINITE, OWN_GAP, Findings, Piece, evaluated, piece_of
 from .slabs import Slabs
-from .window import Tile, window_of
+from .window import window_of
 
 _LEAST_SLACK = 1e-4  # of 1 less a cell's leverage, by which the formula divides: under it the cell gets its own factor
 
@@ -39,31 +39,32 @@ class AllCells:
     subspaces: Subspaces
     center: bool
     real: bool
-    coarse: bool  # blank cells happen by chance
+    coarse: Callable[[], bool]  # whether blank cells happen by chance
     singular: float  # the condition number past which a line is not valid
 
-    def _rows(self, line: int, tile: Tile) -> tuple[Array, Array, Array]:
-        """The tile's snapshots, which of them are finite, and which are valid."""
+    def _rows(self, line: int, places: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+        """The snapshots at the crossings of those places, which of them are finite, and which are valid."""
         progress.step()
-        rows = checks.in_field("cube", self.slabs.cube.read(range(line, line + 1), tile.places)[0].T, self.real)
+        rows = checks.in_field("cube", self.slabs.cube.read(range(line, line + 1), places)[0].T, self.real)
         with np.errstate(all="ignore"):
             sums = rows @ np.ones(rows.shape[1])
         finite, valid = np.isfinite(sums), np.isfinite(sums)
-        if not self.coarse and (doubtful := sums == 0).any():
+        if (doubtful := sums == 0).any() and not self.coarse():
             valid[doubtful] = rows[doubtful].any(axis=1)
         return rows, finite, valid
 
-    def _places(self, tile: Tile) -> Array:
-        return np.ravel_multi_index(np.ix_(*tile.places), self.slabs.cube.lengths).ravel()
+    def _flat(self, places: tuple[Array, ...]) -> Array:
+        return np.ravel_multi_index(np.ix_(*places), self.slabs.cube.lengths).ravel()
 
     def background(self, line: int, findings: Findings, without: Array | None = None) -> Background:
         cube = self.slabs.cube
         found = Background.empty(cube.N, np.dtype(float if self.real else complex), self.center)
-        for tile in Slabs(cube, window_of(cube.lengths, cube.N, 1, "all", 0, None, 1, "shift"), 0).tiles():
-            rows, _, valid = self._rows(line, tile)
+        for box in Slabs(cube, window_of(cube.lengths, cube.N, 1, "all", 0, None, 1, "shift"), 0).boxes():
+            places = tuple(np.arange(span.start, span.stop) for span in box)
+            rows, _, valid = self._rows(line, places)
             findings.add(Findings.of(rows.T))
             if without is not None:
-                valid &= ~np.isin(self._places(tile), without)
+                valid &= ~np.isin(self._flat(places), without)
             found = found.with_rows(rows if valid.all() else rows[valid])
         return found
 
@@ -95,7 +96,7 @@ class AllCells:
         # A cell less the mean of all, itself among them, is white again after this factor.
         factor = np.eye(M) + (np.sqrt(whole.count / (whole.count - M)) - 1) / M
         for tile in self.slabs.tiles():
-            rows, finite, sound = self._rows(line, tile)
+            rows, finite, sound = self._rows(line, tile.places)
             finite, valid = (np.asarray(marks[tile.windows].all(axis=1)) for marks in (finite, sound))
             findings.counts.update(
                 {NOT_FINITE: int((~finite).sum()), OWN_GAP: int((~finite).sum()), BLANK: int((finite & ~valid).sum())}
@@ -111,9 +112,8 @@ class AllCells:
             for cell in np.flatnonzero(valid & ~(slack > _LEAST_SLACK)):
                 offsets = np.unravel_index(cell, [span.stop - span.start for span in tile.cells])
                 index = [slice(span.start + k, span.start + k + 1) for span, k in zip(tile.cells, offsets, strict=True)]
-                strong.append(
-                    ((slice(line, line + 1), *index), self._places(tile)[tile.windows[cell]], rows[tile.windows[cell]])
-                )
+                own = tile.windows[cell]
+                strong.append(((slice(line, line + 1), *index), self._flat(tile.places)[own], rows[own]))
                 valid[cell] = False
             yield piece_of((slice(line, line + 1), *tile.cells), *evaluated(engine, T_a, T_b, valid), valid, findings)
             findings = Findings()

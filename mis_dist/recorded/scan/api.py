@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -154,7 +154,7 @@ def _warn_of_cells(findings: Findings, total: int, declared: bool, center: bool)
 
 
 def _by_windows(
-    slabs: Slabs, test: _Test, coarse: bool, singular: float
+    slabs: Slabs, test: _Test, coarse: Callable[[], bool], singular: float
 ) -> tuple[_Maps, dict[Dimensions, tuple[Decider, Any]]]:
     window, N = slabs.window, slabs.cube.N
     if N * (window.M + window.training) > _LARGEST_WINDOW:
@@ -164,13 +164,13 @@ def _by_windows(
     dims, decider = test.decider(window.training)
     stride = window.sides[1].stride if slabs.shares_sums and isinstance(window, Ring) else None
     limit = None if decider.detector is None else singular  # one that is not invariant may bear singular data
-    tester = Tester(dims, test.subspaces, test.center, decider.engine, decider.functions, coarse, limit, stride)
+    tester = Tester(dims, test.subspaces, test.center, decider.engine, decider.functions, coarse(), limit, stride)
     shape = slabs.cube.line_count, *slabs.cube.lengths, len(test.subspaces)
     return _Maps(shape, ordered_map(tester, slabs, decider.options.workers, "scanning")), {dims: (decider, slice(None))}
 
 
 def _by_all_cells(
-    slabs: Slabs, test: _Test, coarse: bool, singular: float
+    slabs: Slabs, test: _Test, coarse: Callable[[], bool], singular: float
 ) -> tuple[_Maps, dict[Dimensions, tuple[Decider, Any]]]:
     cube, groups = slabs.cube, dict[Dimensions, tuple[Decider, Any]]()
     if test.takes_data and cube.N * slabs.window.length > _LARGEST_RAW:
@@ -190,8 +190,9 @@ def _by_all_cells(
             def engine_for(training: int, line: int = line) -> Engine:
                 dims, decider = decider_for(training + test.center)
                 groups.setdefault(dims, (decider, []))[1].append(line)
-                assert decider.engine is not None
-                return decider.engine
+                engine = decider.engine
+                assert engine is not None
+                return engine
 
             yield from cells.pieces(line, engine_for)
 
@@ -328,9 +329,8 @@ def scan(
         blocks = patches.reshape(blocks.shape)
     symptom = symptoms.first_symptom("cube", blocks, center)
     run = _by_all_cells if isinstance(training, str) else _by_windows
-    maps, groups = run(
-        slabs, test, assumptions.chance_of_equal(blocks) > _COARSE, symptom.singular if symptom else SINGULAR
-    )
+    coarse = cache(lambda: assumptions.chance_of_equal(blocks) > _COARSE)
+    maps, groups = run(slabs, test, coarse, symptom.singular if symptom else SINGULAR)
 
     findings = maps.findings
     if findings.fill is not None:

@@ -43,7 +43,7 @@ class Findings:
 
     @classmethod
     def of(cls, data: Array) -> Findings:
-        return cls(is_complex=data.dtype.kind == "c" and bool(data.imag.any()), fill=symptoms.fill_value(data))
+        return cls(is_complex=symptoms.is_complex(data), fill=symptoms.fill_value(data))
 
     def add(self, other: Findings) -> None:
         self.counts += other.counts

@@ -69,12 +69,16 @@ class Slabs:
         tiles = math.prod(len(tested[::step]) for tested, step in zip(self.window.ranges, steps, strict=True))
         return -(-self.cube.line_count // lines) * tiles
 
-    def tiles(self) -> Iterator[Tile]:
+    def boxes(self) -> Iterator[tuple[slice, ...]]:
+        """The cells of each tile."""
         spans = [
             [slice(start, min(start + step, tested.stop)) for start in tested[::step]]
             for tested, step in zip(self.window.ranges, self._steps[1], strict=True)
         ]
-        return map(self.window.tile, itertools.product(*spans))
+        return itertools.product(*spans)
+
+    def tiles(self) -> Iterator[Tile]:
+        return map(self.window.tile, self.boxes())
 
     def __iter__(self) -> Iterator[Slab]:
         step, count = self._steps[0], self.cube.line_count
