@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,20 +43,26 @@ class _Costly:
 
     law: Tails
 
-    @cached_property
-    def _scores(self) -> np.polynomial.Chebyshev:
+    def _scores(self, x: Array) -> Array:
         """The normal scores of the probabilities, which are nearly straight along the law's own line."""
-        law = self.law
-        ends = [law._to_line(law.quantile(kind, np.array([_FAR]))[0]) for kind in ("cdf", "sf")]
-        return np.polynomial.Chebyshev.interpolate(
-            lambda z: -scipy.special.ndtri_exp(law.log("sf", law._from_line(z))), _DEGREE, ends
-        )
+        return -scipy.special.ndtri_exp(self.law.log("sf", x))
+
+    def _span(self, x: Array) -> Array:
+        """That of the values, unless they reach very far into a tail. Only then is the search for quantiles paid."""
+        ends = np.array([x.min(), x.max()])
+        low, high = self._scores(ends)
+        if scipy.special.ndtri(_FAR) < low < high - 1 and high < -scipy.special.ndtri(_FAR):
+            return ends
+        return np.concatenate([self.law.quantile(kind, np.array([_FAR])) for kind in ("cdf", "sf")])
 
     def __call__(self, x: Array) -> Array:
-        x = x.clip(*self.law._from_line(self._scores.domain))
-        if np.abs(self._scores.coef[-2:]).max() > _SMOOTH:  # the sum of a few bounded roots has kinks
-            return _cdf(self.law, 0.0, x)
-        return scipy.special.ndtr(self._scores(self.law._to_line(x)))
+        law, span = self.law, self._span(x)
+        series = np.polynomial.Chebyshev.interpolate(
+            lambda z: self._scores(law._from_line(z)), _DEGREE, law._to_line(span)
+        )
+        if np.abs(series.coef[-2:]).max() > _SMOOTH:  # the sum of a few bounded roots has kinks
+            return _cdf(law, 0.0, x.clip(*span))
+        return scipy.special.ndtr(series(law._to_line(x.clip(*span))))
 
 
 def _cdfs(laws: dict[str, Tails | None], sinr: float = 0.0) -> Marginals:
