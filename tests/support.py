@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from scipy import special, stats
 
 import mis_dist as md
 
@@ -79,6 +80,19 @@ def z_scores(values, expected):
     values, expected = np.asarray(values, complex), np.asarray(expected, complex)
     gap, scale = values.mean(axis=0) - expected, len(values) ** 0.5
     return np.abs([gap.real / (values.real.std(axis=0) + 1e-9), gap.imag / (values.imag.std(axis=0) + 1e-9)]) * scale
+
+
+def ks_pvalue(x, cdf):
+    """For a large sample, where scipy's exact law of the statistic takes seconds."""
+    return stats.kstest(x, cdf, method="asymp").pvalue
+
+
+def ks_pvalue_of_two(x, y):
+    """For large samples of one size."""
+    both = np.concatenate([x, y])
+    order = np.argsort(both)
+    gaps = np.cumsum(np.where(order < len(x), 1, -1))[np.diff(both[order], append=np.inf) > 0]
+    return special.kolmogorov(np.abs(gaps).max() / np.sqrt(len(both)))
 
 
 def within(estimate, truth, errors=4):

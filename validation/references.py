@@ -123,10 +123,10 @@ def log_beta_prime(a, d, t, nc):
         def tail(p, q, x, n):  # a series of positive terms
             return front(n) / p * mp.hyp2f1(p + q, 1, p + 1, x, maxterms=10**7)
 
-        weights, steps = (
-            [mp.exp(-nc) * nc**n / mp.factorial(n) for n in range(count)],
-            [front(n) / (a + n) for n in range(count)],
-        )
+        weights, steps = [mp.exp(-nc)], [front(0) / a]
+        for n in range(1, count):
+            weights.append(weights[-1] * nc / n)
+            steps.append(steps[-1] * u * (a + n - 1 + d) / (a + n))
         with mp.workdps(250):
             u, y = t / (1 + t), 1 / (1 + t)
             first = tail(d, a, y, 0) if y < 0.5 else 1 - tail(a, d, u, 0)

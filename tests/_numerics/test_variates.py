@@ -6,6 +6,7 @@ from scipy import stats
 from mis_dist._kernels.variates import refill
 from mis_dist._numerics.variates import normals, random_entries, stream_state
 from mis_dist._support.simd import STREAMS
+from tests.support import ks_pvalue
 
 
 def numpys_streams(state, count):
@@ -34,8 +35,8 @@ def test_normals_are_box_and_mullers_transform_of_numpys_sfc64(first):
 @pytest.mark.parametrize("shape", [0.05, 0.5, 1, 1.5, 4, 21, 1e6])
 def test_gammas_and_normals(shape):
     pivots, others = random_entries(np.random.default_rng(0), np.array([float(shape)]), 1, 0.5, 10**6)
-    assert stats.kstest(pivots**2 / 2, stats.gamma(shape).cdf).pvalue > 1e-3 < stats.kstest(others, "norm").pvalue
-    assert stats.kstest(pivots**2 / 2, stats.gamma(shape + 0.02 * shape**0.5).cdf).pvalue < 1e-3
+    assert ks_pvalue(pivots**2 / 2, stats.gamma(shape).cdf) > 1e-3 < ks_pvalue(others, "norm")
+    assert ks_pvalue(pivots**2 / 2, stats.gamma(shape + 0.02 * shape**0.5).cdf) < 1e-3
     assert abs(stats.spearmanr(pivots, others).statistic) < 4e-3
 
 

@@ -95,6 +95,7 @@ def test_other_processes_draw_the_same():
 
 @pytest.mark.parametrize("signal", [None, NCS[1]], ids=["H0", "H1"])
 @pytest.mark.parametrize("dims", [dims_of(9, 20, 3, 2, 1), dims_of(5, 14, 3, 3, 1), dims_of(4, 12, 3, 3, 1)], ids=str)
+@pytest.mark.usefixtures("no_search_for_slips")
 def test_the_representation_a_step_at_a_time(dims, signal):
     law = md.mis(dims, signal)
     T_b = law.ancillary.rvs(10_000, 0)

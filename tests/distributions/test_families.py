@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import mis_dist as md
-from tests.support import H, dims_of, normal, power, tr, z_scores
+from tests.support import H, dims_of, ks_pvalue, normal, power, tr, z_scores
 
 S = np.array([[2, 1j, 0.3], [-1j, 2, 0.5 - 0.5j], [0.3, 0.5 + 0.5j, 1.5]])
 V = np.array([[1, 1j, 0.5], [0.5j, -0.3, 1 - 1j]])
@@ -177,7 +177,7 @@ def test_dimension_one_is_scipys_law(law, scalar):
     X = law.rvs(200_000, 0)
     assert X.shape == (200_000, 1, 1) and law.rvs().shape == (1, 1)
     x = X.real.ravel()
-    assert stats.kstest(x, scalar.cdf).pvalue > 1e-3 > stats.kstest(1.05 * x, scalar.cdf).pvalue
+    assert ks_pvalue(x, scalar.cdf) > 1e-3 > ks_pvalue(1.05 * x, scalar.cdf)
     assert_allclose(law.logpdf(X[:50]), scalar.logpdf(x[:50]), atol=1e-10)
     assert_allclose([law.mean().real.item(), law.var().item()], scalar.stats())
 
@@ -194,6 +194,7 @@ def gram(Z):
 
 
 @pytest.mark.parametrize("rows", [1, 2, 5])
+@pytest.mark.usefixtures("no_search_for_slips")
 def test_samplers_against_their_definitions(rows):
     rng = np.random.default_rng(rows)
     shift = V[:rows]

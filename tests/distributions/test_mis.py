@@ -4,11 +4,22 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 
 import mis_dist as md
 from mis_dist.distributions import departure
-from tests.support import STANDARD, H, covariance, dims_of, entries, normal, power, random_model, tr, z_scores
+from tests.support import (
+    STANDARD,
+    H,
+    covariance,
+    dims_of,
+    entries,
+    ks_pvalue_of_two,
+    normal,
+    power,
+    random_model,
+    tr,
+    z_scores,
+)
 
 REGIMES = {
     "scalar": (6, 12, 1, 2, 1),
@@ -21,16 +32,14 @@ REGIMES = {
 
 
 def smallest_pvalue(first, second):
-    """Bonferroni's bound over the entries and two measures of dependence, with scipy alone."""
+    """Bonferroni's bound over the entries and two measures of dependence."""
 
     def features(s):
         upper = np.triu_indices(s.M)
         entries = [part(T[:, *upper]).T for T in (*s, s.T_1a) for part in (np.real, np.imag)]
         return np.vstack([*entries, tr(s.T_a @ s.T_b), tr(s.T_a) / (1 + tr(s.T_b))])
 
-    pvalues = [
-        stats.ks_2samp(x, y, method="asymp").pvalue for x, y in zip(features(first), features(second), strict=True)
-    ]
+    pvalues = [ks_pvalue_of_two(x, y) for x, y in zip(features(first), features(second), strict=True)]
     return min(pvalues) * len(pvalues)
 
 
@@ -52,6 +61,7 @@ def test_draws_against_direct_simulation(regime, rank):
 
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("regime", REGIMES)
+@pytest.mark.usefixtures("no_search_for_slips")
 def test_mismatch_and_a_noise_ratio_against_raw_data_with_jammers(regime, real):
     dims, rng = dims_of(*REGIMES[regime], real), np.random.default_rng(0)
     model, jammers = random_model(rng, dims), entries(rng, real, dims.N, 2)

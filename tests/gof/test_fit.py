@@ -20,6 +20,7 @@ S = np.array([[2, 1j], [-1j, 2]])
 
 
 @pytest.mark.parametrize("name", faults.FAULTS)
+@pytest.mark.usefixtures("no_search_for_slips")
 def test_each_fault_is_rejected(name):
     sample, law = faults.FAULTS[name](faults.Trial(10_000 if "3%" not in name else 30_000, 0))
     report = md.goodness_of_fit(sample, law, random_state=0)

@@ -143,7 +143,9 @@ def test_rc_params_are_respected():
 @pytest.mark.parametrize("function", [md.plot.pd_vs_sinr, md.plot.mesa])
 def test_a_figure_fits_a_column(function, layout):
     figure = Figure(figsize=(3.5, 3), layout=layout)
-    ax = function(["kelly", "amf", "ace", "rao", "gradient"], 2e-6, POINT, swerling=1, ax=figure.subplots())
+    names = ["kelly", "amf", "ace", "rao", "gradient"]
+    grid = {"sinr_db": np.arange(0, 41, 5)} | ({"cos2": np.linspace(0, 1, 6)} if function is md.plot.mesa else {})
+    ax = function(names, 2e-6, POINT, **grid, swerling=1, ax=figure.subplots())
     figure.draw_without_rendering()
     boxes = [artist.get_window_extent() for artist in (ax.title, ax.get_legend(), ax.xaxis.label, *ax.texts)]
     assert all(figure.bbox.padded(1).count_contains(box.corners()) == 4 for box in boxes)

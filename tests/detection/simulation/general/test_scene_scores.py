@@ -8,7 +8,7 @@ from scipy import stats
 import mis_dist as md
 from mis_dist.detection.simulation.general.entry_scores import entry_maps_for
 from mis_dist.detection.simulation.general.scene_scores import score_maps_for
-from tests.support import covariance, normal, within
+from tests.support import covariance, ks_pvalue, normal, within
 from validation import raw_forms
 
 RNG = np.random.default_rng(0)
@@ -28,7 +28,7 @@ SCENES = {
 def standard(z):
     """Whether the columns pass for independent standard normals."""
     moments = np.abs(z.T @ z / len(z) - np.eye(z.shape[1])).max() * np.sqrt(len(z) / 2)
-    return moments < 5 and min(stats.kstest(column, "norm").pvalue for column in z.T) > 1e-6
+    return moments < 5 and min(ks_pvalue(column, "norm") for column in z.T) > 1e-6
 
 
 @pytest.mark.parametrize("name", SCENES)
