@@ -192,9 +192,19 @@ def _make_room(figure: Any) -> None:
             figure.tight_layout(pad=0.5)
 
 
+def _decades(ax: Axes) -> float:
+    return float(np.ptp(np.log10(ax.get_xlim())))
+
+
+def _major_label(ax: Axes, x: float, position: int) -> str:
+    """Plain where the minor labels beside it are."""
+    plain = _decades(ax) <= _SHORT_DECADES and abs(np.log10(x)) <= _PLAIN_DECADES
+    return f"{x:g}" if plain else f"$10^{{{np.log10(x):.3g}}}$"
+
+
 def _minor_label(ax: Axes, x: float, position: int) -> str:
     """On a short logarithmic axis, matplotlib's own labels run into each other."""
-    decades, exponent = np.ptp(np.log10(ax.get_xlim())), np.floor(np.log10(x))
+    decades, exponent = _decades(ax), np.floor(np.log10(x))
     plain, mantissa = abs(exponent) < _PLAIN_DECADES, round(x / 10**exponent, 2)
     wanted = position % 3 == 0 if decades < 0.5 else mantissa in ((2, 5) if plain else (3,))
     if decades > _SHORT_DECADES or not wanted:
@@ -206,6 +216,8 @@ def finish(ax: Axes, xlabel: str, ylabel: str, facts: Facts) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if ax.get_xscale() == "log":
         ax.xaxis.set_minor_formatter(partial(_minor_label, ax))
+        if _decades(ax) <= _SHORT_DECADES:
+            ax.xaxis.set_major_formatter(partial(_major_label, ax))
     _title(ax, _shared_facts(ax, facts))
     _legend(ax)
     _make_room(ax.figure)

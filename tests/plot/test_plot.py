@@ -186,6 +186,12 @@ def test_the_ticks_of_a_short_log_axis_keep_apart(ends):
     assert len(boxes) >= 2 and [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
 
 
+def test_a_short_log_axis_has_one_style_of_label():
+    ax = md.plot.roc("amf", POINT, sinr_db=10, pfa=(0.015, 0.9), bound=False, ax=column())
+    ax.figure.draw_without_rendering()
+    assert {"0.05", "0.1", "0.2"} <= {label.get_text() for label in ax.get_xticklabels(which="both")}
+
+
 def test_overlays_span_one_axis_and_tell_exact_from_simulated():
     ax = md.plot.pd_vs_sinr({1: "kelly"}, 1e-2, POINT, bound=False, ax=column())
     md.plot.pd_vs_sinr("kelly", 1e-10, POINT, bound=False, swerling=1, ax=ax)
