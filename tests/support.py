@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import special, stats
 
 import mis_dist as md
@@ -16,6 +17,11 @@ def dims_of(N, K, M, r, t, real=False):
 
 
 STANDARD, POINT = dims_of(16, 36, 4, 2, 2), dims_of(12, 25, 1, 1, 0)
+
+
+def slow(*values):
+    """A case of a test that only `pytest -m slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def H(A):

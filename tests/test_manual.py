@@ -3,18 +3,22 @@
 import doctest
 import importlib
 import inspect
+import io
 import os
 import pkgutil
 import re
+import shlex
 import shutil
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import matplotlib
 import pytest
 
 import mis_dist as md
+from mis_dist.cli import main
 from tests.support import ROOT
 
 MODULES = [module.name for module in pkgutil.walk_packages(md.__path__, "mis_dist.")]
@@ -27,12 +31,22 @@ def test_docstrings():
     assert sum(result.failed for result in results) == 0 and sum(result.attempted for result in results) > 60
 
 
+def output_of(command):
+    """Ours run in this process, which has paid for the imports. One that ends the process gets its own."""
+    program, *arguments = shlex.split(command)
+    if program != "mis-dist" or "--version" in arguments:
+        env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+        return subprocess.check_output(command, shell=True, env=env, text=True)
+    with redirect_stdout(io.StringIO()) as output:
+        assert main(arguments) == 0
+    return output.getvalue()
+
+
 @pages
 @matplotlib.rc_context()
 def test_examples_and_links(page):
     """Blocks marked sh set up or run long studies; .ci/run runs the README's."""
     text, namespace = page.read_text(), {}
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if language == "pycon":
             test = doctest.DocTestParser().get_doctest(code, namespace, page.name, str(page), 0)
@@ -40,9 +54,8 @@ def test_examples_and_links(page):
             namespace = test.globs
         elif language == "console":
             for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", code, re.M):
-                result = subprocess.run(command, shell=True, env=env, text=True, capture_output=True)
-                assert result.returncode == 0, result.stderr
-                assert not shown or doctest.OutputChecker().check_output(shown, result.stdout, doctest.ELLIPSIS)
+                output = output_of(command)
+                assert not shown or doctest.OutputChecker().check_output(shown, output, doctest.ELLIPSIS)
         else:
             assert language in ("sh", "text")
     for target in re.findall(r"\]\(([^)#]+)", text):

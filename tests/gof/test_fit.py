@@ -29,6 +29,7 @@ def test_each_fault_is_rejected(name):
         assert any("dependence" in check for check in report.failed) and "tr T_a" not in report.failed
 
 
+@pytest.mark.slow
 def test_a_true_law_is_seldom_rejected():
     law = md.mis(dims_of(5, 10, 2, 2, 2), [3, 1])
     # One seed for the draws and the test must not make the reference a copy of the sample.

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import mis_dist as md
 from mis_dist import detectors as D
-from tests.support import H, normal, within
+from tests.support import H, normal, slow, within
 
 OF_MIS, NEITHER = "function of the MIS", "not invariant"
 
@@ -144,7 +144,7 @@ def model_of(N, L):
     return md.Model(np.exp(0.7j * np.arange(N)), training=L)
 
 
-@pytest.mark.parametrize(("N", "L"), [(1, 8), (4, 10), (16, 17)])
+@pytest.mark.parametrize(("N", "L"), [(1, 8), (4, 10), slow(16, 17), slow(32, 40)])
 def test_rounding_a_cutoff_and_a_floor_do_not_hide_the_amf(N, L):
     ways = [{"inverse": name} for name in INVERSES] + [{"floor": 1e-12}, {"floor": 1e-16}, {"dtype": np.complex64}]
     assert {str(way): kind for way in ways if (kind := amf(**way).kind(model_of(N, L))).name != OF_MIS} == {}
@@ -155,7 +155,7 @@ def test_nor_does_scipys_cutoff_with_many_channels():
     assert kinds == [OF_MIS, OF_MIS]
 
 
-@pytest.mark.parametrize(("N", "L"), [(2, 4), (4, 10), (16, 17)])
+@pytest.mark.parametrize(("N", "L"), [(2, 4), (4, 10), (16, 17), slow(32, 40)])
 def test_faint_loading_does_not_pass_for_them(N, L):
     loadings = [{"loading": 1e-9}, {"loading": 1e-15}, {"relative": 1e-11}, {"floor": 1e-3}]
     ways = [a | b for a, b in itertools.product(loadings, [{}, {"inverse": "numpy's pinv"}])]

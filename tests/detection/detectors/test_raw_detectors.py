@@ -10,7 +10,7 @@ import mis_dist as md
 from mis_dist import detectors as D
 from mis_dist import estimators
 from mis_dist.detection.detectors.resolving import resolve
-from tests.support import H, covariance, dims_of, entries, normal, random_model, within
+from tests.support import H, covariance, dims_of, entries, normal, random_model, slow, within
 from validation import raw_forms
 
 DIMS, V = md.Dimensions(N=4, training=10), np.exp(0.5j * np.arange(4))
@@ -32,7 +32,7 @@ def test_the_raw_form_of_each_built_in_detector_is_lifted(name, real):
     assert_allclose(resolve(mine, model)(sample), resolve(name, model)(sample), rtol=1e-7)
 
 
-@pytest.mark.parametrize(("name", "real"), [("kelly", False), ("rao", False), ("amf", True), ("w_abort", True)])
+@pytest.mark.parametrize(("name", "real"), [("kelly", False), slow("rao", False), ("amf", True), slow("w_abort", True)])
 def test_one_trial_at_a_time_gets_a_coarser_quadrature(name, real):
     dims, calls, batched = dims_of(5, 14, 1, 2, 1, real), [], raw_forms.written(name)
 

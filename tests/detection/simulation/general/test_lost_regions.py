@@ -6,7 +6,7 @@ from scipy import integrate, optimize, special, stats
 
 import mis_dist as md
 from mis_dist.detection.simulation.general import lost_regions
-from tests.support import covariance, normal, within
+from tests.support import covariance, normal, slow, within
 from validation import raw_cases, raw_data
 from validation.raw_cases import power as P
 
@@ -27,7 +27,7 @@ def two_averages(beams):
     return F(detector)
 
 
-@pytest.mark.parametrize("mixed", [False, True])
+@pytest.mark.parametrize("mixed", [slow(False), True])
 def test_a_union_of_a_heavy_and_a_light_tail(mixed):
     rng = np.random.default_rng(0)
     R = covariance(rng, 3) if mixed else np.eye(2)

@@ -82,6 +82,7 @@ def test_the_largest_or_the_smallest_root():
     assert within(md.false_alarm_probability(rule, 1, dims_of(8, 20, 4, 4, 0), **OPTIONS), 2e-10)
 
 
+@pytest.mark.slow
 def test_the_trace_or_any_of_32_diagonal_entries():
     def rule(sample):
         return np.maximum(D.wald(sample) / 3.91093, np.einsum("...ii->...i", sample.T_a).real.max(axis=-1) / 0.991452)

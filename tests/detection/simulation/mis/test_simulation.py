@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import mis_dist as md
 from mis_dist import detectors as D
-from tests.support import POINT, STANDARD, dims_of, within
+from tests.support import POINT, STANDARD, dims_of, slow, within
 
 WEIGHTED = {"method": "importance_sampling", "rtol": 0.02, "random_state": 0}
 SMALL = dims_of(6, 14, 2, 2, 1)
@@ -165,7 +165,7 @@ def test_pd_for_a_full_rank_signal():
     assert md.detection_probability(D.mpi(SMALL, T_p), 1e-3, SMALL, T_p, **options) > pd + 4 * pd.stderr
 
 
-@pytest.mark.parametrize("pd", [1e-3, 0.5, 0.99])
+@pytest.mark.parametrize("pd", [slow(1e-3), 0.5, 0.99])
 def test_required_sinr(pd):
     sinr = md.required_sinr_db(hidden_glr, pd, 1e-5, SMALL, rtol=0.03, random_state=0)
     assert within(sinr, md.required_sinr_db("glr", pd, 1e-5, SMALL)) and sinr.stderr < 0.1

@@ -10,7 +10,7 @@ import pytest
 import mis_dist as md
 from mis_dist._support import progress
 from mis_dist.detection import fading
-from tests.support import dims_of, within
+from tests.support import dims_of, slow, within
 from validation import hypotheses
 
 OPTIONS = {"rtol": 0.05, "random_state": 0}
@@ -22,7 +22,7 @@ def sized(**sizes):
     return md.Dimensions(N=8, training=16, **sizes)
 
 
-@pytest.mark.parametrize("sinr_db", [40, [10, 19, 40, 70]])
+@pytest.mark.parametrize("sinr_db", [40, slow([10, 19, 40, 70])])
 def test_a_selective_detector_fires_in_the_deep_fades(sinr_db):
     exact = md.detection_probability("rao", 1e-4, sized(), sinr_db=sinr_db, **FADED)
     assert within(md.detection_probability("rao", 1e-4, sized(), sinr_db=sinr_db, **FADED, **FORCED), exact)
@@ -35,6 +35,7 @@ def test_leaving_out_the_deep_fades_is_seen(monkeypatch):
     assert not within(md.detection_probability("rao", 1e-4, sized(), sinr_db=40, **FADED, **FORCED), 2.806e-8, 10)
 
 
+@pytest.mark.slow
 def test_deep_fades_of_two_snapshots():
     result = md.detection_probability("w_abort", 1e-4, sized(M=2), sinr_db=45, **FADED, **OPTIONS)
     assert result.value == pytest.approx(1.55e-8, rel=0.2)
