@@ -72,11 +72,11 @@ class Detection:
 
 
 def _taken_in(X: ArrayLike, training: ArrayLike | None) -> tuple[Array, Array | None]:
-    """Where both have named axes, those of the training data are put in the order of X's."""
+    """Where both have named axes or labels, those of the training data are put in the order of X's."""
     data = Intake.of("X", X)
     if training is None:
         return data.complete(), None
-    return data.complete(), Intake.of("training", training).matched(data.names or ()).complete()
+    return data.complete(), Intake.of("training", training).matched(data.names, data.labels).complete()
 
 
 def _apart(X: ArrayLike, training: ArrayLike, problem: Model | Scene) -> tuple[Array, Array]:

@@ -56,6 +56,18 @@ def _names_of(source: Any) -> tuple[Any, ...] | None:
     return names if isinstance(names, tuple) and len(set(names)) == len(source.shape) else None
 
 
+def _first_labels(members: list[Intake]) -> dict[Any, Any]:
+    """For each axis, the labels of the first member that has some."""
+    return {name: labels for each in reversed(members) for name, labels in each.labels.items()}
+
+
+def _is_reordering(own: Any, wanted: Any) -> bool:
+    """Whether two of pandas's indexes hold the same labels, each once, in different orders."""
+    if len(own) != len(wanted) or own.equals(wanted):
+        return False
+    return own.is_unique and wanted.is_unique and bool(wanted.isin(own).all())
+
+
 @dataclass(frozen=True)
 class Intake:
     name: str  # of the argument
@@ -79,8 +91,8 @@ class Intake:
 
     @classmethod
     def _of_list(cls, name: str, members: list[Intake]) -> Intake:
-        names = next((each.names for each in members if each.names), None)
-        members = [each.matched(names or ()) for each in members]
+        names, labels = next((each.names for each in members if each.names), None), _first_labels(members)
+        members = [each.matched(names, labels) for each in members]
         if len(shapes := {each.shape for each in members}) > 1:
             raise ValueError(f"the arrays in {name} have different shapes, {sorted(shapes)}; crop them to one")
         shape, epsilon = (len(members), *shapes.pop()), max(each.epsilon for each in members)
@@ -93,6 +105,14 @@ class Intake:
     @property
     def names(self) -> tuple[Any, ...] | None:
         return self.stored_names and tuple(self.stored_names[axis] for axis in self.order)
+
+    @property
+    def labels(self) -> dict[Any, Any]:
+        """xarray's coordinates along those axes that have some, by the axes' names."""
+        if isinstance(self.source, list):
+            return _first_labels(self.source)
+        indexes = getattr(self.source, "indexes", {})
+        return {name: indexes[name] for name in self.stored_names or () if name in indexes}
 
     def axis(self, argument: str, value: Any) -> int:
         """From its number or its name."""
@@ -110,13 +130,24 @@ class Intake:
     def with_first(self, axis: int) -> Intake:
         return replace(self, order=(self.order[axis], *self.order[:axis], *self.order[axis + 1 :]))
 
-    def matched(self, names: tuple[Any, ...]) -> Intake:
-        """With those of its axes that have one of those names in that order. The other axes keep their places."""
+    def _in_order_of(self, labels: dict[Any, Any]) -> Intake:
+        """An image may be stored upside down, or with its channels in another order, and say so by its labels."""
+        if isinstance(self.source, list):
+            return replace(self, source=[member._in_order_of(labels) for member in self.source])
+        places = {
+            name: own.get_indexer(labels[name])
+            for name, own in self.labels.items()
+            if name in labels and _is_reordering(own, labels[name])
+        }
+        return replace(self, source=self.source.isel(places)) if places else self
+
+    def matched(self, names: tuple[Any, ...] | None, labels: dict[Any, Any]) -> Intake:
+        """With its axes in the order of those names, and its entries in that of those labels. Other axes stay put."""
         own, order = self.names or (), list(self.order)
-        wanted = [own.index(name) for name in names if name in own and name is not None]
+        wanted = [own.index(name) for name in names or () if name in own and name is not None]
         for place, axis in zip(sorted(wanted), wanted, strict=True):
             order[place] = self.order[axis]
-        return replace(self, order=tuple(order))
+        return replace(self._in_order_of(labels), order=tuple(order))
 
     def _numbers(self, part: Any) -> Array:
         part = part.compute() if hasattr(part, "compute") else part

@@ -38,7 +38,16 @@ def masked(x):
     return np.ma.masked_equal(filled(x), FILL)
 
 
+def shuffled(x):
+    """Each array but the first has its entries in another order, which its labels give."""
+    rng = np.random.default_rng(0)
+    coords = {"a": 0.5 * np.arange(x.shape[1]), "b": [f"c{i}" for i in range(x.shape[2])]}
+    first, *others = (xr.DataArray(each, coords) for each in x)
+    return [first, *(each.isel(a=slice(None, None, -1), b=rng.permutation(x.shape[2])).T for each in others)]
+
+
 CONTAINERS = {
+    "DataArrays in other orders": shuffled,
     "masked": masked,
     "a list of masked": lambda x: list(masked(x)),
     "lists of lists": lambda x: [list(each) for each in masked(x)],
@@ -81,6 +90,9 @@ def test_named_axes_and_nodata():
     )
     apart = md.detect(named[..., 0], model, training=named[..., 1:].transpose("b", "a", ...))
     assert_allclose(apart.pvalue, md.detect(cube, model).pvalue)
+    labelled = named.assign_coords(channel=["HH", "HV", "VV"], range=np.arange(50))
+    apart = md.detect(labelled[..., :1], model, training=labelled[..., 1:].sel(channel=["VV", "HH", "HV"]))
+    assert_allclose(apart.pvalue, md.detect(cube, model).pvalue)
     counts = (1000 * cube[0].real).astype("i4")
     counts[1, :, 7] = -(2**31)
     with pytest.warns(md.AccuracyWarning, match="nodata=-2147483648 "):
@@ -109,6 +121,8 @@ def test_date_axis_and_packed():
         ((image, 5, True), "could be one image"),
         (([np.ones((40, 50))] * 2, [4.4, 4.5], True), "image's side"),
         ((np.broadcast_to(1.0, (2, 4097, 4097)), 5000), "4096|4,096"),
+        ((np.broadcast_to(1.0, (10**9, 1)), 5, True), "1,000,000,000 dates"),
+        ((np.broadcast_to(1.0, (10**4, 4000, 4000)), 5000), "one pixel of C"),
         ((da.ones((2, 10**5, 10**5, 1), chunks=10**4), 5, True), "past the limit"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -177,6 +191,8 @@ def test_one_threshold_on_lines_of_unequal_counts():
         ({"training": 10**15}, "no ring"),
         ({"stride": 10**9}, "no ring"),
         ({"cube": da.ones((10**5, 3, 10**5), chunks=10**4)}, "past the limit"),
+        ({"cube": np.broadcast_to(1.0, (1, 10**5, 10**6)), "axis": 2, "training": "all"}, "100,000 channels"),
+        ({"cube": np.broadcast_to(1.0, (1, 4000, 10**8)), "axis": 2, "training": 10**7}, "a window of 4000 x"),
     ],
 )
 def test_arguments_with_no_effect_and_sizes_past_a_limit(options, message):

@@ -239,7 +239,7 @@ def compare_covariances(
     test = Equality(series.p, bool(diagonal), checks.flag("real", real), checks.fraction("pfa", pfa))
     each, count = _looks(given, series.shape[0], test), math.prod(series.pixels)
     checks.require_room(
-        f"the maps of {series.pixels} pixels", (_BYTES_A_PIXEL + len(each)) * count, "compare a part of C"
+        f"the comparison of {series.pixels} pixels", (_BYTES_A_PIXEL + len(each)) * count, "compare a part of C"
     )
     threshold, statistic, signs, is_complex = test.threshold(each), np.empty(count), np.zeros((2, test.p)), False
     changes = np.zeros((len(each) - 1, count), bool)

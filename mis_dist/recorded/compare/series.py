@@ -16,6 +16,7 @@ from ..intake import Default, Intake
 DATES_FIRST = Default(0)
 MATRICES, DIAGONAL, PACKED = "(k, ..., p, p)", "(k, ..., p)", "(k, ..., p^2)"  # the forms of a series
 _SLAB_ENTRIES = 2**19
+_BYTES_AN_ENTRY = 16  # as a complex double
 _SIDE = 16  # an axis this long may be an image's side
 _ELONGATED = 8  # an image's width over its height, at most
 _FEW_CHANNELS = 4  # a polarimetric radar has no more
@@ -60,7 +61,7 @@ class Series:
             fault = fault or series._doubtful(looks, listed)
         if fault:
             raise ValueError(f"C must have the shape {form}, with the dates on date_axis; got {source.shape}; {fault}")
-        checks.integer("the number of channels in C", series.p, 1, checks.MAX_DIMENSION)
+        series._require_limits()
         return series
 
     @property
@@ -76,6 +77,11 @@ class Series:
         return self.shape[1 : -2 if self.form == MATRICES else -1]
 
     @property
+    def _entries(self) -> int:
+        """Of one pixel on all dates, which is the least that a slab holds."""
+        return self.shape[0] * self.p ** (1 if self.form == DIAGONAL else 2)
+
+    @property
     def may_be_packed(self) -> bool:
         return self.shape[-1] == math.isqrt(self.shape[-1]) ** 2 > 1
 
@@ -88,6 +94,13 @@ class Series:
         if self.form == PACKED and self.p**2 != shape[-1]:
             return f"its last axis has {shape[-1]} numbers, which is no square; intensities need diagonal=True"
         return "there must be two dates or more" if shape[0] < 2 else None
+
+    def _require_limits(self) -> None:
+        dates = self.shape[0]
+        for what, count, most in ("channels", self.p, checks.MAX_DIMENSION), ("dates", dates, checks.MAX_SNAPSHOTS):
+            if count > most:
+                raise ValueError(f"C has {count:,} {what}, past the limit of {most:,}; check its axes, or keep fewer")
+        checks.require_room("one pixel of C", _BYTES_AN_ENTRY * self._entries, "compare fewer dates at a time")
 
     def _doubtful(self, looks: Array, listed: bool) -> str | None:
         """Why the axes could be read in another way, where the user has not said which holds the dates."""
@@ -117,7 +130,7 @@ class Series:
     @property
     def _split(self) -> tuple[int, int]:
         """The axis of the pixels along which slabs are cut, and their length on it."""
-        most = max(_SLAB_ENTRIES // (self.shape[0] * self.p ** (1 if self.form == DIAGONAL else 2)), 1)
+        most = max(_SLAB_ENTRIES // self._entries, 1)
         axis = next(axis for axis in range(len(self.pixels)) if math.prod(self.pixels[axis + 1 :]) <= most)
         return axis, most // math.prod(self.pixels[axis + 1 :])
 

@@ -156,11 +156,7 @@ def _warn_of_cells(findings: Findings, total: int, declared: bool, center: bool)
 def _by_windows(
     slabs: Slabs, test: _Test, coarse: Callable[[], bool], singular: float
 ) -> tuple[_Maps, dict[Dimensions, tuple[Decider, Any]]]:
-    window, N = slabs.window, slabs.cube.N
-    if N * (window.M + window.training) > _LARGEST_WINDOW:
-        raise ValueError(
-            f"a window of {N} x {window.M + window.training} is past the limit of {_LARGEST_WINDOW:,}; use detect"
-        )
+    window = slabs.window
     dims, decider = test.decider(window.training)
     stride = window.sides[1].stride if slabs.shares_sums and isinstance(window, Ring) else None
     limit = None if decider.detector is None else singular  # one that is not invariant may bear singular data
@@ -308,10 +304,10 @@ def scan(
     )
     subspaces, pfa = _subspaces(steering, interference, data.N, real), checks.fraction("pfa", pfa)
     cells = data.line_count * math.prod(data.lengths) * len(subspaces)
-    checks.require_room(
-        f"the maps of a cube of the shape {data.source.shape}", _BYTES_A_CELL * cells, "scan a part of it"
-    )
+    checks.require_room(f"the scan of a cube of the shape {data.source.shape}", _BYTES_A_CELL * cells, "scan a part")
     window = window_of(data.lengths, data.N, M, training, guard, ring, stride, edges)
+    if data.N * (snapshots := window.M + window.training) > _LARGEST_WINDOW:
+        raise ValueError(f"a window of {data.N} x {snapshots} is past the limit of {_LARGEST_WINDOW:,}; use detect")
     settings = {"method": method, "rtol": rtol, "max_draws": max_draws, "random_state": random_state, "rng": rng}
     test = _Test(detector, subspaces, window.M, center, real, threshold, settings | {"workers": workers})
     if not data.line_count:

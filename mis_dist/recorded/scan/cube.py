@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._support import checks
 from ..._support.types import Array
 from ..intake import Intake
 
@@ -40,7 +41,13 @@ class Cube:
     @classmethod
     def of(cls, cube: Any, channel_axis: Any, axis: Any, nodata: Any) -> Cube:
         source = Intake.of("cube", cube, nodata)
-        return cls(source, *checked_axes(source, channel_axis, axis))
+        found = cls(source, *checked_axes(source, channel_axis, axis))
+        if found.N > checks.MAX_DIMENSION:
+            raise ValueError(
+                f"cube has {found.N:,} channels on channel_axis={channel_axis!r}, past the limit of "
+                f"{checks.MAX_DIMENSION:,}; check channel_axis, or keep fewer channels"
+            )
+        return found
 
     @property
     def N(self) -> int:
