@@ -7,6 +7,7 @@ import os
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")  # before numpy loads
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -407,6 +408,7 @@ def images(table: Targets) -> None:
 
 
 def start(table: Targets) -> None:
+    compileall.compile_dir(os.path.dirname(md.__file__), quiet=1)  # as pip does, and a checkout may not
     code = "import time; start = time.perf_counter(); import mis_dist; print(time.perf_counter() - start)"
     table.at_most("`import mis_dist`, s", min(in_child(code) for _ in range(5)), 0.5)
     with tempfile.TemporaryDirectory() as empty:
