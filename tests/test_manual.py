@@ -80,6 +80,8 @@ def test_every_public_name_is_documented_in_full():
         text, is_class = inspect.getdoc(value), inspect.isclass(value)
         sections = set(re.findall(r"^(.+)\n---+$", text, re.M))
         assert {"See Also", "Examples"} <= sections and (is_class or {"Parameters", "Returns"} <= sections), name
+        for body in re.findall(r"^(?:Parameters|Returns|Attributes)\n-+\n(.*?)\n\n", text, re.M | re.S):
+            assert not re.findall(r"^\S.*(?=\n\S|\Z)", body, re.M), f"{name} has an entry with no description"
         if "Parameters" in sections:
             described = re.findall(r"^\S.*", text.split("Parameters\n")[1].split("\n\n")[0], re.M)
             listed = {word for line in described for word in re.findall(r"\w+", line.split(" : ")[0])}

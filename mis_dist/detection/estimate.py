@@ -76,10 +76,12 @@ class Estimate(NDArrayOperatorsMixin, Immutable):
 
     @property
     def ndim(self) -> int:
+        """The number of axes of `value`."""
         return len(self.shape)
 
     @property
     def size(self) -> int:
+        """The number of entries of `value`."""
         return int(np.size(self.value))
 
     def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:

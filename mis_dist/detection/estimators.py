@@ -85,6 +85,7 @@ def persymmetric(Z: ArrayLike) -> Array:
     Returns
     -------
     ndarray, shape (..., N, N)
+        One estimate for each matrix of training data.
 
     See Also
     --------
@@ -132,6 +133,7 @@ def tyler(Z: ArrayLike) -> Array:
     Returns
     -------
     ndarray, shape (..., N, N)
+        One estimate for each matrix of training data.
 
     See Also
     --------

@@ -35,9 +35,21 @@ class MatrixLaw(Immutable):
 
     @unfreezable_rvs
     def rvs(self, size: Size = None, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None) -> Array:
-        """Draws, of the shape `size` + the parameters' batch axes + `shape`.
+        """Draws random matrices from the law.
 
-        One seed gives the same draws for every `workers`.
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The number of draws, or the shape of their batch. By default there is one, and no axis is added.
+        random_state, rng : None, int or numpy Generator
+            Synonyms. One seed gives the same draws for every `workers`.
+        workers : int, concurrent.futures.Executor or dask Client, optional
+            By default one thread a core.
+
+        Returns
+        -------
+        ndarray
+            Its axes are those of `size`, then the parameters' batch axes, and then the matrix's two.
         """
         self._warn_of_draws()
         draw = self._draw_members if self._batch else self._draw
@@ -59,12 +71,12 @@ class MatrixLaw(Immutable):
 
     @unfreezable
     def mean(self) -> Array:
-        """E X."""
+        """The mean matrix, after any batch axes of the parameters."""
         return self._for_each_member(self._mean(), self.shape, self._dtype)
 
     @unfreezable
     def var(self) -> Array:
-        """`E |X_ij - E X_ij|^2`, entry by entry."""
+        """The variance of each entry, `E |X_ij - E X_ij|^2`, as a real matrix."""
         return self._for_each_member(self._var(), self.shape, float)
 
     @unfreezable
@@ -76,7 +88,7 @@ class MatrixLaw(Immutable):
 
     @unfreezable
     def mode(self) -> Array:
-        """Where the density is largest."""
+        """The matrix at which the density is largest."""
         return self._for_each_member(self._mode(), self.shape, self._dtype)
 
     @unfreezable

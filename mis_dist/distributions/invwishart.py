@@ -35,6 +35,8 @@ class complex_invwishart(MatrixLaw):
     .. math:: f(X) = \frac{\det(\mathrm{scale})^{\mathrm{df}} \, \mathrm{etr}(-\mathrm{scale} \, X^{-1})}
        {\Gamma_p(\mathrm{df}) \det(X)^{\mathrm{df} + p}}
 
+    Here etr is the exponential of the trace.
+
     Each parameter may have batch axes, which come first and broadcast.
 
     Parameters

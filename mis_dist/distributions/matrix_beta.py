@@ -28,12 +28,15 @@ class complex_matrix_beta(MatrixLaw):
     .. math:: f(X) = \frac{\Gamma_p(a + b)}{\Gamma_p(a) \Gamma_p(b)} \det(X)^{a - p} \det(I - X)^{b - p}
        \; \mathrm{etr}(-\mathrm{nc}) \; {}_1F_1(a + b; a; \mathrm{nc} \, X)
 
+    Here etr is the exponential of the trace, and the last factor is a hypergeometric function of a matrix.
+
     It is also the law of F (I+F)^-1, for F ~ complex_matrix_f(dim, a, b, nc), and that defines the noncentral law.
     Each parameter but `dim` may have batch axes, which come first and broadcast.
 
     Parameters
     ----------
     dim : int
+        The dimension p of the matrices.
     a, b : array_like
         The degrees of freedom of A and B: each a real number above p - 1 or a positive integer, with
         a + b > p - 1. Below p, `a` is the rank of X and `b` that of I - X.

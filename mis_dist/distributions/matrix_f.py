@@ -22,12 +22,16 @@ from .signatures import unfreezable_at_point
 
 
 class complex_matrix_f(MatrixLaw):
-    r"""The complex matrix F law: that of A' W^-1 A, for A'A ~ Wishart(dfn, I, nc) and W ~ Wishart(dfd, I).
+    r"""The complex matrix F law, which is that of one Wishart matrix over another.
+
+    A draw is A' W^-1 A, for a square A with A'A ~ Wishart(dfn, I, nc) and an independent W ~ Wishart(dfd, I).
 
     With p = dim, m = dfn, n = dfd and :math:`\Gamma_p` the complex multivariate gamma function, for dfn > p - 1:
 
     .. math:: f(F) = \frac{\Gamma_p(m + n)}{\Gamma_p(m) \Gamma_p(n)} \frac{\det(F)^{m - p}}{\det(I + F)^{m + n}}
        \; \mathrm{etr}(-\mathrm{nc}) \; {}_1F_1(m + n; m; \mathrm{nc} \, F (I + F)^{-1})
+
+    Here etr is the exponential of the trace, and the last factor is a hypergeometric function of a matrix.
 
     For p = 1 it is scipy's ``betaprime(dfn, dfd)``: there is no dfd / dfn scaling.
 
@@ -36,6 +40,7 @@ class complex_matrix_f(MatrixLaw):
     Parameters
     ----------
     dim : int
+        The dimension p of the matrices.
     dfn : array_like
         Any real number above p - 1, or a positive integer. Below p the draws have rank `dfn`.
     dfd : array_like
@@ -50,6 +55,10 @@ class complex_matrix_f(MatrixLaw):
     --------
     complex_matrix_beta, complex_wishart
     mis : Is composed of two such laws.
+
+    References
+    ----------
+    A. T. James, "Distributions of Matrix Variates and Latent Roots Derived from Normal Samples", 1964.
 
     Examples
     --------

@@ -24,6 +24,8 @@ class complex_matrix_normal(MatrixLaw):
     .. math:: f(X) = \frac{\mathrm{etr}(-\mathrm{rowcov}^{-1} E \, \mathrm{colcov}^{-1} E')}
        {\pi^{np} \det(\mathrm{rowcov})^p \det(\mathrm{colcov})^n}
 
+    Here etr is the exponential of the trace, and a prime is the conjugate transpose.
+
     The mean of E E' is tr(colcov) rowcov and that of E'E is tr(rowcov) colcov, so the stacked columns have
     the covariance kron(colcov.T, rowcov).
 
@@ -34,6 +36,7 @@ class complex_matrix_normal(MatrixLaw):
     mean : array_like, shape (..., n, p), optional
         Zero by default. It is kept as the attribute `loc`.
     rowcov : array_like, shape (..., n, n)
+        The covariance between the rows, in the same forms as `colcov`.
     colcov : array_like, shape (..., p, p)
         Hermitian and positive definite. A vector is a diagonal, and a number a multiple of the identity.
 

@@ -198,10 +198,21 @@ class mis(Immutable):
 
     @unfreezable_rvs
     def rvs(self, size: Size = None, random_state: Seed = None, workers: Workers = None, *, rng: Seed = None) -> MIS:
-        """Draws, with the batch axes `size` first.
+        """Draws the MIS by its stochastic representation.
 
-        `workers` is a thread count (one a core by default), a concurrent.futures executor or a dask Client.
-        One seed gives the same draws for every `workers`.
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The number of draws, or the shape of their batch. By default there is one, and no axis is added.
+        random_state, rng : None, int or numpy Generator
+            Synonyms. One seed gives the same draws for every `workers`.
+        workers : int, concurrent.futures.Executor or dask Client, optional
+            By default one thread a core.
+
+        Returns
+        -------
+        MIS
+            It unpacks as (T_a, T_b), each with the axes of `size` and then M x M.
         """
         shapes = [self.T_p.shape] * 2
         return unchecked_mis(
@@ -219,7 +230,7 @@ class mis(Immutable):
 
     @unfreezable
     def mean(self) -> MIS:
-        """(E T_a, E T_b)."""
+        """The means of T_a and of T_b, as a pair."""
         dims, identity = self.dims, np.eye(self.dims.M)
         spare = self._spare("the mean of T_a", 1)
         T_b = (dims.q * identity + self.T_q) / (spare + dims.r)

@@ -30,6 +30,8 @@ class complex_wishart(MatrixLaw):
        {\Gamma_p(\mathrm{df}) \det(S)^{\mathrm{df}}}
        \; \mathrm{etr}(-S^{-1} \mathrm{nc}) \; {}_0F_1(\mathrm{df}; S^{-1} \mathrm{nc} \, S^{-1} X)
 
+    Here etr is the exponential of the trace, and the last factor is a hypergeometric function of a matrix.
+
     Each parameter may have batch axes, which come first and broadcast.
 
     Parameters

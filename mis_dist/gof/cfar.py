@@ -88,6 +88,7 @@ def check_cfar(
         Maps X, one N x K matrix or a batch of them, to one real number a matrix. The other forms of
         `detectors.from_data` work too, as does a `detectors.plug_in`.
     model : Model
+        The subspaces and sizes for which the detector is written.
     pfa : float
         The rate that is compared.
     size : int

@@ -83,6 +83,7 @@ def goodness_of_fit(
     Returns
     -------
     Report
+        Its ``passed`` is the verdict, and it prints as a table of the checks.
 
     See Also
     --------
@@ -122,6 +123,7 @@ def compare_samples(
     Returns
     -------
     Report
+        Its ``passed`` is the verdict, and it prints as a table of the checks.
 
     See Also
     --------

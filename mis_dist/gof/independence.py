@@ -138,6 +138,7 @@ def check_independence(x: Any, y: Any, alpha: float = 0.01, random_state: Seed =
     Returns
     -------
     Report
+        Its ``passed`` is the verdict, and it prints as a table of the checks.
 
     See Also
     --------

@@ -23,9 +23,11 @@ class Check:
     name, test : str
         What was looked at, and how.
     statistic : float
+        The value of the test's statistic.
     pvalue, adjusted_pvalue : float or None
         Before and after Holm's correction. None for a check that is a fixed rule.
     passed : bool
+        Whether this row passed.
 
     See Also
     --------
@@ -64,7 +66,9 @@ class Report:
     Attributes
     ----------
     title : str
+        What was tested against what.
     checks : tuple of Check
+        The rows of the table.
     alpha : float
         A true law is rejected with at most this probability.
     size : int

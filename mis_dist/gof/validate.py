@@ -66,6 +66,7 @@ def validate(
     Returns
     -------
     Report
+        Its ``passed`` is the verdict, and it prints as a table of the checks.
 
     See Also
     --------

@@ -30,10 +30,15 @@ class StoredDraws(MIS):
     Attributes
     ----------
     dims : Dimensions
+        The sizes of the problem.
     T_p, T_q : ndarray
+        The signal inside the assumed subspace and outside it, as in `mis`. Both are zero under H0.
     noise_ratio : float
+        The power of the primary noise over that of the training noise.
     seed : int
+        The seed with which the draws were made.
     format_version : int
+        The version of the file's format.
 
     See Also
     --------
@@ -104,7 +109,9 @@ def save(path: PathLike, law: mis, size: int, seed: int | None = None, *, worker
     path : path
         Its suffix chooses the format: .npz, .mat, or .h5 or .hdf5, which stream in bounded memory.
     law : mis
+        The law to draw from.
     size : int
+        The number of draws.
     seed : int, optional
         By default a fresh one.
     workers
@@ -164,6 +171,7 @@ def load(path: PathLike, draws: slice | None = None) -> StoredDraws:
     Parameters
     ----------
     path : path
+        An .npz, .mat or HDF5 file, of any release.
     draws : slice, optional
         A range of the draws, so that an HDF5 file larger than memory can be read in parts.
 

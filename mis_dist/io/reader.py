@@ -247,6 +247,7 @@ def read_array(
     Returns
     -------
     ndarray
+        Real or complex, with NaN for the entries that the file marks as missing.
 
     See Also
     --------

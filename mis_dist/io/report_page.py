@@ -51,11 +51,14 @@ def save_report(path: PathLike, report: Report) -> None:
     Parameters
     ----------
     path : path
+        The HTML file to write.
     report : Report
+        From any of the functions that validate.
 
     Returns
     -------
     None
+        The page is on the disk when the call returns.
 
     See Also
     --------

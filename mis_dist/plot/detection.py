@@ -52,6 +52,7 @@ def pfa_vs_threshold(
     detectors : str, callable, list or dict
         One detector, a list of them, or a dict from labels to detectors.
     dims : Dimensions, Model, Scene or law
+        The problem, as in `mis_dist.threshold`.
     pfa : array_like, optional
         By default from 1e-10 to 0.5.
     ax : Axes, optional
@@ -62,6 +63,7 @@ def pfa_vs_threshold(
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------
@@ -113,6 +115,7 @@ def pfa_vs_scene(
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------
@@ -184,7 +187,9 @@ def laws(
     Parameters
     ----------
     detector : str or callable
+        One detector, as in `mis_dist.threshold`.
     pfa : float
+        The false-alarm probability for which the thresholds are set.
     dims : Dimensions, Model, Scene or law
         With a law there is no signal to give, and the one density is that under the law.
     T_p, sinr_db : optional
@@ -199,6 +204,7 @@ def laws(
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------
@@ -251,7 +257,9 @@ def decision_regions(
     detectors : str, callable, list or dict
         One detector, a list of them, or a dict from labels to detectors.
     pfa : float
+        The false-alarm probability for which the thresholds are set.
     dims : Dimensions, Model or Scene
+        The problem, as in `mis_dist.threshold`.
     sinr_db : float, optional
         Adds draws for a target of this SINR.
     ax : Axes, optional
@@ -262,6 +270,7 @@ def decision_regions(
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------

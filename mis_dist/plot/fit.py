@@ -88,6 +88,7 @@ def qq(report: Report, name: str | None = None, *, ax: "Axes | None" = None, **o
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------
@@ -121,6 +122,7 @@ def ecdf(report: Report, name: str | None = None, *, ax: "Axes | None" = None, *
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------
@@ -152,6 +154,7 @@ def tails(report: Report, name: str | None = None, *, ax: "Axes | None" = None, 
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------

@@ -51,15 +51,20 @@ def detection_map(
     Parameters
     ----------
     result : Scan or Comparison
+        From `mis_dist.scan` or `mis_dist.compare_covariances`.
     x, y : array_like, optional
         Each cell's physical place across and up, such as metres and m/s. Their steps need not be even.
     xlabel, ylabel : str, optional
+        The labels of those axes.
     cmap : str or Colormap, optional
+        The colours of the map, as in matplotlib.
     ax : Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------

@@ -133,7 +133,9 @@ def pd_vs_sinr(
     detectors : str, callable, list or dict
         One detector, a list of them, or a dict from labels to detectors.
     pfa : float
+        The false-alarm probability for which the thresholds are set.
     dims : Dimensions, Model or Scene
+        The problem, as in `mis_dist.threshold`.
     sinr_db : array_like, optional
         By default a range that fits all the curves on the axes.
     bound : bool
@@ -148,6 +150,7 @@ def pd_vs_sinr(
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------
@@ -199,8 +202,11 @@ def pd_vs_cos2(
     detectors : str, callable, list or dict
         One detector, a list of them, or a dict from labels to detectors.
     pfa : float
+        The false-alarm probability for which the thresholds are set.
     dims : Dimensions, Model or Scene
+        The problem, as in `mis_dist.threshold`.
     sinr_db : float
+        The target's SINR, in dB.
     cos2 : array_like, optional
         By default from 0 to 1.
     bound : bool
@@ -215,6 +221,7 @@ def pd_vs_cos2(
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------
@@ -251,9 +258,11 @@ def pd_vs_training(
     detectors : str, callable, list or dict
         One detector, a list of them, or a dict from labels to detectors.
     pfa : float
+        The false-alarm probability for which the thresholds are set.
     dims : Dimensions, Model or Scene
         It gives N, M, r and t.
     sinr_db : float
+        The target's SINR, in dB.
     training : array_like, optional
         By default from N + 2 to 8 N.
     known_covariance : bool
@@ -266,6 +275,7 @@ def pd_vs_training(
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------
@@ -310,6 +320,7 @@ def roc(
     detectors : str, callable, list or dict
         One detector, a list of them, or a dict from labels to detectors.
     dims : Dimensions, Model or Scene
+        The problem, as in `mis_dist.threshold`.
     T_p, sinr_db : optional
         The signal, as in `mis_dist.mis`.
     pfa : array_like, optional
@@ -326,6 +337,7 @@ def roc(
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------
@@ -367,7 +379,9 @@ def mesa(
     detectors : str, callable, list or dict
         One detector, a list of them, or a dict from labels to detectors.
     pfa : float
+        The false-alarm probability for which the thresholds are set.
     dims : Dimensions, Model or Scene
+        The problem, as in `mis_dist.threshold`.
     sinr_db, cos2 : array_like, optional
         The grid, with two values or more of each.
     levels : array_like
@@ -380,6 +394,7 @@ def mesa(
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     See Also
     --------

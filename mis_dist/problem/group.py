@@ -21,6 +21,7 @@ class SufficientStatistic(NamedTuple):
     Parameters
     ----------
     Z_c, S_c : ndarray
+        As `Model.sufficient_statistic` gives them.
 
     See Also
     --------
@@ -54,6 +55,7 @@ class GroupElement(Immutable):
     Parameters
     ----------
     dims : Dimensions
+        The sizes of the problem, which fix the blocks of G.
     G : array_like, shape (N, N)
         Invertible and block upper triangular, with blocks of sizes t, r and N - J.
     F : array_like, shape (N, M), optional

@@ -260,7 +260,20 @@ class Model(SpecialCases, Immutable):
         return T_a, T_b, condition
 
     def induced_invariant(self, B_r: ArrayLike, R: ArrayLike | None = None) -> Array:
-        """T_p, the only parameter of the law of the MIS, for the signal B_r (r x M). Its trace is the SINR."""
+        """T_p, the only parameter of the law of the MIS, for a signal in some noise.
+
+        Parameters
+        ----------
+        B_r : array_like, shape (..., r, M)
+            The signal's coordinates in its subspace.
+        R : array_like, shape (N, N), optional
+            The covariance of the noise. By default it is the identity.
+
+        Returns
+        -------
+        ndarray, shape (..., M, M)
+            T_p, whose trace is the linear SINR.
+        """
         return self._invariants(self.A_r @ self._coordinates("B_r", B_r, self.dims.r), R, matched=True)[0]
 
     def law(self, signal: ArrayLike | None = None, R: ArrayLike | None = None, noise_ratio: float = 1) -> mis:
@@ -313,12 +326,27 @@ class Model(SpecialCases, Immutable):
         noise_ratio: float = 1,
         rng: Seed = None,
     ) -> Array:
-        """Raw data X, shape `(*size, N, K)`.
+        """Draws raw data from the model, in Gaussian noise.
 
-        R is the noise covariance (the identity by default). B_r (r x M) and B_t (t x M) are the signal and
-        the interference (zero by default); with batch axes they change from trial to trial. `signal`
-        (N x M) is added to the primary data, X C'(CC')^-1/2, and need not lie in the subspace. The primary noise has
-        the covariance `noise_ratio` times R.
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The number of trials, or the shape of their batch. By default there is one, and no axis is added.
+        R : array_like, shape (N, N), optional
+            The covariance of the noise. By default it is the identity.
+        B_r, B_t : array_like, shapes (r, M) and (t, M), optional
+            The signal and the interference, zero by default. With batch axes they change from trial to trial.
+        signal : array_like, shape (N, M), optional
+            It is added to the primary data, X C'(CC')^-1/2, and need not lie in the subspace.
+        noise_ratio : float
+            The primary noise has this times R as its covariance.
+        random_state, rng : None, int or numpy Generator
+            Synonyms.
+
+        Returns
+        -------
+        ndarray
+            The data X, with the axes of `size` and then N x K.
         """
         dims, rotation = self.dims, self._own_rotation
         batch = checks.batch_shape(size, 16 * dims.N * self._snapshots)

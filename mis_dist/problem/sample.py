@@ -116,10 +116,12 @@ def conte_invariant(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
     ndarray, shape (..., M)
+        The eigenvalues of each draw.
 
     See Also
     --------
@@ -152,10 +154,12 @@ def raghavan_invariant(sample: MIS) -> tuple[Array, Array]:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
     tuple of two ndarrays, each of shape (..., M)
+        The eigenvalues of T_b, and then those of T_a + T_b.
 
     See Also
     --------

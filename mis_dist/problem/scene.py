@@ -101,11 +101,13 @@ class Scene(Immutable):
     noise : float or array_like, shape (N, N), optional
         Thermal noise, which the texture leaves alone.
     mean : array_like, shape (N, K) or (N,), optional
+        The mean of each snapshot under H0, or one vector for all. By default it is zero.
     signal : array_like, shape (N, M), or callable, optional
         The target's shape: by default A_r's first column in each primary snapshot. It is scaled so that tr(T_p + T_q)
         is the SINR, against the primary snapshots' mean R plus noise. For a fading channel, a function (rng, size)
         that draws `size` signals at 0 dB, which are not normalised.
     real : bool
+        Whether the data is real-valued.
 
     See Also
     --------

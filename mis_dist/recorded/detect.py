@@ -37,7 +37,9 @@ class Detection:
     Attributes
     ----------
     statistic : float or ndarray
+        The detector's value for each trial.
     threshold : Estimate
+        The level that the statistic must exceed for a detection.
     pvalue, pvalue_stderr : float or ndarray
         The probability under H0 of a statistic at least as large, and its standard error (0 where exact). None for a
         detector that is not invariant.
@@ -183,6 +185,7 @@ def detect(
     Returns
     -------
     Detection
+        The statistic, p-value and decision of each trial, with the threshold.
 
     See Also
     --------

@@ -55,6 +55,7 @@ def statistic_law(
     Returns
     -------
     StatisticLaw
+        It has the methods of a frozen scipy law, such as ``sf``, ``isf``, ``pdf`` and ``rvs``.
 
     See Also
     --------

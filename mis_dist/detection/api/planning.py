@@ -65,6 +65,7 @@ def matched_filter_pd(pfa: ArrayLike, dims: Problem, sinr_db: ArrayLike, swerlin
     Returns
     -------
     Estimate
+        Of the shape to which `pfa` and `sinr_db` broadcast. It is exact.
 
     See Also
     --------

@@ -98,6 +98,7 @@ def false_alarm_probability(
     detector, dims
         As in `mis_dist.threshold`.
     threshold : array_like
+        The levels, on the detector's own scale.
     noise_ratio : array_like
         The power of the primary noise over that of the training noise. It broadcasts with `threshold`.
     method, rtol, max_draws, random_state, rng, workers
@@ -106,6 +107,7 @@ def false_alarm_probability(
     Returns
     -------
     Estimate
+        Of the shape to which the levels and `noise_ratio` broadcast.
 
     See Also
     --------

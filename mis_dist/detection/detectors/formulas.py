@@ -32,6 +32,7 @@ def glr(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
@@ -68,6 +69,7 @@ def kelly(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
@@ -100,6 +102,7 @@ def wald(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
@@ -135,6 +138,7 @@ def rao(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
@@ -144,6 +148,11 @@ def rao(sample: MIS) -> Array:
     See Also
     --------
     gradient
+
+    References
+    ----------
+    D. Ciuonzo, A. De Maio and D. Orlando, "A Unifying Framework for Adaptive Radar Detection in Homogeneous plus
+    Structured Interference, Part II: Detectors Design".
 
     Examples
     --------
@@ -166,6 +175,7 @@ def gradient(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
@@ -175,6 +185,11 @@ def gradient(sample: MIS) -> Array:
     See Also
     --------
     rao, lawley_hotelling
+
+    References
+    ----------
+    D. Ciuonzo, A. De Maio and D. Orlando, "A Unifying Framework for Adaptive Radar Detection in Homogeneous plus
+    Structured Interference, Part II: Detectors Design".
 
     Examples
     --------
@@ -197,6 +212,7 @@ def lawley_hotelling(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
@@ -206,6 +222,11 @@ def lawley_hotelling(sample: MIS) -> Array:
     See Also
     --------
     roy, gradient
+
+    References
+    ----------
+    D. Ciuonzo, A. De Maio and D. Orlando, "A Unifying Framework for Adaptive Radar Detection in Homogeneous plus
+    Structured Interference, Part II: Detectors Design".
 
     Examples
     --------
@@ -225,6 +246,7 @@ def roy(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
@@ -260,6 +282,7 @@ def ace(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
@@ -298,6 +321,7 @@ def abort(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
@@ -327,6 +351,7 @@ def w_abort(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
@@ -336,6 +361,10 @@ def w_abort(sample: MIS) -> Array:
     See Also
     --------
     abort, glr
+
+    References
+    ----------
+    F. Bandiera, O. Besson, D. Orlando and G. Ricci, "Theoretical Performance Analysis of the W-ABORT Detector", 2008.
 
     Examples
     --------
@@ -356,6 +385,7 @@ def energy(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------
@@ -393,6 +423,7 @@ def direction(sample: MIS) -> Array:
     Parameters
     ----------
     sample : MIS
+        One value of the statistic, or a batch of them.
 
     Returns
     -------

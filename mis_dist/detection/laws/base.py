@@ -185,7 +185,7 @@ class StatisticLaw(Immutable):
         return value / self.std() ** power if np.isfinite(value) else np.nan
 
     def mean(self) -> float:
-        """inf where the tail is too heavy for one."""
+        """The mean of the statistic. It is inf where the tail is too heavy for one."""
         return self.expect()
 
     def _central(self, order: int) -> float:
@@ -193,7 +193,7 @@ class StatisticLaw(Immutable):
         return self.expect(lambda x: (x - mean) ** order) if np.isfinite(mean) else abs(mean)
 
     def var(self) -> float:
-        """inf where the tail is too heavy for one."""
+        """The variance of the statistic. It is inf where the tail is too heavy for one."""
         return self._central(2)
 
     def std(self) -> float:

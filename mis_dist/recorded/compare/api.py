@@ -42,13 +42,17 @@ class Comparison(Immutable):
     statistic, pvalue : float or ndarray
         -log Q, and its exact p-value. NaN where a pixel is not valid.
     detected : bool or ndarray
+        Whether the test of all the dates fires.
     valid : bool or ndarray
         False where some date has a NaN, a zero or a matrix that is not positive definite.
     changes : ndarray, shape (k - 1, ...)
         True at i where a change falls between the dates i and i + 1.
     threshold : Estimate
+        The level that the statistic must exceed for a detection.
     pfa : float
+        The false-alarm probability for each pixel.
     looks : ndarray, shape (k,)
+        The looks of each date.
 
     See Also
     --------
@@ -215,10 +219,12 @@ def compare_covariances(
         Whether the last axis holds each matrix as p^2 real numbers, in the order of SNAP and PolSARpro: C11, Re C12,
         Im C12, ..., C22, and so on.
     workers : int, concurrent.futures.Executor or dask Client, optional
+        By default one thread a core.
 
     Returns
     -------
     Comparison
+        Maps of the statistic, its p-value, the detections and the dates of the changes.
 
     See Also
     --------

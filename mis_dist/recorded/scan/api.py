@@ -273,6 +273,7 @@ def scan(
     threshold : float, optional
         In place of the one for `pfa`. A detector that is not invariant needs it, as found for a `Scene`.
     interference : array_like, shape (N, t) or (N,), optional
+        The interference subspace, which is projected out, as A_t is in `Model`.
     edges : {"shift", "wrap", "skip"}
         Near an end: take more training cells from the other side, go round as an FFT axis does, or test nothing.
     real : bool
@@ -283,6 +284,7 @@ def scan(
     Returns
     -------
     Scan
+        Maps of the statistic, its p-value and the detections, with the threshold.
 
     See Also
     --------

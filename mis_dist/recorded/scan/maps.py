@@ -32,6 +32,7 @@ class Scan(Immutable):
     dims : Dimensions
         Of a window; of the smallest, where they differ.
     method : str
+        How the threshold and the p-values were computed, as in `Estimate`.
 
     See Also
     --------
