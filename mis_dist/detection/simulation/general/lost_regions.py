@@ -299,6 +299,7 @@ class RegionSearch:
             z, region, border = self._turn(statistic, z, None)
             regions += [] if region is None else [region]
             borders.append(border)
-        if (self._known.margins(z) < -_FAR).any() and not self._is_blind():
+        # The likeliest chains have had their turns. What is left may all be too far-fetched to matter.
+        if self._plausible(space, z[self._known.margins(z) < -_FAR]).any() and not self._is_blind():
             self._mark_unmeasured("there are too many others")
         return regions

@@ -49,6 +49,22 @@ def test_a_region_that_cannot_be_measured_is_warned_of(monkeypatch):
         md.false_alarm_probability(two_averages(np.eye(2)), 1, md.Scene(np.ones(2), training=32), **OPTIONS)
 
 
+def test_a_region_that_gets_no_turn_is_warned_of(monkeypatch):
+    monkeypatch.setattr(lost_regions, "_SEEDS", 0)
+    monkeypatch.setattr(lost_regions.RegionSearch, "_turn", lambda self, statistic, z, group: (z, None, False))
+    with pytest.warns(md.AccuracyWarning, match="also fires in a region"):
+        md.false_alarm_probability(two_averages(np.eye(2)), 1, md.Scene(np.ones(2), training=32), **OPTIONS)
+
+
+@pytest.mark.slow
+def test_far_fetched_chains_of_one_broad_region_draw_no_warning():
+    dims, sinr_db = md.Dimensions(N=16, K=36, M=4, r=2, t=2), np.arange(0, 41, 2)
+    curve = md.detection_probability("ace", 1e-6, dims, sinr_db=sinr_db, cos2=0.5, random_state=0)
+    plain = {"method": "monte_carlo", "rtol": 0.02, "random_state": 1}
+    truth = md.detection_probability("ace", 1e-6, dims, sinr_db=14, cos2=0.5, **plain)
+    assert abs(curve.value[7] - truth.value) < 4 * np.hypot(curve.stderr[7], truth.stderr)
+
+
 def spiky_tail(level):
     parts = [integrate.quad(lambda t: np.exp(-level / t), a, b)[0] / (b - a) for a, b in ((0.9, 1.1), (27, 33))]
     return np.dot([1 - 1e-5, 1e-5], parts)
