@@ -279,10 +279,11 @@ def looped_kelly(x: np.ndarray, Z: np.ndarray, v: np.ndarray) -> float:
     return (abs(v.conj().T @ inverse @ x) ** 2 / (gain * (1 + energy))).item()
 
 
-def evaluations(name: str, estimator: Callable | None, scene: md.Scene, seed: int) -> int:
-    """Of a built-in detector, with that estimate of the covariance if any, in all the steps of one threshold."""
+def evaluations(name: str, estimator: Callable | None, scene: md.Scene, seed: int) -> tuple[int, bool]:
+    """Of one threshold of a built-in detector, with that estimate of the covariance if any; and whether it warns."""
     detector = name if estimator is None else md.detectors.plug_in(name, estimator)
-    return md.threshold(detector, 1e-6, scene, random_state=seed, workers=1).draws
+    with warnings.catch_warnings(record=True, action="always", category=md.AccuracyWarning) as caught:
+        return md.threshold(detector, 1e-6, scene, random_state=seed, workers=1).draws, bool(caught)
 
 
 class BatchedAmf:
@@ -345,9 +346,10 @@ def raw_data(table: Targets) -> None:
         ("ACE with Tyler's estimator in K clutter", "ace", md.estimators.tyler, clutter, 750_000),
     ]:
         with ProcessPoolExecutor() as pool:
-            counts = list(pool.map(partial(evaluations, name, estimator, scene), COST_SEEDS))
+            counts, warned = zip(*pool.map(partial(evaluations, name, estimator, scene), COST_SEEDS), strict=True)
         spread = f"mean of {len(counts)} seeds ({min(counts):,} to {max(counts):,})"
         table.at_most(f"evaluations for 5% at Pfa 1e-6, {title}, {spread}", np.mean(counts), target)
+        table.at_most("those of its seeds that warn", sum(warned), 0)
     (seconds,) = best(partial(md.threshold, md.detectors.from_data(looped_kelly), 1e-8, md.Model(v, K=17)), repeats=1)
     table.note("a threshold by quadrature of a function for one trial, s", seconds)
     rng, root = np.random.default_rng(0), np.linalg.cholesky(R)
