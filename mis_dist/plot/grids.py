@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from .._support.estimate import Estimate, gathered
 from .._support.types import Array
@@ -10,29 +11,38 @@ from ..detection.api.curves import LINE_WIDTH
 
 # Line widths, by which a chord may miss a curve: that has no markers; that has; whose every marker takes a threshold.
 _SMOOTH, _MARKED, _COSTLY = 0.5, 1.0, 3.0
-_NOISE = 2.0  # standard errors of a bend, which are put down to chance
+_NOISE = 0.5  # standard errors, by which a chord may miss a simulated curve by chance
 _SLACK = 1.5  # An interval that misses its aim by a smaller factor is not worth another round.
-_MOST_PARTS = 5  # into which one round cuts an interval
+_FLAT = LINE_WIDTH / 100  # A Pd that is nearer to 0 or 1 is taken to be this near.
+_MOST_PARTS = 6  # into which one round cuts an interval
+_PROBES = np.linspace(0, 1, 7)  # the places along a chord at which it is compared with the curve
 _ROUNDS = 6
 
 Evaluate = Callable[[Array], list[Estimate]]  # several curves at the same points
 
 
+def _misses(x: Array, pd: Array) -> Array:
+    """By how much chords would miss the curve, with the intervals in one part, in two, and so on: (parts, intervals).
+
+    Pd is nearly straight on the scale of normal quantiles, so a spline on that scale predicts it from few points.
+    """
+    spline = scipy.interpolate.Akima1DInterpolator(x, scipy.special.ndtri(pd.clip(_FLAT, 1 - _FLAT)), method="makima")
+    misses = []
+    for parts in range(1, _MOST_PARTS + 1):
+        fractions = (np.arange(parts)[:, None] + _PROBES) / parts
+        places = x[:-1, None, None] + np.diff(x)[:, None, None] * fractions
+        curve = scipy.special.ndtr(spline(places, extrapolate=True))
+        chords = curve[..., :1] + (curve[..., -1:] - curve[..., :1]) * _PROBES
+        misses.append(np.abs(curve - chords).max(axis=(1, 2)))
+    return np.array(misses)
+
+
 def _parts(x: Array, pd: Estimate, marked: float) -> Array:
     """Into how many each interval must be cut, for its chords to follow the curve."""
-    widths, rises = np.diff(x), np.diff(pd.value)
-    before, after = widths[:-1], widths[1:]
-    # A point's distance from the chord between its neighbours gives the curvature there.
-    bends = np.abs(rises[1:] * before - rises[:-1] * after) / (before + after)
-    bends = (bends - _NOISE * np.maximum(pd.stderr[1:-1], (pd.stderr[2:] + pd.stderr[:-2]) / 2)).clip(0)
-    curvatures = np.pad(2 * bends / (before * after), 1)
-    misses = widths**2 / 8 * np.maximum(curvatures[:-1], curvatures[1:])
-    # Where the curve does not turn, it stays between the two ends of an interval.
-    turns = np.pad(rises[1:] * rises[:-1] < -(LINE_WIDTH**2), 1)
-    misses = np.where(turns[:-1] | turns[1:], misses, np.minimum(misses, np.abs(rises) / 2))
+    misses = _misses(x, pd.value) - _NOISE * np.maximum(pd.stderr[:-1], pd.stderr[1:])
     allowed = LINE_WIDTH * (_SMOOTH if pd.method in ("exact", "quadrature") else marked)
-    parts = np.ceil(np.sqrt(misses / allowed)).clip(1, _MOST_PARTS).astype(int)
-    return np.where(misses > _SLACK * allowed, parts, 1)
+    parts = (1 + (misses > allowed).sum(axis=0)).clip(max=_MOST_PARTS)
+    return np.where(misses[0] > _SLACK * allowed, parts, 1)
 
 
 def refined(evaluate: Evaluate, x: Array, sizes: bool = False) -> tuple[Array, list[Estimate]]:

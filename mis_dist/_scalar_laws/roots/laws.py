@@ -143,9 +143,10 @@ class Trace(RootLaw):
         return float(self._typical_roots(nc).sum())
 
     def _bounds_on_miss(self, x: float, nc: Array) -> Iterator[Value]:
-        """The trace is no less than the largest root, whose law needs no inversion."""
-        if x < (largest := ExtremeRoot(self.ensemble, largest=True)).upper:
-            yield largest._at("cdf", x, nc)
+        """The trace is no less than the largest root, nor than m times the smallest. Their laws need no inversion."""
+        for largest, level in (True, x), (False, x / self.ensemble.m):
+            if level < (root := ExtremeRoot(self.ensemble, largest)).upper:
+                yield root._at("cdf", level, nc)
         yield from super()._bounds_on_miss(x, nc)
 
     def _attempts(self, x: float) -> Iterator[tuple[float, float, int]]:
