@@ -159,13 +159,19 @@ def _shared_facts(ax: Axes, facts: Facts) -> list[str]:
 
 def _title(ax: Axes, facts: list[str]) -> None:
     """In lines that break between the facts."""
-    title, lines = ax.set_title("", fontsize=setting("axes.titlesize", "small")), facts[:1]
-    for fact in facts[1:]:
-        title.set_text(longer := f"{lines[-1]}, {fact}")
-        if title.get_window_extent().width <= _TITLE_INCHES * ax.figure.dpi:
-            lines[-1] = longer
+    title = ax.set_title("", fontsize=setting("axes.titlesize", "small"))
+
+    def width(text: str) -> float:
+        title.set_text(text)
+        return title.get_window_extent().width
+
+    # Each fact is measured once, since matplotlib is slow to parse mathematics.
+    lines, used, comma = list[str](), np.inf, width("x, x") - width("xx")
+    for fact, own in zip(facts, map(width, facts), strict=True):
+        if (used := used + comma + own) <= _TITLE_INCHES * ax.figure.dpi:
+            lines[-1] += f", {fact}"
         else:
-            lines.append(fact)
+            lines, used = [*lines, fact], own
     title.set_text("\n".join(lines))
 
 
