@@ -65,9 +65,9 @@ def _log_power(shape: float, log_ratio: Array) -> Array:
         return shape * (log_ratio - np.expm1(log_ratio))
 
 
-def _log_beta(first: float, second: float, z: Array) -> Array:
-    """The log of u^first (1 - u)^second over its largest value, where z is the logit of u."""
-    ratios = scipy.special.expit(z) * (1 + second / first), scipy.special.expit(-z) * (1 + first / second)
+def _log_beta(first: float, second: float, u: Array, rest: Array) -> Array:
+    """The log of u^first (1 - u)^second over its largest value. ``rest`` is 1 - u."""
+    ratios = u * (1 + second / first), rest * (1 + first / second)
     return -first * log_excess(ratios[0].clip(1e-300)) - second * log_excess(ratios[1].clip(1e-300))
 
 
@@ -201,7 +201,8 @@ class Jacobi(Ensemble):
         return np.log(x / (1 - x if self.bounded else self.scale))
 
     def weight(self, z: Array) -> Weight:
-        return Weight(_log_beta(self.share * (self.a + 1), self.share * (self.b + 1), z))
+        u, rest = scipy.special.expit(z), scipy.special.expit(-z)
+        return Weight(_log_beta(self.share * (self.a + 1), self.share * (self.b + 1), u, rest))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -265,11 +266,12 @@ class Quotient(Product):
         return z + np.log(self.scale) + np.log(v)
 
     def _log_integrand(self, z: Array, v: Array, rest: Array) -> Array:
-        inner, log_v, log_rest = self._inner(z, v, rest), np.log(v), np.log(rest)
-        factor = _log_beta(self.alpha, self.q, log_v - log_rest) - log_v - log_rest
+        odds = self.scale * np.exp(z) * v  # of the Jacobi ensemble's u
+        u_rest = 1 / (1 + odds)
+        factor = _log_beta(self.alpha, self.q, v, rest) - np.log(v * rest)
         # Polynomials in the root are those in the variable times a power, which joins the weight.
-        power = (self.m - 1) * (scipy.special.log_expit(-inner) - scipy.special.log_expit(-z))
-        return _log_beta(self.a + 1, self.b + 1, inner) + factor + power
+        power = (self.m - 1) * (np.log(u_rest) - scipy.special.log_expit(-z))
+        return _log_beta(self.a + 1, self.b + 1, odds * u_rest, u_rest) + factor + power
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -288,7 +290,9 @@ class Shrunk(Product):
         return log - np.log(-np.expm1(log))
 
     def _log_integrand(self, z: Array, v: Array, rest: Array) -> Array:
-        depth, inner, factor = -scipy.special.log_expit(z), self._inner(z, v, rest), self._inner(z, rest, v)
-        densities = _log_beta(self.a + 1, self.b + 1, inner) + _log_beta(self.alpha, self.q, factor)
-        densities = densities - scipy.special.log_expit(-inner) - scipy.special.log_expit(-factor)
-        return densities + np.log(depth) + scipy.special.log_expit(-z)
+        log_root = scipy.special.log_expit(z)
+        total = np.log(-log_root) + scipy.special.log_expit(-z)
+        for shapes, log in ((self.a + 1, self.b + 1), log_root * rest), ((self.alpha, self.q), log_root * v):
+            under_one = -np.expm1(log)
+            total = total + _log_beta(*shapes, np.exp(log), under_one) - np.log(under_one)
+        return total

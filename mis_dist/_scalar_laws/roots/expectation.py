@@ -71,7 +71,8 @@ def log_det_near_identity(G: Array) -> Array:
 
 def phased(phases: Array, products: Array) -> Array:
     """A complex matrix times a real one, without making that complex."""
-    return phases.real @ products + 1j * (phases.imag @ products)
+    parts = np.ascontiguousarray(phases.T, complex).view(float)  # real and imaginary parts, in alternate columns
+    return (products.T @ parts).view(complex).T
 
 
 class Expectation:
@@ -91,7 +92,7 @@ class Expectation:
         """For each row of further factors at the nodes."""
         own = self.integrands
         if self._ensemble.real:
-            masses = phases[:, None, :] * np.ascontiguousarray(own.left.T)
+            masses = np.ascontiguousarray(phases)[:, None, :] * np.ascontiguousarray(own.left.T)
             return _bordered(_double_integrals(masses), masses.sum(axis=2))
         if len(phases) == 1:
             return ((own.left.T * phases) @ own.right)[None]

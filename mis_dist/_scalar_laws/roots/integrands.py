@@ -31,6 +31,7 @@ _RESOLVED = 1e-9  # of the whole mass, in a panel's last Legendre terms; the rul
 _NEGLIGIBLE = 1e-19  # of the whole mass
 _DEEP, _DEEP_A_ROOT = 60.0, 8.0  # e-folds under the weight's peak, past which no node shapes the polynomials
 _GRADING = 4.0  # no panel is so many times wider than a neighbour whose mass reaches up to it
+_SLIVER = 4.0  # a first panel may be up to so many times narrower than both of its neighbours
 _AROUND = -4, -1, 1, 4  # spreads from a root of a scale, at which the first panels have edges
 _MOST_ROUNDS, _MOST_PANELS = 40, 1500
 _HOPELESS = 1e-3  # a relative error from rounding, past which no panel is halved
@@ -63,6 +64,14 @@ class Basis(NamedTuple):
     pivots: Pivots | None = None
 
 
+def _without_slivers(edges: Array) -> Array:
+    """Joins each panel that is far narrower than its neighbours to one of them, as they would be halved to match it."""
+    widths = np.diff(edges)
+    padded = np.pad(widths, 1, constant_values=np.inf)
+    slivers = np.flatnonzero(_SLIVER * widths < np.minimum(padded[:-2], padded[2:]))
+    return edges if len(widths) < 2 else np.delete(edges, np.maximum(slivers, 1))
+
+
 def first_edges(ensemble: Ensemble, low: float, high: float) -> Array:
     """Panels that widen away from the ensemble's centre and from any end that cuts it."""
     steps = ensemble.spread * 2.0 ** np.arange(40)
@@ -71,7 +80,7 @@ def first_edges(ensemble: Ensemble, low: float, high: float) -> Array:
         places = np.unique(np.round((ensemble.places(1) - ensemble.centre) / ensemble.spread))
         edges.append(ensemble.centre + ensemble.spread * np.add.outer(places, _AROUND).ravel())
     edges += [end + sign * steps[::2] for end, sign in ((low, 1), (high, -1)) if abs(end) < FARTHEST]
-    return np.unique(np.concatenate(edges).clip(low, high))
+    return _without_slivers(np.unique(np.concatenate(edges).clip(low, high)))
 
 
 @dataclass(frozen=True)

@@ -118,7 +118,8 @@ class Inversion:
                 break
             fine = fine.split(parts)
         expectation, roots, blocks = expectation_of(fine), fine.roots - self._start / m, list[Array]()
-        phases, onward = np.exp(1j * step * np.arange(_BLOCK)[:, None] * roots), np.exp(1j * step * _BLOCK * roots)
+        phases = np.vander(np.exp(1j * step * roots), _BLOCK, increasing=True).T
+        onward = np.exp(1j * step * _BLOCK * roots)
         self._noise, self._mass = expectation.errors, expectation.value
         while _BLOCK * len(blocks) * step < self._top:
             blocks.append(expectation.characteristic(phases))

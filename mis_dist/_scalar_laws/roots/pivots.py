@@ -39,9 +39,10 @@ class Reduced(NamedTuple):
     log_vandermonde: Array  # (signals,): that of the pivots, by which the polynomials' determinant is under 1
 
 
-def log_magnitudes(values: Array) -> Array:
+def log_magnitudes(values: Array, exponent: Array | float = 0.0) -> Array:
+    """Of wide numbers, over 2 to that power."""
     with np.errstate(divide="ignore"):
-        return (np.log(np.abs(values[..., 0])) + _LOG_2 * values[..., 2]).clip(-1e300)
+        return (np.log(np.abs(values[..., 0])) + _LOG_2 * (values[..., 2] - exponent)).clip(-1e300)
 
 
 def _eliminated(
@@ -54,9 +55,10 @@ def _eliminated(
     pivots = given or Pivots(np.zeros((signals, k)), np.zeros((signals, k, k, 3)))
     for j in range(k):
         if given is None:
+            if j:
+                log_density = log_density + ensemble.log_gap(z, pivots.positions[:, j - 1, None])
             best = (log_magnitudes(values[:, j]) + log_density).argmax(axis=1)
             pivots.positions[:, j], pivots.values[:, j] = z[best], values[np.arange(signals), :, best]
-            log_density = log_density + ensemble.log_gap(z, z[best, None])
         eliminate(values, sizes, j, np.ascontiguousarray(pivots.values[:, j]))
     return sizes, pivots
 
@@ -66,8 +68,11 @@ def _lagrange(ensemble: Ensemble, z: Array, positions: Array) -> tuple[Array, Ar
     zeros, others = positions[..., None], 1 - np.eye(positions.shape[1])
     own = (ensemble.log_gap(positions[:, None], zeros).clip(_NO_GAP) * others).sum(axis=1)
     logs = others @ ensemble.log_gap(z, zeros).clip(_NO_GAP) - own[..., None]
-    flips = others @ (z < zeros) + (positions[:, None] > zeros).sum(axis=2, keepdims=True)
-    return 1 - 2 * (flips % 2), logs.clip(max=_LARGEST_LOG), own.sum(axis=1) / 2
+    under = z < zeros
+    # A polynomial changes its sign at each pivot but its own, and is positive at that one.
+    odd = np.logical_xor.reduce(positions[:, None] > zeros, axis=2, keepdims=True)
+    odd = odd ^ under ^ np.logical_xor.reduce(under, axis=1, keepdims=True)
+    return np.where(odd, -1.0, 1.0), logs.clip(max=_LARGEST_LOG), own.sum(axis=1) / 2
 
 
 def reduced(
@@ -82,9 +87,7 @@ def reduced(
     # The large exponent that a point's functions share is added last, so that its rounding is theirs in common.
     shared = sizes[..., 2].max(axis=1, keepdims=True).clip(-1e200)
     common = _LOG_2 * shared + log_factors[:, None]
-    logs, log_floors = (
-        log_magnitudes(np.stack([a[..., 0], a[..., 1], a[..., 2] - shared], -1)) for a in (values, sizes)
-    )
+    logs, log_floors = log_magnitudes(values, shared), log_magnitudes(sizes, shared)
     log_scales = (logs + common + log_rows).max(axis=2)
     common = common - log_scales[..., None]
     columns = np.sign(values[..., 0]) * np.exp((logs + common).clip(max=_LARGEST_LOG))

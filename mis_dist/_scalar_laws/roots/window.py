@@ -18,7 +18,9 @@ from .expectation import LINEAR, Value, complement
 from .integrands import Integrands, Measure, between
 from .under_signal import expectation_of
 
-_LIKELY = np.log(0.9)  # over this probability, the complement is computed by itself
+# The complement is computed by itself where the event's probability is over the first of these, and a subtraction from 1
+# would leave a relative error over the second.
+_LIKELY, _ENOUGH = np.log(0.9), 2e-11
 
 
 class Window:
@@ -35,7 +37,8 @@ class Window:
         within = self._within.value
         within = within._replace(log=within.log.clip(max=0))
         beyond = complement(within)
-        if not (likely := within.log > _LIKELY).any() or abs(self._cut) >= FARTHEST:
+        likely = (within.log > _LIKELY) & (beyond.error > _ENOUGH)
+        if not likely.any() or abs(self._cut) >= FARTHEST:
             return within, beyond
         own, expectation = self._within.integrands, self._within
         if not likely.all():
