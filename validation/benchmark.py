@@ -3,11 +3,8 @@
 python -m validation.benchmark [PART ...] runs those parts alone.
 """
 
-import os
-
-os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")  # before numpy loads
-
 import compileall
+import os
 import subprocess
 import sys
 import tempfile

@@ -4,10 +4,6 @@ python -m validation.consistency [FIRST COUNT] [WORD ...] takes the cases of tho
 have one of those words; -v prints each. It uses the public interface alone, so it runs on an earlier release too.
 """
 
-import os
-
-os.environ.update(OPENBLAS_NUM_THREADS="1")  # before numpy loads
-
 import sys
 import time
 import warnings

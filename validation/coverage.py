@@ -3,10 +3,6 @@
 python -m validation.coverage --curves runs the Pd curves alone.
 """
 
-import os
-
-os.environ.update(OPENBLAS_NUM_THREADS="1")  # before numpy loads
-
 import sys
 import warnings
 from collections.abc import Callable, Iterator

@@ -3,10 +3,6 @@
 python -m validation.hypotheses [FIRST COUNT] takes the cases of those seeds; -v prints each.
 """
 
-import os
-
-os.environ.update(OPENBLAS_NUM_THREADS="1")  # before numpy loads
-
 import sys
 import time
 import warnings

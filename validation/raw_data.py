@@ -5,10 +5,6 @@ one of those words. It prints each case that fails, and with -v the others too. 
 data. The words Wishart and trials give the others.
 """
 
-import os
-
-os.environ.update(OPENBLAS_NUM_THREADS="1")  # before numpy loads
-
 import sys
 import time
 import warnings

@@ -4,10 +4,6 @@ python -m validation.roots [FIRST COUNT] [WORD ...] takes the cases of those see
 of those words; -v prints each. A case counts as refused where the law doubts its own value, and a call would simulate.
 """
 
-import os
-
-os.environ.update(OPENBLAS_NUM_THREADS="1")  # before numpy loads
-
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor

@@ -4,10 +4,6 @@ python -m validation.rules [--real] [FIRST COUNT] takes the rules of those seeds
 the others too.
 """
 
-import os
-
-os.environ.update(OPENBLAS_NUM_THREADS="1")  # before numpy loads
-
 import sys
 import time
 import warnings

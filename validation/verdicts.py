@@ -4,10 +4,6 @@ python -m validation.verdicts [WORD ...] runs the rows whose names have one of t
 gives the families of numbers, whose shapes, shift and number of draws are drawn at random. A refusal fails its rows.
 """
 
-import os
-
-os.environ.update(OPENBLAS_NUM_THREADS="1")  # before numpy loads
-
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
