@@ -18,9 +18,8 @@ from .expectation import LINEAR, Value, complement
 from .integrands import Integrands, Measure, between
 from .under_signal import expectation_of
 
-# The complement is computed by itself where the event's probability is over the first of these, and a subtraction from 1
-# would leave a relative error over the second.
-_LIKELY, _ENOUGH = np.log(0.9), 2e-11
+_LIKELY = np.log(0.9)  # Over this probability, the complement is computed by itself.
+_ENOUGH = 2e-11  # That is spared where a subtraction from 1 leaves a relative error under this.
 
 
 class Window:

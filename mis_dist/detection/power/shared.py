@@ -1,4 +1,13 @@
-"""Estimates small values of Pd for faint signals from one set of weighted draws, times each likelihood ratio."""
+"""Estimates small values of Pd for faint signals from one set of weighted draws, times each likelihood ratio.
+
+The proposal mixes the searches' ones for the two ends of that range of signals. For a long run, most of it goes to
+narrow laws. They are fitted to one pilot sample, and kept if they lower the variance on a second. The whole mixture is
+then audited again.
+
+The same draws, weighed for H0, place the threshold. With c the slope of Pd over Pfa, a point's variance is that of its
+weight less c times the weight for H0, which vanishes with the SINR. With a noise ratio, ties, or a part that is left to
+splitting, the threshold has a run of its own.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress

@@ -2,6 +2,7 @@
 
 Along a unit vector u, a beam, (u' T_a u, u' T_b u) has the law of M = 1. A draw picks a beam, takes that pair from a
 histogram over the plane of (t_1a, t_b), which assumes no shape, and takes all else from H0 given the pair.
+The beams are the snapshots, the Doppler filters, and directions that are learnt from the event's draws.
 """
 
 from dataclasses import dataclass, replace
