@@ -251,6 +251,14 @@ def test_a_default_grid_follows_the_curve_to_a_lines_width():
     assert len(x) < 24 and np.abs(np.interp(sizes, x, pd) - exact).max() < 0.01
 
 
+@pytest.mark.parametrize("name", ["kelly", "ace", "rao", "w_abort"])
+@pytest.mark.parametrize("sinr_db", [22, 28, 34])
+def test_a_default_grid_follows_a_steep_fall_with_mismatch(name, sinr_db):
+    (x, pd), fine = lines(md.plot.pd_vs_cos2, {"own": name}, 1e-6, POINT, sinr_db)["own"], np.linspace(0, 1, 101)
+    exact = md.detection_probability(name, 1e-6, POINT, sinr_db=sinr_db, cos2=fine)
+    assert len(x) < 30 and np.abs(np.interp(fine, x, pd) - exact.value).max() < 0.01
+
+
 def test_detectors_share_their_draws_and_their_bars_are_true():
     seen = [], []
 
