@@ -160,3 +160,12 @@ def test_pickled_results_of_the_fourth_release(fourth):
     assert str(fourth["report"][0]) == fourth["report"][1]
     assert_allclose(fourth["comparison"].pvalue, md.compare_covariances(fourth["C"], 5).pvalue)
     assert fourth["estimate"].method == "importance_sampling"
+
+
+def test_pickles_of_the_fifth_release():
+    fifth = pickle.loads((FIXTURES / "release_0_5_0.pickle").read_bytes())
+    for name, (law, level, draws) in fifth["laws"].items():
+        assert law.sf(level) == pytest.approx(0.05, rel=1e-7), name
+        assert_allclose(law.rvs(3, 0), draws)
+    scene, X = fifth["scene"]
+    assert_allclose(scene.rvs(2, random_state=0), X)
