@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import mis_dist as md
+from mis_dist._rare_events.core import regions
 from mis_dist._rare_events.core.chains import Stage
 from mis_dist._rare_events.core.valley import from_the_valley
 from mis_dist._rare_events.general.population import _exchange
@@ -45,6 +46,18 @@ def test_a_steep_slope_does_not_hide_a_gentle_or_a_thin_one():
 
     z = from_the_valley(Plain(rule, 6), 96, 1.0, 1e-9, np.random.default_rng(0))
     assert (rule(z) > 1).all() and min((z[:, 0] > 5).sum(), (z[:, 0] < -5).sum(), (np.abs(z[:, 0]) < 5).sum()) >= 3
+
+
+def test_far_fetched_chains_are_moved_until_they_lie_where_the_event_has_its_mass(monkeypatch):
+    """Each chain tunes its own steps, so the chains have only nearly the event's law."""
+    rng, half_space = np.random.default_rng(0), Plain(lambda z: z[:, 0], 64)
+    starts = 8 * rng.standard_normal((1000, 64))
+    energies = (regions.burnt_in(half_space, starts, 6.0, rng).z ** 2).sum(axis=1)
+    low, high = np.quantile(rng.chisquare(63, 4000) + stats.truncnorm(6, np.inf).rvs(4000, rng) ** 2, [0.25, 0.75])
+    assert low < np.median(energies) < high
+    monkeypatch.setattr(regions, "_MOST_LOOKS", 2)
+    with pytest.warns(md.AccuracyWarning, match="had not settled after 24 sweeps"):
+        assert np.median((regions.burnt_in(half_space, starts, 6.0, rng).z ** 2).sum(axis=1)) > 2 * high
 
 
 def test_chains_spread_evenly_over_mirror_images():

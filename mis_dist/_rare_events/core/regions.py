@@ -15,6 +15,7 @@ from ..._numerics.linalg import adjoint
 from ..._numerics.variates import normals
 from ..._support.streams import normal
 from ..._support.types import Array
+from ..._support.warn import warn
 from .chains import STAGE_NORMALS, Stage, accept, move
 from .statistic import Blocks, Statistic, TailStart
 from .valley import from_the_valley
@@ -27,7 +28,9 @@ _DEEPEST_CHAINS = 4  # in each tail
 _SHALLOWEST = 0.2  # of the log of the least probability: how far into its tail a known normal is put, at least
 _BLOCK_CHAINS, _TAIL_CHAINS = 192, 96  # hits of each kind that are settled, at most
 _VALLEY_CHAINS = 96
-_SWEEPS = 24  # over all groups of normals
+_SWEEPS = 12  # over all groups of normals, between two looks at the chains' energy
+_MOST_LOOKS = 60
+_DRIFT = 3.0  # standard errors, by which the log energy of a group may fall between two looks by chance
 _BLOCK_SWEEPS = 8  # where blocks are moved as well
 _RELAXING_ACCEPTANCE, _LARGEST_RELAXING_SCALE = 0.35, 10.0
 _FIRST_STEP = 0.3
@@ -73,27 +76,50 @@ def _refresh_pieces(statistic: Statistic, stage: Stage, rng: np.random.Generator
     accept(statistic, stage, stage.z * np.where(needed, factors[:, None], 1))
 
 
-def _sweeps(statistic: Statistic, stage: Stage, count: int, blocks: bool, rng: np.random.Generator) -> None:
-    space = statistic.space
-    steps = np.full((len(space.groups), len(stage.z)), _FIRST_STEP)
-    for _ in range(count):
-        if blocks:
-            move_blocks(statistic, stage, space.blocks(len(stage.z), rng), rng)
-        for part, step in zip(space.groups, steps, strict=True):
-            accepted, _ = move(statistic, stage, part, step, np.ones(space.size), rng)
-            step[:] = (step * np.where(accepted, _GROWTH, _DECAY)).clip(max=1)
+def _sweep(statistic: Statistic, stage: Stage, steps: Array, rng: np.random.Generator) -> None:
+    """Moves each group of normals in turn. ``steps`` has a size for each group and chain, which is tuned in place."""
+    for part, step in zip(statistic.space.groups, steps, strict=True):
+        accepted, _ = move(statistic, stage, part, step, np.ones(statistic.space.size), rng)
+        step[:] = (step * np.where(accepted, _GROWTH, _DECAY)).clip(max=1)
 
 
-def settled(statistic: Statistic, z: Array, level: float, rng: np.random.Generator, blocks: bool = False) -> Stage:
-    """Chains from those starts that lie in the event, each with step sizes of its own.
-
-    With ``blocks`` they first undo all of a scaling that the event does not need.
-    """
-    stage = inside(statistic, z, level)
-    if len(stage.z) and blocks:
-        _refresh_pieces(statistic, stage, rng)
+def settled(statistic: Statistic, z: Array, level: float, rng: np.random.Generator) -> Stage:
+    """Chains from those starts that lie in the event, which undo all of a scaling that the event does not need."""
+    stage, space = inside(statistic, z, level), statistic.space
     if len(stage.z):
-        _sweeps(statistic, stage, _BLOCK_SWEEPS if blocks else _SWEEPS, blocks, rng)
+        _refresh_pieces(statistic, stage, rng)
+        steps = np.full((len(space.groups), len(stage.z)), _FIRST_STEP)
+        for _ in range(_BLOCK_SWEEPS):
+            move_blocks(statistic, stage, space.blocks(len(stage.z), rng), rng)
+            _sweep(statistic, stage, steps, rng)
+    return stage
+
+
+def burnt_in(statistic: Statistic, z: Array, level: float, rng: np.random.Generator) -> Stage:
+    """Chains from those starts that lie in the event, moved by small steps until their energy no longer falls.
+
+    A chain that is stopped early lies where its region has little mass. A proposal could then cover the chain, and yet
+    miss the region.
+    """
+    stage, groups = inside(statistic, z, level), statistic.space.groups
+    steps = np.full((len(groups), len(stage.z)), _FIRST_STEP)
+
+    def log_energies() -> Array:
+        return np.log([(stage.z[:, part] ** 2).sum(axis=1).clip(1e-300) for part in groups])
+
+    if not len(stage.z):
+        return stage
+    for look in range(_MOST_LOOKS):
+        before = log_energies()
+        for _ in range(_SWEEPS):
+            _sweep(statistic, stage, steps, rng)
+        falls = before - log_energies()
+        if look and (falls.sum(axis=1) <= _DRIFT * np.linalg.norm(falls, axis=1)).all():
+            return stage
+    warn(
+        f"the search's chains had not settled after {_MOST_LOOKS * _SWEEPS} sweeps, so the probability may be higher "
+        "than stderr allows; if the detector is a union, give its parts to detectors.any_of"
+    )
     return stage
 
 
@@ -202,4 +228,4 @@ def explored(statistic: Statistic, level: float, least: float, rng: np.random.Ge
         starts += list(from_the_valley(statistic, min(batch, _VALLEY_CHAINS - first), level, least, rng))
     if not starts:
         return Stage(level, np.nan, np.empty((0, space.size)), np.empty(0))
-    return settled(statistic, np.array(starts), level, rng, blocks=True)
+    return settled(statistic, np.array(starts), level, rng)

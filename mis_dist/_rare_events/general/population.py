@@ -129,7 +129,7 @@ def _descend(statistic: Statistic, stage: Stage, rng: np.random.Generator) -> No
 
 def multiplied(statistic: Statistic, z: Array, level: float, rng: np.random.Generator) -> Stage:
     """The first step: copies of those draws, which have parted."""
-    stage = settled(Forgiving(statistic), z[np.resize(rng.permutation(len(z)), POPULATION)], level, rng, blocks=True)
+    stage = settled(Forgiving(statistic), z[np.resize(rng.permutation(len(z)), POPULATION)], level, rng)
     return stage if len(stage.z) else Stage(level, np.nan, z.copy(), np.full(len(z), np.inf))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._rare_events.core.chains import Schedule, Stage
 from ..._rare_events.core.mixing import effective_size, systematic_choice
-from ..._rare_events.core.regions import settled
+from ..._rare_events.core.regions import burnt_in
 from ..._rare_events.core.subset import IRRELEVANT, SubsetRun
 from ..._rare_events.limits import DEEPEST
 from ..._rare_events.options import FIRST_ROUND, Options
@@ -141,7 +141,7 @@ class Search:
         if hits:
             x = explored.draws.coordinates.select(starts)
             z = np.vstack([z, self.latent.near(x.V, x.Y, self.rng)])
-        chains = self.event_draws(settled(self.statistic, z, level, self.rng))
+        chains = self.event_draws(burnt_in(self.statistic, z, level, self.rng))
         event = Event(level, max(probability, found), self.event_draws(stage), found, chains, [])
         event.boosts = [np.zeros(len(group.values)) for group in event.groups]
         if chains is not None:

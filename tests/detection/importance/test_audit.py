@@ -112,6 +112,12 @@ def test_generated_rules(seed):
     assert abs(outcome.errors) < 4 and not outcome.warned
 
 
+@pytest.mark.slow
+def test_two_beams_that_one_scaling_reaches():
+    """Rao's test along a random beam at M = 32, beside a rarer one. Its chains take over a hundred sweeps to settle."""
+    assert abs(rules.outcome(False, False, 4151).errors) < 4
+
+
 @pytest.fixture
 def no_beams(monkeypatch):
     """Leaves a proposal that cannot express an event of one snapshot."""
