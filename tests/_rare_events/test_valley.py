@@ -49,7 +49,7 @@ def test_a_steep_slope_does_not_hide_a_gentle_or_a_thin_one():
 
 
 def test_far_fetched_chains_are_moved_until_they_lie_where_the_event_has_its_mass(monkeypatch):
-    """Each chain tunes its own steps, so the chains have only nearly the event's law."""
+    """They stop once the fall of their energy is lost in its noise, which leaves it a few percent too high."""
     rng, half_space = np.random.default_rng(0), Plain(lambda z: z[:, 0], 64)
     starts = 8 * rng.standard_normal((1000, 64))
     energies = (regions.burnt_in(half_space, starts, 6.0, rng).z ** 2).sum(axis=1)
