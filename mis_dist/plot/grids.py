@@ -26,12 +26,12 @@ def _misses(x: Array, pd: Array) -> Array:
 
     Pd is nearly straight on the scale of normal quantiles, so a spline on that scale predicts it from few points.
     """
-    spline = scipy.interpolate.Akima1DInterpolator(x, scipy.special.ndtri(pd.clip(_FLAT, 1 - _FLAT)), method="makima")
+    spline = scipy.interpolate.CubicSpline(x, scipy.special.ndtri(pd.clip(_FLAT, 1 - _FLAT)), bc_type="natural")
     misses = []
     for parts in range(1, _MOST_PARTS + 1):
         fractions = (np.arange(parts)[:, None] + _PROBES) / parts
         places = x[:-1, None, None] + np.diff(x)[:, None, None] * fractions
-        curve = scipy.special.ndtr(spline(places, extrapolate=True))
+        curve = scipy.special.ndtr(spline(places))
         chords = curve[..., :1] + (curve[..., -1:] - curve[..., :1]) * _PROBES
         misses.append(np.abs(curve - chords).max(axis=(1, 2)))
     return np.array(misses)

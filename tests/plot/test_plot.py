@@ -259,6 +259,12 @@ def test_a_default_grid_follows_a_steep_fall_with_mismatch(name, sinr_db):
     assert len(x) < 30 and np.abs(np.interp(fine, x, pd) - exact.value).max() < 0.01
 
 
+def test_a_default_grid_follows_a_curve_that_levels_off_under_one():
+    dims, fine = md.Dimensions(N=8, training=18, M=2, r=2, t=1), np.arange(20.0, 52)
+    x, pd = lines(md.plot.pd_vs_sinr, {"own": "gradient"}, 1e-6, dims, bound=False)["own"]
+    assert_allclose(np.interp(fine, x, pd), md.detection_probability("gradient", 1e-6, dims, sinr_db=fine), atol=0.01)
+
+
 def test_detectors_share_their_draws_and_their_bars_are_true():
     seen = [], []
 
