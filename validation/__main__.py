@@ -13,11 +13,11 @@ from pathlib import Path
 # For each study, its module and arguments, and about the minutes that it takes on two cores.
 STUDIES = {
     "accuracy": ("accuracy", 3),
-    "roots": ("roots", 3),
+    "roots": ("roots", 4),
     "equal_covariances": ("equal_covariances", 1),
     "consistency": ("consistency", 8),
     "hypotheses": ("hypotheses", 7),
-    "rules": ("rules", 8),
+    "rules": ("rules", 10),
     "raw_data": ("raw_data", 5),
     "wisharts": ("raw_data 90000 100 Wishart", 1),
     "trials": ("raw_data 92000 304 trials", 16),
